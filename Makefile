@@ -1,0 +1,47 @@
+# Every path here is relative, so the checkout's own path may hold spaces.
+PYTHON ?= python3
+PROFILE ?= quick
+SEED ?= 0
+RUN := .venv/bin/python -m
+INSTALL := $(RUN) pip install --quiet --constraint constraints.txt
+
+.PHONY: help figures test lab bench clean
+
+help:  ## List these targets
+	@awk -F':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
+
+figures: .venv/installed  ## Reproduce the papers. Options: PAPER=li2008 PROFILE=full SEED=3
+	@$(RUN) swarmlab figures --profile '$(PROFILE)' --seed '$(SEED)' $(foreach name,$(PAPER),--paper '$(name)')
+
+test: .venv/installed-dev  ## Run ruff, mypy, import-linter, pytest and nbval
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	.venv/bin/lint-imports
+	$(RUN) pytest -q --numprocesses 2 --dist loadfile
+	$(RUN) pytest -q --nbval notebooks
+
+lab: .venv/installed  ## Open JupyterLab
+	$(RUN) jupyterlab notebooks
+
+bench: .venv/installed-bench  ## Measure speed beside the peers. Option: ONLY=steps
+	$(RUN) tests.benchmarks $(ONLY)
+
+clean:  ## Remove the quick results and caches. Keeps .venv and the full results
+	rm -rf figures/quick data/quick .staging-* .*_cache .hypothesis
+	find swarmlab tests -name __pycache__ -prune -exec rm -rf {} +
+
+# Each stamp is written last, so an install that was interrupted starts again from nothing.
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "swarmlab needs Python 3.11 or later: make PYTHON=python3.12 ...")'
+	@echo "Installing swarmlab into .venv. The first time takes a few minutes."
+	@if [ -f $@ ]; then rm $@; else $(PYTHON) -m venv --clear .venv; fi
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-%: .venv/installed
+	@echo "Installing the $* tools."
+	@mv $< $<.pending
+	@$(INSTALL) --editable '.[$*]'
+	@mv $<.pending $<
+	@touch $@

@@ -1,0 +1,78 @@
+"""Models of flocks and schools in JAX. Importing this package turns on JAX's 64-bit mode."""
+
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Everything loads on first use, JAX included, so that the command line answers at once.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+if TYPE_CHECKING:
+    from swarmlab import measure, models, neighbours, plot, reproduce
+    from swarmlab.core.geometry import capped, norm, unit
+    from swarmlab.core.model import Discrete, FirstOrder, Model, SecondOrder
+    from swarmlab.core.parameters import Parameters, parameter
+    from swarmlab.core.state import State
+    from swarmlab.engines.files import load, save
+    from swarmlab.engines.simulate import simulate
+    from swarmlab.engines.stepping import BlowUp
+    from swarmlab.engines.sweep import sweep
+    from swarmlab.engines.who import attends_to
+
+_SUBPACKAGES = ("measure", "models", "neighbours", "plot", "reproduce")
+_HOMES = {
+    "core.geometry": ("capped", "norm", "unit"),
+    "core.model": ("Discrete", "FirstOrder", "Model", "SecondOrder"),
+    "core.parameters": ("Parameters", "parameter"),
+    "core.state": ("State",),
+    "engines.files": ("load", "save"),
+    "engines.simulate": ("simulate",),
+    "engines.stepping": ("BlowUp",),
+    "engines.sweep": ("sweep",),
+    "engines.who": ("attends_to",),
+}
+
+__all__ = [
+    "BlowUp",
+    "Discrete",
+    "FirstOrder",
+    "Model",
+    "Parameters",
+    "SecondOrder",
+    "State",
+    "attends_to",
+    "capped",
+    "load",
+    "measure",
+    "models",
+    "neighbours",
+    "norm",
+    "parameter",
+    "plot",
+    "reproduce",
+    "save",
+    "simulate",
+    "sweep",
+    "unit",
+]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBPACKAGES:
+            return importlib.import_module(f"swarmlab.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"swarmlab.{home}"), name)
+        raise AttributeError(f"module 'swarmlab' has no attribute {name!r}")

@@ -1,0 +1,7 @@
+"""`python -m swarmlab`."""
+
+import sys
+
+from swarmlab.cli import main
+
+sys.exit(main())

@@ -1,0 +1,58 @@
+"""The `swarmlab` command."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import swarmlab
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="swarmlab", description="Models of flocks and schools.")
+    parser.add_argument("--version", action="version", version=swarmlab.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    about = "run the papers' notebooks, and write their figures, numbers and verdicts"
+    figures = commands.add_parser("figures", help=about, description=about, allow_abbrev=False)
+    add = figures.add_argument
+    add("--paper", action="append", default=[], help="such as li2008; repeatable (default: all)")
+    add(
+        "--profile",
+        choices=["quick", "full"],
+        default="quick",
+        help="full has the papers' sample sizes",
+    )
+    add("--seed", type=int, default=0, help="(default: 0)")
+    add(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a notebook's parameter",
+    )
+    add(
+        "--output",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="the folder that gets figures/ and data/",
+    )
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    try:
+        from swarmlab.reproduce import running
+
+        done = running.figures(
+            options.paper, options.profile, options.seed, options.p, options.output
+        )
+    except (ValueError, TypeError, OSError) as error:
+        print(f"swarmlab: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("swarmlab: stopped. Finished papers are kept.", file=sys.stderr)
+        return 130
+    return 0 if done else 1

@@ -1,0 +1,66 @@
+"""Vector arithmetic that stays finite and differentiable at zero."""
+
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+Vectors: TypeAlias = Float[Array, "individual space"]
+Key: TypeAlias = PRNGKeyArray
+
+# Zone edges are closed with this relative tolerance, so that rounding drops nobody who is on one.
+EDGE = 1e-12
+
+
+def dot(a: Any, b: Any) -> Array:
+    """The scalar product along the last axis, written out so that XLA can vectorise it."""
+    return sum((a[..., k] * b[..., k] for k in range(1, a.shape[-1])), a[..., 0] * b[..., 0])
+
+
+def root(square: Array) -> Array:
+    """The square root, with a derivative of zero at zero."""
+    zero = square == 0
+    return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, square)))
+
+
+def norm(vectors: Array) -> Array:
+    """The length of each vector, with a derivative of zero at zero."""
+    return root(dot(vectors, vectors))
+
+
+def unit(vectors: Array, otherwise: Array | float = 0.0) -> Array:
+    """Each vector scaled to length 1, or `otherwise` where it is zero."""
+    square = dot(vectors, vectors)[..., None]
+    return jnp.where(
+        square == 0, otherwise, vectors / jnp.sqrt(jnp.where(square == 0, 1.0, square))
+    )
+
+
+def capped(vectors: Array, limit: Any) -> Array:
+    """Each vector shortened to `limit` if it is longer."""
+    return vectors * (limit / jnp.maximum(norm(vectors), limit))[..., None]
+
+
+def turned(vectors: Vectors, degrees: Array, key: Key) -> Vectors:
+    """Each vector turned by its angle: anticlockwise in 2D, towards a random side in 3D."""
+    if vectors.shape[1] == 2:
+        side = jnp.stack([-vectors[:, 1], vectors[:, 0]], axis=-1)
+    else:
+        side = unit(jnp.cross(vectors, jax.random.normal(key, vectors.shape)))
+        side = side * norm(vectors)[:, None]
+    angle = jnp.radians(degrees)[:, None]
+    return jnp.cos(angle) * vectors + jnp.sin(angle) * side
+
+
+def shortest(offset: Any, box: Any) -> Any:
+    """The shortest image of `offset` in a periodic box, for JAX and NumPy arrays alike."""
+    return offset if box is None else offset - box * (offset / box).round()
+
+
+def wrapped(position: Any, box: Any) -> Any:
+    """`position` brought into [0, box), for JAX and NumPy arrays alike."""
+    if box is None:
+        return position
+    inside = position % box
+    return inside * (inside < box)  # a tiny negative number rounds up to the side itself

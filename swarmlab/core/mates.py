@@ -1,0 +1,165 @@
+"""The pairs that a neighbour rule chose, and sums over them."""
+
+import functools
+import operator
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from swarmlab.core import geometry
+from swarmlab.core.geometry import Vectors
+from swarmlab.core.state import State
+
+
+class Links(NamedTuple):
+    """A list of pairs: animal `own[k]` attends to `mate[k]`. Padding links an animal to itself."""
+
+    own: Any
+    mate: Any
+    on_hull: Any = None
+
+    def pairs(self) -> np.ndarray:
+        """The real pairs, as rows (animal, mate)."""
+        return np.column_stack([self.own, self.mate])[np.asarray(self.own != self.mate)]
+
+
+class Neighbours(eqx.Module):
+    """Whom each animal attends to, as a model's equation sees it.
+
+    `offset`, `distance` and the results of `own`, `theirs` and `relative` have one entry per
+    pair. Combine them element by element, then `sum` or `mean` them to one entry per animal.
+    Do not index them: their layout is a matrix for small groups and a list for large ones.
+    """
+
+    _position: Vectors
+    _box: Any
+    _mask: Array
+    _links: Links | None = None
+
+    @property
+    def _axis(self) -> int:
+        # The matrix axis that runs over mates. A short sum is unrolled, and is vectorised across
+        # animals; a long one is vectorised along itself. Each wants that axis to be contiguous.
+        return 0 if len(self._position) <= 32 else 1
+
+    @property
+    def offset(self) -> Array:
+        """The vector from an animal to its mate, by the shortest way in a periodic box."""
+        parts = [geometry.shortest(self.relative(axis), self._box) for axis in self._position.T]
+        return jnp.stack(parts, axis=-1)
+
+    @property
+    def squared_distance(self) -> Array:
+        """The square of `distance`, which is cheaper."""
+        return jnp.where(self._mask, geometry.dot(self.offset, self.offset), 1.0)
+
+    @property
+    def distance(self) -> Array:
+        """The distance from an animal to its mate."""
+        return geometry.root(self.squared_distance)
+
+    @property
+    def direction(self) -> Array:
+        """The unit vector towards the mate, or zero if the two are on one spot."""
+        return geometry.unit(self.offset)
+
+    @property
+    def count(self) -> Array:
+        """The number of mates of each animal."""
+        return self.sum(1.0)
+
+    @property
+    def on_hull(self) -> Array:
+        """Whether each animal is on the group's convex hull. Only the Delaunay rule knows."""
+        if self._links is None or self._links.on_hull is None:
+            raise ValueError("on_hull needs the Delaunay rule, without a fixed graph")
+        return self._links.on_hull
+
+    def own(self, values: Array) -> Array:
+        """For each pair, the attending animal's entry of a per-animal array."""
+        values = jnp.asarray(values)
+        return (
+            _take(values, self._links.own) if self._links else jnp.expand_dims(values, self._axis)
+        )
+
+    def theirs(self, values: Array) -> Array:
+        """For each pair, the mate's entry of a per-animal array."""
+        values = jnp.asarray(values)
+        return (
+            _take(values, self._links.mate)
+            if self._links
+            else jnp.expand_dims(values, 1 - self._axis)
+        )
+
+    def relative(self, values: Array) -> Array:
+        """For each pair, the mate's entry minus the animal's own."""
+        return self.theirs(values) - self.own(values)
+
+    def where(self, condition: Array) -> "Neighbours":
+        """Only the pairs that meet `condition`."""
+        return Neighbours(self._position, self._box, self._mask & condition, self._links)
+
+    def within(self, radius: Any, beyond: Any = None) -> "Neighbours":
+        """Only the pairs with `beyond` < distance ≤ `radius`."""
+        square = geometry.dot(self.offset, self.offset)
+        inside = square <= radius**2 * (1 + geometry.EDGE)
+        if beyond is not None:
+            inside &= square > beyond**2 * (1 + geometry.EDGE)
+        return self.where(inside)
+
+    def sum(self, *factors: Any) -> Array:
+        """For each animal, the sum over its mates of a product of numbers and vectors per pair."""
+        rank = self._mask.ndim
+        if any(0 < jnp.ndim(factor) < rank for factor in factors):
+            raise ValueError("sum takes values per pair: use mates.own(x) or mates.theirs(x)")
+        widths = [factor.shape[-1] for factor in factors if jnp.ndim(factor) > rank]
+        if widths:
+            parts = (
+                [f[..., k] if jnp.ndim(f) > rank else f for f in factors] for k in range(widths[0])
+            )
+            return jnp.stack([self.sum(*part) for part in parts], axis=-1)
+        terms = jnp.where(self._mask, functools.reduce(operator.mul, factors), 0.0)
+        if self._links is None:
+            return terms.sum(axis=self._axis)
+        size = len(self._position)
+        return jax.ops.segment_sum(terms, self._links.own, size, mode="promise_in_bounds")
+
+    def mean(self, *factors: Any) -> Array:
+        """Like `sum`, divided by the number of mates. Zero for an animal that has none."""
+        return (self.sum(*factors).T / jnp.maximum(self.count, 1)).T
+
+
+def _take(values: Array, index: Array) -> Array:
+    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+class Rule(eqx.Module):
+    """A way to choose whom each animal attends to.
+
+    A rule selects from all pairs in JAX (`select`), or searches outside JAX (`search`), or has
+    both and says in `searches` which suits a group.
+    """
+
+    def select(self, state: State, everyone: Neighbours) -> Neighbours:
+        """Narrow down all pairs, in JAX."""
+        raise NotImplementedError
+
+    def search(self, state: State, box: float | None) -> Links:
+        """Find the pairs from NumPy arrays, outside JAX."""
+        raise NotImplementedError
+
+    def searches(self, state: State, box: float | None) -> bool:
+        """Whether a run from `state` should use `search`. Raise here if the rule cannot work."""
+        return type(self).select is Rule.select
+
+
+def neighbours(rule: Rule, state: State, box: Any, links: Links | None = None) -> Neighbours:
+    """The pairs in `links` or, without them, those that `rule` selects."""
+    if links is not None:
+        return Neighbours(state.position, box, links.own != links.mate, links)
+    index = jnp.arange(state.size)
+    return rule.select(state, Neighbours(state.position, box, index[:, None] != index[None]))

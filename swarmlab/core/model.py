@@ -1,0 +1,114 @@
+"""The three kinds of model: first order, second order and discrete."""
+
+import abc
+from typing import Any, ClassVar
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array
+
+from swarmlab.core.geometry import Key, Vectors
+from swarmlab.core.mates import Rule
+from swarmlab.core.parameters import Declaration, Parameters
+from swarmlab.core.state import State
+
+_BOX = Declaration(None, "side of the periodic box, or None for open space", "L", above=0)
+
+
+class Model(Parameters):
+    """Parameters, a neighbour rule and an equation. Subclass one of the three kinds.
+
+    The `usual_` class attributes are the engines' defaults for this model.
+    """
+
+    box: float | None = eqx.field(default=None, kw_only=True, metadata={"declaration": _BOX})
+
+    usual_size: ClassVar[int] = 50
+    usual_dimension: ClassVar[int] = 2
+    usual_dt: ClassVar[float] = 0.01
+    dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
+    length_unit: ClassVar[str] = ""
+    time_unit: ClassVar[str] = ""
+    # True if the model is written in a frame that travels with the group along +x.
+    moving_frame: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def attends_to(self) -> Rule | dict[str, Rule]:
+        """The neighbour rule. With a dict of rules, the equation gets a dict of neighbours."""
+
+    def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:
+        """The usual start: uniform in the box, or at unit density, with random unit velocities."""
+        side = self.box or size ** (1 / dimension)
+        return State(rng.uniform(0, side, (size, dimension)), headings(size, dimension, rng))
+
+    def roles(self, size: int) -> dict[str, np.ndarray]:
+        """Boolean masks by name, which datasets carry. Measures leave out a `"predator"`."""
+        return {}
+
+    def events(self, before: State, after: State) -> dict[str, Array]:
+        """By name, whether something that ends the run happened in this step."""
+        return {}
+
+
+class Continuous(Model):
+    """What first- and second-order models share."""
+
+    order: ClassVar[int]
+    usual_method: ClassVar[str]
+
+    @abc.abstractmethod
+    def _field(self, state: State, mates: Any) -> Vectors: ...
+
+    def noisy(self, rate: Vectors, dt: Array, key: Key) -> Vectors:
+        """The velocity (first order) or acceleration (second order) with one step's noise."""
+        return rate
+
+
+class FirstOrder(Continuous):
+    """A model that gives each animal's velocity from the positions."""
+
+    order: ClassVar[int] = 1
+    usual_method: ClassVar[str] = "euler"
+
+    @abc.abstractmethod
+    def velocity(self, state: State, mates: Any) -> Vectors:
+        """dx/dt."""
+
+    def _field(self, state: State, mates: Any) -> Vectors:
+        return self.velocity(state, mates)
+
+
+class SecondOrder(Continuous):
+    """A model that gives each animal's acceleration."""
+
+    order: ClassVar[int] = 2
+    usual_method: ClassVar[str] = "rk4"
+
+    @abc.abstractmethod
+    def acceleration(self, state: State, mates: Any) -> Vectors:
+        """dv/dt."""
+
+    def _field(self, state: State, mates: Any) -> Vectors:
+        return self.acceleration(state, mates)
+
+
+class Discrete(Model):
+    """A map from one state to the next. Set `any_dt` if `step` makes use of its `dt`."""
+
+    usual_dt: ClassVar[float] = 1.0
+    any_dt: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def step(self, state: State, mates: Any, dt: Array, key: Key) -> State:
+        """The state one step later. The engine keeps the time and wraps the box."""
+
+
+def headings(size: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
+    """Unit vectors in uniformly random directions."""
+    vectors = rng.normal(size=(size, dimension))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def ball(size: int, dimension: int, radius: float, rng: np.random.Generator) -> np.ndarray:
+    """Points uniform in a ball about the origin."""
+    return radius * headings(size, dimension, rng) * rng.random((size, 1)) ** (1 / dimension)

@@ -1,0 +1,207 @@
+"""Parameters are declared once; checks, sliders, sweeps and docs all read the declaration."""
+
+import dataclasses
+import functools
+from typing import Any, Literal, Self
+
+import equinox as eqx
+import numpy as np
+
+from swarmlab.core import checks
+
+Kind = Literal["number", "count", "flag", "choice", "vector", "function", "varying", "other"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Declaration:
+    """What `parameter` was told about one field."""
+
+    default: Any
+    about: str = ""
+    symbol: str = ""
+    unit: str = ""
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    slider: tuple[float, float] | None = None
+    choices: tuple[Any, ...] = ()
+    simplex: bool = False
+    kind: Kind | None = None
+
+    def checked(self, name: str, value: Any) -> Any:
+        """Return `value` in its normal form, or raise."""
+        limits = {"above": self.above, "at_least": self.at_least, "at_most": self.at_most}
+        if self.kind == "other" or checks.traced(value) or (value is None and self.default is None):
+            return value
+        if self.kind == "choice":
+            return checks.choice(name, value, self.choices)
+        if self.kind == "flag":
+            if not isinstance(value, bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, but got {value!r}")
+            return bool(value)
+        if self.kind in ("function", "varying") and callable(value):
+            return value
+        if self.kind == "function":
+            raise TypeError(f"{name} must be a function of one number, but got {value!r}")
+        if self.kind in ("vector", "varying") and (np.iterable(value) and type(value) is not str):
+            values = checks.array(name, value)
+            if values.ndim != 1 or not values.size:
+                raise ValueError(f"{name} must be a flat list, but has shape {values.shape}")
+            checks.number(name, values.min(), **limits)
+            checks.number(name, values.max(), **limits)
+            values.flags.writeable = False
+            return tuple(values.tolist()) if self.kind == "vector" else values
+        return (checks.count if self.kind == "count" else checks.number)(name, value, **limits)
+
+
+def parameter(
+    default: Any,
+    about: str = "",
+    *,
+    symbol: str = "",
+    unit: str = "",
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    slider: tuple[float, float] | None = None,
+    choices: tuple[Any, ...] = (),
+    simplex: bool = False,
+    kind: Kind | None = None,
+) -> Any:
+    """Declare a field of a model, with its default, valid range, slider range, unit and symbol.
+
+    A field annotated `int` is a count, and one whose default is None is optional. Weights marked
+    `simplex` sum to 1. `kind="vector"` allows a tuple as well as a number, and `kind="varying"`
+    allows one number per animal or a function of time.
+    """
+    declaration = Declaration(
+        default, about, symbol, unit, above, at_least, at_most, slider, choices, simplex, kind
+    )
+    return eqx.field(default_factory=lambda: default, metadata={"declaration": declaration})
+
+
+@functools.cache
+def declarations(cls: type) -> dict[str, Declaration]:
+    """The declaration of each field of `cls`, in the order of its constructor."""
+    result = {}
+    for field in sorted(dataclasses.fields(cls), key=lambda field: field.kw_only is True):
+        declared = field.metadata.get("declaration", Declaration(field.default))
+        result[field.name] = dataclasses.replace(
+            declared, kind=declared.kind or _kind(field, declared)
+        )
+    return result
+
+
+def _kind(field: dataclasses.Field, declared: Declaration) -> Kind:
+    annotation = getattr(field.type, "__name__", str(field.type)).removesuffix(" | None")
+    if declared.choices:
+        return "choice"
+    if callable(declared.default):
+        return "function"
+    kinds: dict[str, Kind] = {"float": "number", "int": "count", "bool": "flag"}
+    return kinds.get(annotation, "other")
+
+
+class Parameters(eqx.Module):
+    """An immutable set of declared parameters: the base of models and of force functions."""
+
+    def __check_init__(self) -> None:
+        for name, declared in declarations(type(self)).items():
+            object.__setattr__(self, name, declared.checked(name, getattr(self, name)))
+        values = self.parameters()
+        if not any(checks.traced(value) for value in values.values()):
+            check_simplex(self)
+            self.check()
+
+    def check(self) -> None:
+        """Override to raise ValueError for a combination of parameters that makes no sense."""
+
+    def parameters(self) -> dict[str, Any]:
+        """The value of each parameter, by name."""
+        return {name: getattr(self, name) for name in declarations(type(self))}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed.
+
+        A dotted name reaches inside a force or a vector: `**{"front_force.strength": 2}`.
+        Weights on a simplex that are left out are rescaled, so that the sum stays 1.
+        """
+        values, names = self.parameters(), set(changes)
+        for path, value in sorted(changes.items(), key=lambda item: item[0].count(".")):
+            name, _, rest = path.partition(".")
+            inner = values.get(name)
+            if rest and isinstance(inner, Parameters):
+                value = inner.replace(**{rest: value})
+            elif rest and isinstance(inner, tuple) and path in flattened(self):
+                value = tuple(value if str(k) == rest else old for k, old in enumerate(inner))
+            else:
+                checks.choice("parameter", path, dict.fromkeys([*values, *flattened(self)]))
+            values[name] = value
+        return type(self)(**_rebalanced(declarations(type(self)), values, names))
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}={describe(value)}"
+            for name, value in self.parameters().items()
+            if value is not None or declarations(type(self))[name].default is not None
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def flattened(owner: Parameters) -> dict[str, tuple[Declaration, Any]]:
+    """Each parameter's declaration and value by dotted name, with forces and vectors opened."""
+    result: dict[str, tuple[Declaration, Any]] = {}
+    for name, declared in declarations(type(owner)).items():
+        value = getattr(owner, name)
+        if isinstance(value, Parameters):
+            result |= {f"{name}.{inner}": entry for inner, entry in flattened(value).items()}
+        elif isinstance(value, tuple):
+            result |= {f"{name}.{k}": (declared, part) for k, part in enumerate(value)}
+        else:
+            result[name] = declared, value
+    return result
+
+
+def describe(value: Any) -> str:
+    """A value as code, the same in every process. A plain function is shown by its name."""
+    if callable(value) and not isinstance(value, Parameters):
+        return getattr(value, "__name__", type(value).__name__)
+    return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def check_simplex(owner: Parameters, time: float | None = None) -> None:
+    """Check that the weights sum to 1. Functions of time are checked only at a given `time`."""
+    declared = declarations(type(owner))
+    weights = {name: getattr(owner, name) for name in declared if declared[name].simplex}
+    if not weights or (time is None and any(map(callable, weights.values()))):
+        return
+    when = "" if time is None else f" at time {time:g}"
+    values = [
+        declared[name].checked(
+            name + when, np.asarray(weight(time)) if callable(weight) else weight
+        )
+        for name, weight in weights.items()
+    ]
+    lengths = {name: len(v) for name, v in zip(weights, values, strict=True) if np.ndim(v)}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"Per-animal weights must have one length, but have {lengths}")
+    total = np.atleast_1d(sum(values))
+    worst = total[np.abs(total - 1).argmax()]
+    if abs(worst - 1) > 1e-9:
+        raise ValueError(f"{' + '.join(weights)} must sum to 1, but the sum{when} is {worst:.10g}")
+
+
+def _rebalanced(
+    declared: dict[str, Declaration], values: dict[str, Any], changed: set[str]
+) -> dict[str, Any]:
+    weights = [name for name in declared if declared[name].simplex]
+    others = [name for name in weights if name not in changed]
+    if not others or others == weights or any(callable(values[name]) for name in weights):
+        return values
+    left = 1 - sum(declared[n].checked(n, values[n]) for n in weights if n in changed)
+    shares = {name: values[name] for name in others}
+    if not np.all(sum(shares.values())):  # no proportions to keep, so take the usual ones
+        shares = {name: declared[name].default for name in others}
+        shares = shares if any(shares.values()) else dict.fromkeys(others, 1.0)
+    scale = left * (left > 0) / sum(shares.values())
+    return values | {name: abs(share * scale) for name, share in shares.items()}

@@ -1,0 +1,1 @@
+"""The generic engines. None of them knows a particular model."""

@@ -1,0 +1,63 @@
+"""Compiling a function of a model so that changing a number compiles nothing."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+# On a CPU these passes split small sums into slow pieces, and spread one run over the cores that
+# a sweep wants for other runs. An option that this XLA does not know is left out.
+_OPTIONS: dict[str, Any] = {
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+}
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    known = {}
+    for name, value in _OPTIONS.items():
+        try:
+            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known
+
+
+def split(tree: Any) -> tuple[list[Any], Hashable]:
+    """A tree's numbers as arrays, and the rest of it: flags, choices, functions, structure."""
+    leaves, structure = jax.tree.flatten(tree)
+    numeric = [
+        isinstance(leaf, int | float | np.number | np.ndarray | jax.Array)
+        and type(leaf) is not bool
+        for leaf in leaves
+    ]
+    pairs = list(zip(leaves, numeric, strict=True))
+    numbers = [np.asarray(leaf) for leaf, is_number in pairs if is_number]
+    return numbers, (structure, tuple(None if is_number else leaf for leaf, is_number in pairs))
+
+
+def join(numbers: list[Any], rest: Any) -> Any:
+    """Undo `split`."""
+    structure, leaves = rest
+    supply = iter(numbers)
+    return jax.tree.unflatten(structure, [next(supply) if x is None else x for x in leaves])
+
+
+@functools.lru_cache(maxsize=256)
+def _jitted(function: Callable[..., Any], rest: Hashable) -> Callable[..., Any]:
+    def run(numbers: list[Any], *args: Any) -> Any:
+        return function(join(numbers, rest), *args)
+
+    run.__name__ = function.__name__
+    return jax.jit(run, compiler_options=_options())
+
+
+def compiled(function: Callable[..., Any], first: Any) -> Callable[..., Any]:
+    """`function` compiled and bound to its first argument, a tree that holds a model."""
+    numbers, rest = split(first)
+    return functools.partial(_jitted(function, rest), jax.device_put(numbers))

@@ -1,0 +1,106 @@
+"""One step of any model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from swarmlab.core.geometry import Key, wrapped
+from swarmlab.core.mates import Neighbours
+from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
+from swarmlab.core.state import State, unchecked
+from swarmlab.engines import attention
+
+METHODS = ("euler", "rk4")
+Variables = tuple[Array, ...]  # (position,) or (position, velocity)
+Rate = Callable[[Any, Variables], Variables]
+
+
+def variables(model: Continuous, state: State) -> Variables:
+    """The part of a state that the model integrates."""
+    return (state.position, state.velocity)[: model.order]
+
+
+def field(model: Continuous, state: State, mates: Any) -> Array:
+    """The model's velocity or acceleration, checked for shape."""
+    value = model._field(state, mates)
+    if jnp.shape(value) != state.position.shape:
+        raise ValueError(
+            f"{type(model).__name__}'s equation must return one vector per animal, of shape "
+            f"{state.position.shape}, but gave {jnp.shape(value)}"
+        )
+    return jnp.asarray(value, float)
+
+
+def rate_of(
+    model: Continuous, state: State, mates_at: Callable[[State], Any], noise: Any = None
+) -> Rate:
+    """The right-hand side d(variables)/dt. `noise` is a step's (dt, key), or None for none."""
+
+    def rate(time: Any, y: Variables) -> Variables:
+        now = unchecked(y[0], y[1] if model.order == 2 else state.velocity, time)
+        value = field(model, now, mates_at(now))
+        return *y[1:], value if noise is None else model.noisy(value, *noise)
+
+    return rate
+
+
+def held(mates: Any) -> Callable[[State], Any]:
+    """The same pairs at other positions."""
+
+    def at(state: State) -> Any:
+        return jax.tree.map(
+            lambda m: Neighbours(state.position, m._box, m._mask, m._links),
+            mates,
+            is_leaf=lambda node: isinstance(node, Neighbours),
+        )
+
+    return at
+
+
+def advance(
+    model: Model, method: str, state: State, found: attention.Found, dt: Any, key: Key
+) -> State:
+    """The state a step later. Fixed-step methods keep the same neighbours throughout it."""
+    mates = attention.mates(model, state, found)
+    if isinstance(model, Discrete):
+        after = model.step(state, mates, dt, key)
+        if not isinstance(after, State) or after.velocity is None:
+            raise TypeError(f"{type(model).__name__}.step must return State(position, velocity)")
+        position, velocity = after.position, after.velocity
+    else:
+        assert isinstance(model, Continuous)
+        rate = rate_of(model, state, held(mates), (dt, key))
+        y = {"euler": _euler, "rk4": _rk4}[method](rate, state.time, variables(model, state), dt)
+        position, velocity = y[0], y[1] if model.order == 2 else (y[0] - state.position) / dt
+    return unchecked(wrapped(position, model.box), velocity, state.time + dt)
+
+
+def observed(model: Model, state: State, found: attention.Found) -> State:
+    """A state as it is saved: a first-order model's velocity is its field there, without noise."""
+    if not isinstance(model, FirstOrder):
+        return state
+    velocity = field(model, state, attention.mates(model, state, found))
+    return eqx.tree_at(lambda s: s.velocity, state, velocity)
+
+
+def _along(y: Variables, slope: Variables, dt: Any) -> Variables:
+    return tuple(value + dt * change for value, change in zip(y, slope, strict=True))
+
+
+def _euler(rate: Rate, time: Any, y: Variables, dt: Any) -> Variables:
+    return _along(y, rate(time, y), dt)
+
+
+def _rk4(rate: Rate, time: Any, y: Variables, dt: Any) -> Variables:
+    # A loop over the stages compiles the equation once, not four times.
+    def stage(carry: Any, tableau: Array) -> Any:
+        slope, total = carry
+        slope = rate(time + tableau[0] * dt, _along(y, slope, tableau[0] * dt))
+        return (slope, _along(total, slope, tableau[1] * dt)), None
+
+    tableau = jnp.array([[0, 1 / 6], [1 / 2, 1 / 3], [1 / 2, 1 / 3], [1, 1 / 6]])
+    return jax.lax.scan(stage, (jax.tree.map(jnp.zeros_like, y), y), tableau)[0][1]

@@ -1,0 +1,110 @@
+"""Turning a run's frames into a dataset: keeping them, or measuring them as they pass."""
+
+import functools
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core.dataset import dataset
+from swarmlab.engines import stepping
+from swarmlab.engines.setup import Setup
+from swarmlab.engines.stepping import Frames
+
+Measure = Callable[[xr.Dataset], Any]
+Measures = Iterable[Measure] | Mapping[str, Measure]
+_TAKEN = {"position", "velocity", "time", "sample", "individual", "space", "run", "point"}
+
+
+def named(measures: Measures) -> dict[str, Measure]:
+    """Measures by name: their keys in a dict, or else their functions' names."""
+    if callable(measures) or isinstance(measures, str) or not np.iterable(measures):
+        raise TypeError(f"measures must be a list or a dict of functions, but got {measures!r}")
+    pairs = measures.items() if isinstance(measures, Mapping) else [(_name(m), m) for m in measures]
+    result: dict[str, Measure] = {}
+    for name, measure in pairs:
+        if not callable(measure):
+            raise TypeError(f"measures must be functions of a run, but got {measure!r}")
+        if name in result or name in _TAKEN:
+            raise ValueError(f"The name {name!r} is taken: pass measures={{'a name': function}}")
+        result[name] = measure
+    if not result:
+        raise ValueError("measures must hold at least one function")
+    return result
+
+
+def _name(measure: Any) -> str:
+    if isinstance(measure, functools.partial):
+        return _name(measure.func)
+    return getattr(measure, "__name__", type(measure).__name__)
+
+
+def keep(run: Setup, stops: np.ndarray, cancel: threading.Event | None = None) -> xr.Dataset:
+    """The dataset of the frames at `stops`."""
+    position = np.empty((len(stops), *run.state.position.shape))
+    velocity, step, done = np.empty_like(position), stops.copy(), 0
+    for batch in stepping.frames(run, stops, cancel):
+        part = slice(done, done := done + len(batch.step))
+        step[part], position[part], velocity[part] = batch[:3]
+    return _dataset(run, Frames(step[:done], position[:done], velocity[:done], [], batch.ended))
+
+
+def measure(
+    run: Setup,
+    samples: np.ndarray,
+    measures: dict[str, Measure],
+    cancel: threading.Event | None = None,
+) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
+    """The first and last frame, and each measure's mean over individuals at the steps `samples`.
+
+    A measure that has no time dimension describes the whole run, and is taken at its end.
+    """
+    series: dict[str, list[xr.DataArray]] = {name: [] for name in measures}
+    first = None
+    for batch in stepping.frames(run, np.union1d(samples, [0, run.steps]), cancel):
+        first = first or Frames(batch.step[:1], batch.position[:1], batch.velocity[:1], [])
+        wanted = np.flatnonzero((batch.step >= samples[0]) & (batch.step <= samples[-1]))
+        part = slice(wanted[0], wanted[-1] + 1) if len(wanted) else slice(0, 1)
+        if not len(wanted) and all(series.values()):
+            continue
+        passing = _dataset(run, Frames(*(column[part] for column in batch[:4])))  # type: ignore[arg-type]
+        for name in list(series):
+            value = reduced(measures[name](passing))
+            if "time" in value.dims:
+                series[name].append(value if len(wanted) else value.isel(time=slice(0)))
+            else:
+                del series[name]
+    assert first is not None
+    ends = [
+        np.concatenate([a, b[-1:]])[: 1 + (run.steps > 0)]
+        for a, b in zip(first[:3], batch[:3], strict=True)
+    ]
+    result = _dataset(run, Frames(ends[0], ends[1], ends[2], [], batch.ended))
+    return result, {
+        name: _joined(series[name]) if name in series else reduced(function(result))
+        for name, function in measures.items()
+    }
+
+
+def reduced(value: Any) -> xr.DataArray:
+    """A measure's result as its mean over the individuals that are present."""
+    if not isinstance(value, xr.DataArray):
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+            raise TypeError(
+                f"A measure must return a number or a DataArray, but gave {value!r:.60}"
+            )
+        return xr.DataArray(float(value))
+    return value.mean("individual", keep_attrs=True) if "individual" in value.dims else value
+
+
+def _joined(parts: list[xr.DataArray]) -> xr.DataArray:
+    return parts[0] if len(parts) == 1 else xr.concat(parts, "time", join="outer")
+
+
+def _dataset(run: Setup, frames: Frames) -> xr.Dataset:
+    time = run.time(frames.step)
+    attrs = run.attrs() | {"ended": frames.ended or "duration", "ended_at": float(time[-1])}
+    roles = {name: np.asarray(mask, bool) for name, mask in run.model.roles(run.state.size).items()}
+    return dataset(time, frames.position, frames.velocity, attrs, roles)

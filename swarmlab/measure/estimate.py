@@ -1,0 +1,46 @@
+"""Means of ensembles, with intervals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from swarmlab.core import checks
+
+
+class Estimate(NamedTuple):
+    """A value and its confidence interval. Comparisons give None if the interval cannot decide."""
+
+    value: float
+    low: float
+    high: float
+
+    def above(self, limit: float) -> bool | None:
+        """Whether the true value is above `limit`."""
+        return True if self.low > limit else False if self.high <= limit else None
+
+    def below(self, limit: float) -> bool | None:
+        """Whether the true value is below `limit`."""
+        return True if self.high < limit else False if self.low >= limit else None
+
+    def between(self, low: float, high: float) -> bool | None:
+        """Whether the true value is from `low` to `high`."""
+        if self.high < low or self.low > high:
+            return False
+        return True if low <= self.low and self.high <= high else None
+
+    def __format__(self, spec: str) -> str:
+        spec = spec or ".3g"
+        return f"{self.value:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
+
+
+def estimate(samples: Any, *, confidence: float = 0.95) -> Estimate:
+    """The mean of independent samples, with Student's interval. NaN samples are left out."""
+    confidence = checks.number("confidence", confidence, above=0, at_most=1)
+    values = np.asarray(samples, float).ravel()
+    values = values[~np.isnan(values)]
+    centre = float(values.mean()) if len(values) else np.nan
+    if len(values) < 2:
+        return Estimate(centre, np.nan, np.nan)
+    half = stdtrit(len(values) - 1, (1 + confidence) / 2) * values.std(ddof=1) / len(values) ** 0.5
+    return Estimate(centre, centre - float(half), centre + float(half))

@@ -1,0 +1,88 @@
+"""What the measures share: a run's arrays, with gaps, predators and the box taken care of."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import cKDTree
+
+from swarmlab.core import checks, dataset
+from swarmlab.core.geometry import wrapped
+
+
+class Frames:
+    """The animals of a run, as arrays of shape (time, individual, space), NaN where absent."""
+
+    def __init__(self, run: xr.Dataset, predators: bool, box: float | None = None) -> None:
+        self.run = dataset.checked(run)
+        self.single = "time" not in run.dims
+        if not predators and dataset.predators(self.run).any():
+            self.run = self.run.isel(individual=~dataset.predators(self.run))
+        box = self.run.attrs.get("box") if box is None else box
+        self.box = None if box is None else checks.number("box", box, above=0)
+        self.position = self._array("position")
+        self.present = ~np.isnan(self.position[..., 0])
+        self.length_unit = self.run.attrs.get("length_unit", "")
+
+    def _array(self, name: str) -> np.ndarray:
+        values = np.asarray(self.run.variables[name].values, float)
+        finite = np.isfinite(values)
+        return values if finite.all() else np.where(finite.all(-1, keepdims=True), values, np.nan)
+
+    @property
+    def velocity(self) -> np.ndarray:
+        """The velocities, NaN where they are not known."""
+        return self._array("velocity")
+
+    @property
+    def heading(self) -> np.ndarray:
+        """Unit velocities. An animal at rest has no heading, so it is NaN."""
+        return direction(self.velocity)
+
+    def centred(self) -> np.ndarray:
+        """Positions about the group's centre. In a box, that is the circular mean."""
+        position = self.position
+        if self.box is not None:
+            phase = mean(np.exp(2j * np.pi * position / self.box), axis=1)
+            middle = np.angle(phase)[:, None] * self.box / (2 * np.pi)
+            position = (position - middle + self.box / 2) % self.box
+        return position - mean(position, axis=1)[:, None]
+
+    def trees(self) -> Iterator[tuple[int, np.ndarray, cKDTree]]:
+        """For each frame that has animals: its index, who is present, and their k-d tree."""
+        for frame, present in enumerate(self.present):
+            if (who := np.flatnonzero(present)).size:
+                yield (
+                    frame,
+                    who,
+                    cKDTree(wrapped(self.position[frame, who], self.box), boxsize=self.box),
+                )
+
+    def result(self, name: str, values: np.ndarray, unit: str = "", **extra: Any) -> xr.DataArray:
+        """Label values over (time,), (time, individual), or time and the `extra` coordinate."""
+        dims = ("time", *extra) if extra else ("time", "individual")[: values.ndim]
+        coords = {dim: self.run.variables[dim] for dim in dims if dim in self.run.variables}
+        result = xr.DataArray(values, coords | extra, dims, name, {"units": unit} if unit else {})
+        return result.isel(time=0) if self.single else result
+
+
+def mean(values: np.ndarray, axis: int) -> np.ndarray:
+    """The mean of what is not NaN, and NaN without a warning where there is nothing."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0).sum(axis) / known.sum(axis)
+
+
+def direction(vectors: np.ndarray) -> np.ndarray:
+    """Unit vectors, NaN for a vector of zero length."""
+    with np.errstate(invalid="ignore"):
+        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def forward(frames: Frames, heading: str) -> np.ndarray:
+    """The direction of travel in each frame: the x axis, or the group's mean heading."""
+    if checks.choice("heading", heading, ["x", "group"]) == "group":
+        return direction(mean(frames.heading, axis=1))
+    times, _, dimension = frames.position.shape
+    return np.tile(np.eye(dimension)[0], (times, 1))

@@ -1,0 +1,57 @@
+"""The groups into which animals fall."""
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from swarmlab.core import checks, machine
+from swarmlab.core.geometry import EDGE
+from swarmlab.measure.frames import Frames
+
+
+def _labels(frames: Frames, distance: float) -> np.ndarray:
+    reach = checks.number("distance", distance, above=0) * (1 + EDGE)
+    labels = np.full(frames.present.shape, np.nan)
+    for frame, who, tree in frames.trees():
+        if len(who) > 5000:
+            sample = tree.query_ball_point(tree.data[:: len(who) // 500], reach, return_length=True)
+            machine.must_fit(
+                24.0 * sample.mean() * len(who), "The linked pairs", "Use a smaller distance."
+            )
+        a, b = tree.query_pairs(reach, output_type="ndarray").T
+        linked = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(who), len(who)))
+        found = connected_components(linked, directed=False)[1]
+        labels[frame, who] = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]
+    return labels
+
+
+def group_label(
+    run: xr.Dataset, distance: float, *, predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """Each animal's group, over (time, individual), numbered from 0 for the largest.
+
+    Two animals are in one group if a chain of gaps, none above `distance`, links them.
+    """
+    frames = Frames(run, predators, box)
+    return frames.result("group_label", _labels(frames, distance))
+
+
+def group_count(
+    run: xr.Dataset, distance: float, *, predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """The number of groups, over time. A lone animal is a group. See `group_label`."""
+    frames = Frames(run, predators, box)
+    return frames.result("group_count", np.fmax.reduce(_labels(frames, distance), axis=1) + 1)
+
+
+def group_size(
+    run: xr.Dataset, distance: float, *, predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """The size of each animal's group, over (time, individual). See `group_label`."""
+    frames = Frames(run, predators, box)
+    sizes = _labels(frames, distance)
+    for row, present in zip(sizes, frames.present, strict=True):
+        labels = row[present].astype(int)
+        row[present] = np.bincount(labels)[labels]
+    return frames.result("group_size", sizes)

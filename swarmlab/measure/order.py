@@ -1,0 +1,35 @@
+"""How a group moves and is shaped, as a whole."""
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.measure.frames import Frames, direction, forward, mean
+
+
+def polarisation(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
+    """The length of the mean heading, over time: 1 if all move alike, near 0 if at random."""
+    frames = Frames(run, predators)
+    return frames.result("polarisation", np.linalg.norm(mean(frames.heading, axis=1), axis=-1))
+
+
+def elongation(
+    run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """The group's width over its length, over time: 0 for a file, above 1 for a broad front.
+
+    The length is taken along "x" or the "group"'s mean heading. In 3D the width is the larger of
+    the horizontal and the vertical one.
+    """
+    frames = Frames(run, predators, box)
+    position, ahead = frames.centred(), forward(frames, heading)
+    axes = [ahead]
+    if ahead.shape[1] == 2:
+        axes.append(ahead[:, ::-1] * [-1, 1])
+    elif ahead.shape[1] == 3:
+        vertical = (ahead[:, :2] == 0).all(axis=1, keepdims=True)
+        side = np.where(vertical, [1, 0, 0], direction(np.cross([0, 0, 1], ahead)))
+        axes += [side, np.cross(ahead, side)]
+    along = np.einsum("tis,ats->ati", position, axes)
+    length, *widths = np.fmax.reduce(along, axis=-1) - np.fmin.reduce(along, axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return frames.result("elongation", np.max([0 * length, *widths], axis=0) / length)

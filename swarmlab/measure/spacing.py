@@ -1,0 +1,44 @@
+"""Where each animal's nearest neighbour is."""
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core.geometry import shortest
+from swarmlab.measure.frames import Frames, direction, forward
+
+
+def _nearest_offset(frames: Frames) -> np.ndarray:
+    offset = np.full(frames.position.shape, np.nan)
+    for frame, who, tree in frames.trees():
+        if len(who) > 1:
+            # On a shared spot the second hit may be the animal itself, and zero is right.
+            nearest = tree.query(tree.data, k=2)[1][:, 1]
+            offset[frame, who] = shortest(tree.data[nearest] - tree.data, frames.box)
+    return offset
+
+
+def nearest_neighbour_distance(
+    run: xr.Dataset, *, predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """The distance from each animal to the nearest other, over (time, individual)."""
+    frames = Frames(run, predators, box)
+    distance = np.linalg.norm(_nearest_offset(frames), axis=-1)
+    return frames.result("nearest_neighbour_distance", distance, frames.length_unit)
+
+
+def nearest_neighbour_bearing(
+    run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """The angle in degrees from the direction of travel to each animal's nearest neighbour.
+
+    `heading` is "x" or the "group"'s mean heading. In 2D the angle runs from −180 to 180, and is
+    positive to the left; otherwise it runs from 0 to 180.
+    """
+    frames = Frames(run, predators, box)
+    to, ahead = direction(_nearest_offset(frames)), forward(frames, heading)[:, None]
+    along = (to * ahead).sum(-1)
+    if to.shape[-1] == 2:
+        across = ahead[..., 0] * to[..., 1] - ahead[..., 1] * to[..., 0]
+    else:
+        across = np.linalg.norm(to - along[..., None] * ahead, axis=-1)
+    return frames.result("nearest_neighbour_bearing", np.degrees(np.arctan2(across, along)), "°")

@@ -1,0 +1,94 @@
+"""Rules that choose by distance and bearing."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from swarmlab.core import checks, geometry
+from swarmlab.core.mates import Neighbours, Rule
+from swarmlab.core.state import State
+
+# Squared distances that agree but for their last 16 bits (1.5e-11) tie, and the lower index wins.
+TIE_BITS = 16
+
+
+class Everyone(Rule):
+    """Every other animal. Time and memory grow as the square of the group."""
+
+    def select(self, state: State, everyone: Neighbours) -> Neighbours:
+        return everyone
+
+
+class Within(Rule):
+    """Those at a distance above `beyond`, if given, and at most `radius`."""
+
+    radius: Any
+    beyond: Any = None
+
+    def __check_init__(self) -> None:
+        if not checks.traced((self.radius, self.beyond)):
+            checks.number("radius", self.radius, at_least=0)
+            if self.beyond is not None:
+                checks.number("beyond", self.beyond, at_least=0, at_most=float(self.radius))
+
+    def select(self, state: State, everyone: Neighbours) -> Neighbours:
+        return everyone.within(self.radius, self.beyond)
+
+
+class Nearest(Rule):
+    """The `count` nearest among those in a cone or, if given, `or_within` a distance.
+
+    The cone is `angle` degrees wide in all, and is `facing` "x", "ahead" (along the animal's
+    velocity) or "behind". Its edge belongs to it unless `strict`. If the zone holds fewer than
+    `count`, all of them are taken. Ties go to the lower index.
+    """
+
+    count: Any
+    angle: Any = 360.0
+    facing: str = eqx.field(default="x", static=True)
+    or_within: Any = None
+    strict: bool = eqx.field(default=False, static=True)
+
+    def __check_init__(self) -> None:
+        checks.choice("facing", self.facing, ["x", "ahead", "behind"])
+        if not checks.traced((self.count, self.angle)):
+            checks.count("count", self.count, at_least=0)
+            checks.number("angle", self.angle, at_least=0, at_most=360)
+
+    def _cosine(self, xp: Any) -> Any:
+        return xp.cos(xp.radians(self.angle) / 2) + geometry.EDGE * (1 if self.strict else -1)
+
+    def _zone(self, state: State, everyone: Neighbours) -> Array:
+        offset = everyone.offset
+        square, along, cosine = geometry.dot(offset, offset), offset[..., 0], self._cosine(jnp)
+        if self.facing != "x":
+            heading = geometry.unit(state.velocity) * (1 if self.facing == "ahead" else -1)
+            along = geometry.dot(offset, everyone.own(heading))
+        # along ≥ distance × cosine, with both sides squared and signed to spare the root
+        margin = along * abs(along) - square * (cosine * abs(cosine))
+        inside = margin > 0 if self.strict else margin >= 0
+        if self.or_within is not None:
+            inside |= square <= self.or_within**2 * (1 + geometry.EDGE)
+        return inside
+
+    def select(self, state: State, everyone: Neighbours) -> Neighbours:
+        zone = everyone.where(self._zone(state, everyone))
+        # Positive floats order as their bits do. With the mate's index in the last bits, keys are
+        # unique, so each pass of a masked minimum takes exactly one more mate.
+        square = lax.stop_gradient(geometry.dot(zone.offset, zone.offset))
+        bits = lax.bitcast_convert_type(square, jnp.int64) + (1 << (TIE_BITS - 1))
+        key = (bits & -(1 << TIE_BITS)) | zone.theirs(jnp.arange(state.size))
+        never = np.iinfo(np.int64).max
+        key = jnp.where(zone._mask, key, never)
+        take_all = self.count >= state.size - 1
+        last = lax.fori_loop(
+            0,
+            jnp.where(take_all, 0, self.count),
+            lambda _, last: jnp.where(key > zone.own(last), key, never).min(axis=zone._axis),
+            jnp.full(state.size, jnp.where(take_all, never, -1)),
+        )
+        return zone.where(key <= zone.own(last))

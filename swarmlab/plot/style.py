@@ -1,0 +1,58 @@
+"""The one look that all figures share."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444"]
+PREDATOR = COLOURS[1]
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "0.35",
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 90,
+    "figure.facecolor": "white",
+    "font.size": 9.5,
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.markersize": 4,
+    "savefig.dpi": 130,
+}
+
+
+def use_style() -> None:
+    """Give all later Matplotlib figures the notebooks' look."""
+    mpl.rcParams.update(_STYLE)
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, height: float = 3.2, width: float = 10, **options: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure `width` inches wide with rows `height` inches high, and a flat list of its axes."""
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(
+        rows, columns, figsize=(width, height * rows), layout="constrained", **options
+    )
+    return figure, list(np.ravel(axes))
+
+
+def new_axes(dimension: int = 2) -> Any:
+    """Axes on a figure of their own."""
+    return panels(
+        height=4.2, width=5.6, subplot_kw={"projection": "3d" if dimension == 3 else None}
+    )[1][0]
+
+
+def label(name: Any, unit: str = "") -> str:
+    """An axis label. A dollar sign stays text."""
+    return f"{str(name).replace('_', ' ')}{f' ({unit})' if unit else ''}".replace("$", r"\$")

@@ -1,0 +1,143 @@
+"""One paper's figures and claims, as its notebook produces them."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import swarmlab
+from swarmlab.core import checks
+from swarmlab.core.atomic import atomic, write_text
+from swarmlab.reproduce import shipped
+
+PROFILES = ("quick", "full")
+Met = bool | np.bool_ | xr.DataArray | None
+
+
+def all_of(conditions: Iterable[Met]) -> bool | None:
+    """False if any condition fails, otherwise None if any is undecided, otherwise True."""
+    results = [None if condition is None else bool(condition) for condition in conditions]
+    if not results:
+        raise ValueError("all_of needs at least one condition")
+    return False if False in results else None if None in results else True
+
+
+class Paper:
+    """The record of one notebook's run. With no `output` folder, nothing is written.
+
+    Attributes:
+        stated: the values that the paper prints, by name.
+    """
+
+    def __init__(self, name: str, profile: str = "quick", seed: int = 0, output: str = "") -> None:
+        self._published = shipped.published(name)
+        self._name, self._seed = name, checks.count("seed", seed, at_least=0)
+        self._profile = checks.choice("profile", profile, PROFILES)
+        self._output = Path(output) if output else None
+        self._figures: dict[str, str] = {}
+        self._claims: dict[str, dict[str, str]] = {}
+        self.stated: dict[str, Any] = self._published.get("values", {})
+        swarmlab.plot.use_style()
+
+    def sized(self, quick: Any, full: Any) -> Any:
+        """The value for this profile."""
+        return full if self._profile == "full" else quick
+
+    def sweep(self, name: str, model: Any, over: Any, **options: Any) -> xr.Dataset:
+        """`swarmlab.sweep` with this run's seed. A verdict must not rest on failed runs."""
+        table = swarmlab.sweep(
+            model, over, seed=self._seed, progress=f"{self._name}: {name}", **options
+        )
+        if failures := [text for text in table["failure"].values.flat if text]:
+            raise RuntimeError(f"{len(failures)} runs of {name!r} failed. The first: {failures[0]}")
+        return table
+
+    def figure(self, figure: Any, name: str, caption: str, numbers: Any) -> None:
+        """Save a figure, and the numbers drawn in it. Later claims are listed beside it.
+
+        `numbers` is a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
+        by panel.
+        """
+        self._figures.pop(name, None)
+        self._figures[name] = caption
+        table = _table(numbers)
+        if self._output is not None:
+            for suffix, metadata in {
+                "png": {"Software": None},
+                "pdf": {"CreationDate": None},
+            }.items():
+                with atomic(self._folder("figures") / f"{name}.{suffix}") as path:
+                    figure.savefig(path, metadata=metadata)
+            text = table.to_csv(index=False, float_format="%.7g", lineterminator="\n")
+            write_text(self._folder("data") / f"{name}.csv", text)
+
+    def claim(
+        self,
+        id: str,
+        criterion: str,
+        met: Met,
+        measured: str,
+        *,
+        note: str = "",
+        refuted: tuple[Met, Met] = (False, False),
+    ) -> None:
+        """Judge a claim, and print its verdict.
+
+        `met` is whether the measurement meets the criterion, or None if the sample cannot decide.
+        A claim that is not met is an erratum if both independent checks in `refuted` confirm the
+        right result, and otherwise it differs.
+        """
+        source = self._published["claims"][checks.choice("claim", id, self._published["claims"])]
+        if met is not None and (np.ndim(met) or np.asarray(met).dtype != bool):
+            raise TypeError(f"met must be True, False or None, but got {met!r}")
+        first, second = refuted
+        failed = "erratum" if first and second else "differs"
+        verdict = "inconclusive" if met is None else "reproduced" if met else failed
+        self._claims[id] = {
+            "id": id,
+            "paper": self._name,
+            "statement": source["statement"],
+            "published": f"{source['published']} ({source['where']})",
+            "measured": measured,
+            "verdict": verdict,
+            "note": f"Criterion: {criterion} {note}".strip(),
+            "figure": next(reversed(self._figures), ""),
+        }
+        print(f"{id}: {verdict}\n  claim: {source['statement']}\n  criterion: {criterion}")
+        print(f"  measured: {measured}" + (f"\n  note: {note}" if note else ""))
+
+    def summary(self) -> None:
+        """Print the table of verdicts, and write the record. Every claim must have been judged."""
+        if missing := [id for id in self._published["claims"] if id not in self._claims]:
+            raise ValueError(f"These claims were not judged: {', '.join(missing)}")
+        claims = [self._claims[id] for id in self._published["claims"]]
+        for claim in claims:
+            print(f"{claim['verdict']:<14}{claim['id']}")
+        if self._output is not None:
+            record = {"seed": self._seed, "figures": self._figures, "claims": claims}
+            write_text(self._folder("figures") / "record.json", json.dumps(record))
+
+    def _folder(self, kind: str) -> Path:
+        assert self._output is not None
+        return self._output / kind / self._profile / self._name
+
+
+def _table(numbers: Any) -> pd.DataFrame:
+    if isinstance(numbers, swarmlab.State):
+        return pd.DataFrame(dict(zip("xyz", numbers.position.T, strict=False)))
+    if isinstance(numbers, xr.Dataset) and "position" in numbers:
+        numbers = numbers["position"].to_dataset("space")
+    if isinstance(numbers, xr.DataArray):
+        numbers = numbers.to_dataset(name=numbers.name or "value")
+    if isinstance(numbers, xr.Dataset):
+        plain = numbers.drop_vars(["seed", "failure", "ended", "ended_at"], errors="ignore")
+        return plain.to_dataframe().reset_index()
+    tables = pd.DataFrame | xr.Dataset | xr.DataArray | swarmlab.State | dict
+    if isinstance(numbers, dict) and all(isinstance(part, tables) for part in numbers.values()):
+        parts = {str(name): _table(part) for name, part in numbers.items()}
+        return pd.concat(parts, names=["panel"]).reset_index("panel")
+    return pd.DataFrame(numbers)

@@ -1,0 +1,26 @@
+"""The notebooks and published values: in a checkout, or inside the installed package."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from swarmlab.core import checks
+
+_PACKAGE = Path(__file__).parents[1]
+ROOT = _PACKAGE / "_shipped" if (_PACKAGE / "_shipped").is_dir() else _PACKAGE.parent
+NOTEBOOKS = ROOT / "notebooks"
+PUBLISHED = ROOT / "data" / "published"
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
+def papers() -> list[str]:
+    """The papers' names, in the order of the report."""
+    return [path.stem for path in sorted(PUBLISHED.glob("*.toml"), key=lambda p: _read(p)["order"])]
+
+
+def published(paper: str) -> dict[str, Any]:
+    """A paper's citation, claims and stated values."""
+    return _read(PUBLISHED / f"{checks.choice('paper', paper, papers())}.toml")

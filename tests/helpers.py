@@ -1,0 +1,54 @@
+"""Small models and runs whose behaviour is known in closed form."""
+
+import numpy as np
+import xarray as xr
+
+import swarmlab as sl
+
+
+class Spring(sl.SecondOrder):
+    """A pair oscillates at the angular frequency √(2 × stiffness)."""
+
+    stiffness: float = sl.parameter(0.5, slider=(0, 2))
+
+    def attends_to(self):
+        return sl.neighbours.Everyone()
+
+    def acceleration(self, state, mates):
+        return self.stiffness * mates.sum(mates.offset)
+
+
+class Growth(sl.FirstOrder):
+    """dx/dt = rate × x², which blows up at t = 1 / (rate × x₀)."""
+
+    rate: float = sl.parameter(1.0, slider=(-1, 1))
+
+    def attends_to(self):
+        return sl.neighbours.Everyone()
+
+    def velocity(self, state, mates):
+        return self.rate * state.position**2
+
+
+def field(model, position, velocity=None, **options):
+    """A first-order model's velocities."""
+    return sl.simulate(model, sl.State(position, velocity), duration=0, **options).velocity.values[
+        0
+    ]
+
+
+def frame(position, velocity=None, **attrs):
+    """A run of one frame, placed by hand."""
+    position = np.array(position, float)
+    velocity = np.zeros_like(position) if velocity is None else np.array(velocity, float)
+    dims = ("time", "individual", "space")
+    return xr.Dataset(
+        {"position": (dims, position[None]), "velocity": (dims, velocity[None])},
+        {"time": [0.0]},
+        attrs,
+    )
+
+
+def unit(vector):
+    length = np.linalg.norm(vector)
+    return np.asarray(vector) / length if length else np.zeros(np.shape(vector))

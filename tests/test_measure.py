@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import swarmlab as sl
+from swarmlab import measure
+from tests.helpers import frame
+
+GAP = [np.nan, np.nan]
+
+
+def test_nearest_distance_with_gaps_and_shared_spots():
+    run = frame([[0, 0], [3, 4], GAP, [9, 4], [9, 4]])
+    np.testing.assert_array_equal(measure.nearest_neighbour_distance(run), [[5, 5, np.nan, 0, 0]])
+    assert measure.nearest_neighbour_distance(run.isel(time=0)).dims == ("individual",)
+    assert measure.nearest_neighbour_distance(frame([[0, 0], GAP])).isnull().all()
+
+
+def test_bearings():
+    run = frame([[0, 0], [1, 1]], [[0, 2], [0, 1]])
+    np.testing.assert_allclose(measure.nearest_neighbour_bearing(run), [[45, -135]])
+    np.testing.assert_allclose(
+        measure.nearest_neighbour_bearing(run, heading="group"), [[-45, 135]]
+    )
+    np.testing.assert_allclose(
+        measure.nearest_neighbour_bearing(frame([[0, 0, 0], [1, 0, 1]])), [[45, 135]]
+    )
+
+
+def test_polarisation_uses_headings_not_speeds():
+    run = frame(np.zeros((4, 2)), [[9, 0], [0, 1], GAP, [0, 0]])
+    assert measure.polarisation(run) == pytest.approx(0.5**0.5)
+
+
+def test_elongation():
+    run = frame([[0, 0], [4, 1], GAP], [[0, 1], [0, 1], GAP])
+    assert measure.elongation(run) == 0.25
+    assert measure.elongation(run, heading="group") == 4
+    assert measure.elongation(frame([[0, 0, 0], [4, 1, 2]])) == 0.5
+
+
+def test_groups():
+    run = frame([[10, 0], [0, 0], [1, 0], GAP, [2, 0]])
+    assert measure.group_count(run, 1) == 2
+    np.testing.assert_array_equal(measure.group_label(run, 1), [[1, 0, 0, np.nan, 0]])
+    np.testing.assert_array_equal(measure.group_size(run, 1), [[1, 3, 3, np.nan, 3]])
+
+
+def test_estimate():
+    values = np.random.default_rng(0).normal(size=9)
+    found = measure.estimate([*values, np.nan])
+    assert found[1:] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+    interval = measure.Estimate(2, 1, 3)
+    assert [interval.above(x) for x in (0, 2, 4)] == [True, None, False]
+    assert [interval.below(x) for x in (0, 2, 4)] == [False, None, True]
+    assert [interval.between(*x) for x in ((0, 4), (2, 4), (4, 5))] == [True, None, False]
+    assert measure.estimate([1]).above(0) is None
+
+
+def test_a_measure_needs_a_run():
+    with pytest.raises(TypeError, match="dataset"):
+        measure.polarisation(sl.State([[0, 0]]))

@@ -1,0 +1,129 @@
+import json
+import shutil
+
+import nbformat
+import pandas as pd
+import pytest
+from PIL import Image
+
+from swarmlab import cli
+from swarmlab.reproduce import Paper, all_of, overrides, shipped
+
+NOTEBOOK = """
+import swarmlab as sl
+paper = sl.reproduce.Paper(NAME, profile, seed, output)
+if fail == NAME:
+    raise ZeroDivisionError("as asked")
+figure, (ax,) = sl.plot.panels()
+ax.plot(sizes)
+paper.figure(figure, "fig01_line", "<i>caption</i>", {"size": sizes})
+paper.claim("it", "True.", flag, f"<script>{sizes} {seed}</script>")
+paper.summary()
+"""
+
+
+@pytest.fixture
+def two_papers(tmp_path, monkeypatch):
+    for order, name in enumerate(["one", "two"]):
+        (tmp_path / f"{name}.toml").write_text(
+            f'order = {order}\nauthors = "A & B"\ntitle = "T"\nreference = "R"\n'
+            '[claims]\nit = { statement = "a < b", published = "p", where = "§1" }\n',
+            encoding="utf-8",
+        )
+        cells = [
+            'profile = "quick"\nseed = 0\noutput = ""\nfail = ""\nflag = True\nsizes = [1, 2]',
+            "import pathlib, swarmlab.reproduce.shipped as s\n"
+            f"s.PUBLISHED, NAME = pathlib.Path({str(tmp_path)!r}), {name!r}",
+            NOTEBOOK,
+        ]
+        notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
+        notebook.cells[0].metadata["tags"] = ["parameters"]
+        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
+    monkeypatch.setattr(shipped, "NOTEBOOKS", tmp_path)
+    monkeypatch.setattr(shipped, "PUBLISHED", tmp_path)
+    return tmp_path
+
+
+def test_figures_end_to_end(two_papers, capsys, monkeypatch):
+    stray = two_papers / "jupyter" / "kernels" / "python3"
+    stray.mkdir(parents=True)
+    (stray / "kernel.json").write_text(
+        json.dumps({"argv": [shutil.which("false")], "display_name": "x"})
+    )
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(two_papers / "jupyter"))
+    out = two_papers / "out put"
+    folder = out / "figures" / "quick"
+
+    def verdicts():
+        return {c["paper"]: c["verdict"] for c in json.loads((folder / "claims.json").read_text())}
+
+    assert (
+        cli.main(
+            ["figures", "--output", str(out), "--paper", "one", "--seed", "3", "-p", "sizes", "4,5"]
+        )
+        == 0
+    )
+    page = (folder / "index.html").read_text()
+    assert "&lt;script&gt;[4, 5] 3" in page and "a &lt; b" in page
+    assert "<script" not in page and "<i>" not in page and "http" not in page
+    assert pd.read_csv(out / "data/quick/one/fig01_line.csv")["size"].tolist() == [4, 5]
+    assert Image.open(folder / "one/fig01_line.png").width > 1000
+    before = {path: path.read_bytes() for path in (folder / "one").iterdir()}
+    assert {path.suffix for path in before} == {".png", ".pdf", ".json"}
+
+    assert (
+        cli.main(["figures", "--output", str(out), "-p", "fail", "one", "-p", "flag", "false"]) == 1
+    )
+    error = capsys.readouterr().err
+    assert "ZeroDivisionError: as asked" in error and len(error.splitlines()) < 8
+    assert {path: path.read_bytes() for path in (folder / "one").iterdir()} == before
+    assert verdicts() == {"one": "reproduced", "two": "differs"}
+    assert sorted(path.name for path in out.iterdir()) == ["data", "figures"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["-p", "size", "1"], "Did you mean 'sizes'"),
+        (["-p", "sizes", "[1.5]"], "whole number"),
+        (["-p", "flag", "perhaps"], "flag"),
+        (["-p", "seed", "1"], "--seed"),
+        (["--paper", "on"], "Did you mean 'one'"),
+        (["--seed", "-1"], "seed"),
+    ],
+)
+def test_bad_flags(two_papers, arguments, words, capsys):
+    assert cli.main(["figures", "--output", str(two_papers / "out"), *arguments]) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("met", "refuted", "verdict"),
+    [
+        (True, (True, True), "reproduced"),
+        (None, (False, False), "inconclusive"),
+        (False, (True, False), "differs"),
+        (False, (True, True), "erratum"),
+    ],
+)
+def test_verdicts(two_papers, met, refuted, verdict, capsys):
+    Paper("one").claim("it", "", met, "", refuted=refuted)
+    assert capsys.readouterr().out.startswith(f"it: {verdict}\n")
+
+
+def test_claims_must_be_judged_by_a_truth_value(two_papers):
+    with pytest.raises(ValueError, match="not judged: it"):
+        Paper("one").summary()
+    with pytest.raises(TypeError, match="met"):
+        Paper("one").claim("it", "", 0.3, "")
+    assert [all_of(c) for c in ([True], [True, None], [None, False])] == [True, None, False]
+
+
+@pytest.mark.parametrize("paper", shipped.papers())
+def test_stored_notebooks_hold_every_verdict(paper):
+    path = shipped.NOTEBOOKS / f"{paper}.ipynb"
+    printed = "".join(
+        o.get("text", "") for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])
+    )
+    assert all(f"{claim}: " in printed for claim in shipped.published(paper)["claims"])
+    assert set(overrides.MANAGED) <= set(overrides.defaults(path))
