@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from swarmlab.core.parameters import Parameters, parameter
     from swarmlab.core.state import State
     from swarmlab.engines.files import load, save
+    from swarmlab.engines.formation import NoFormation, find_formation
     from swarmlab.engines.simulate import simulate
+    from swarmlab.engines.stability import Stability, stability
     from swarmlab.engines.stepping import BlowUp
     from swarmlab.engines.sweep import sweep
     from swarmlab.engines.who import attends_to
@@ -36,6 +38,8 @@ _HOMES = {
     "engines.stepping": ("BlowUp",),
     "engines.sweep": ("sweep",),
     "engines.who": ("attends_to",),
+    "engines.stability": ("Stability", "stability"),
+    "engines.formation": ("NoFormation", "find_formation"),
 }
 
 __all__ = [
@@ -43,11 +47,14 @@ __all__ = [
     "Discrete",
     "FirstOrder",
     "Model",
+    "NoFormation",
     "Parameters",
     "SecondOrder",
+    "Stability",
     "State",
     "attends_to",
     "capped",
+    "find_formation",
     "load",
     "measure",
     "models",
@@ -58,6 +65,7 @@ __all__ = [
     "reproduce",
     "save",
     "simulate",
+    "stability",
     "sweep",
     "unit",
 ]

@@ -5,6 +5,10 @@ import xarray as xr
 
 import swarmlab as sl
 
+MODELS = [
+    made for name in sl.models.__all__ if isinstance(made := getattr(sl.models, name)(), sl.Model)
+]
+
 
 class Spring(sl.SecondOrder):
     """A pair oscillates at the angular frequency √(2 × stiffness)."""
@@ -52,3 +56,17 @@ def frame(position, velocity=None, **attrs):
 def unit(vector):
     length = np.linalg.norm(vector)
     return np.asarray(vector) / length if length else np.zeros(np.shape(vector))
+
+
+def rates(model, position, velocity, graph=None):
+    """A continuous model's dy/dt, from one Euler step."""
+    if model.order == 1:
+        return field(model, position, velocity, graph=graph).ravel()
+    run = sl.simulate(
+        model, sl.State(position, velocity), duration=1, dt=1, method="euler", graph=graph
+    )
+    return np.ravel([velocity, run.velocity.values[1] - velocity])
+
+
+def acceleration(model, position, velocity, graph=None):
+    return rates(model, position, velocity, graph).reshape(2, *position.shape)[1]

@@ -11,7 +11,7 @@ import xarray as xr
 
 import swarmlab as sl
 from swarmlab.models import CristianiFrascaPiccoli
-from tests.helpers import Growth, Spring
+from tests.helpers import MODELS, Growth, Spring
 
 MODEL = CristianiFrascaPiccoli(noise=5)
 PAIR = sl.State([[-1.0], [1.0]], [[0.0], [0.0]])
@@ -31,12 +31,11 @@ def test_the_dataset():
     assert run.swarmlab_version == sl.__version__ and run.position.dtype == np.float64
 
 
-@pytest.mark.parametrize("name", sl.models.__all__)
-def test_every_model_runs_with_no_arguments(name):
-    model = getattr(sl.models, name)()
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+def test_every_model_runs_with_no_arguments(model):
     run = sl.simulate(model, duration=5 * model.usual_dt)
     assert np.isfinite(run.position).all() and (run.position[0] != run.position[-1]).any()
-    assert eval(repr(model), vars(sl.models) | vars(getattr(sl, "forces", sl))) == model
+    assert eval(repr(model), vars(sl.models)) == model
 
 
 def test_a_frame_continues_its_run_bit_for_bit():

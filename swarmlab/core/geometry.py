@@ -53,6 +53,11 @@ def turned(vectors: Vectors, degrees: Array, key: Key) -> Vectors:
     return jnp.cos(angle) * vectors + jnp.sin(angle) * side
 
 
+def as_vector(value: Any, dimension: int) -> Array:
+    """A tuple as a row of shape (1, space). A plain number points along x."""
+    return jnp.array([value if isinstance(value, tuple) else (value, 0, 0)[:dimension]], float)
+
+
 def shortest(offset: Any, box: Any) -> Any:
     """The shortest image of `offset` in a periodic box, for JAX and NumPy arrays alike."""
     return offset if box is None else offset - box * (offset / box).round()

@@ -22,9 +22,20 @@ class Links(NamedTuple):
     mate: Any
     on_hull: Any = None
 
+    def padded(self) -> "Links":
+        """The list padded to one of a few lengths, so that it is seldom compiled for anew."""
+        extra = (0, padded_length(len(self.own)) - len(self.own))
+        return self._replace(own=np.pad(self.own, extra), mate=np.pad(self.mate, extra))
+
     def pairs(self) -> np.ndarray:
         """The real pairs, as rows (animal, mate)."""
         return np.column_stack([self.own, self.mate])[np.asarray(self.own != self.mate)]
+
+
+def padded_length(count: int) -> int:
+    """A round number of at least `count`: a power of 2 or, for long lists, within a quarter."""
+    grain = 1 << max(count - 1, 63).bit_length() - (3 if count > 2**14 else 0)
+    return max(-(-count // grain), 1) * grain
 
 
 class Neighbours(eqx.Module):

@@ -64,7 +64,7 @@ def links(model: Model, state: State, found: Found) -> Found:
     for name, rule in searching(model, state, found).items():
         result[name] = rule.search(state, model.box)
     if len(result) < len(rules(model)):
-        for name, mask in compiled(_masks, model)(state, result).items():
+        for name, mask in compiled(_masks, model, brief=state.size < 200)(state, result).items():
             own, mate = np.nonzero(np.asarray(mask))
             result[name] = Links(own.astype(np.int32), mate.astype(np.int32))
     return result

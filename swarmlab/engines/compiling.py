@@ -14,6 +14,7 @@ _OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
 }
+_BRIEF = {"xla_backend_optimization_level": 0}
 
 
 @functools.cache
@@ -49,15 +50,27 @@ def join(numbers: list[Any], rest: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _jitted(function: Callable[..., Any], rest: Hashable) -> Callable[..., Any]:
+def _jitted(function: Callable[..., Any], rest: Hashable, brief: bool) -> Callable[..., Any]:
     def run(numbers: list[Any], *args: Any) -> Any:
-        return function(join(numbers, rest), *args)
+        try:
+            return function(join(numbers, rest), *args)
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise TypeError(
+                "JAX cannot trace this model's equation, or one of its functions. Use jax.numpy "
+                "in place of math or numpy, and jnp.where in place of `if`. JAX said: "
+                + str(error).splitlines()[0]
+            ) from error
 
     run.__name__ = function.__name__
-    return jax.jit(run, compiler_options=_options())
+    return jax.jit(run, compiler_options=_options() | (_BRIEF if brief else {}))
 
 
-def compiled(function: Callable[..., Any], first: Any) -> Callable[..., Any]:
-    """`function` compiled and bound to its first argument, a tree that holds a model."""
+def compiled(
+    function: Callable[..., Any], first: Any, *, brief: bool = False
+) -> Callable[..., Any]:
+    """`function` compiled and bound to its first argument, a tree that holds a model.
+
+    `brief` is for work so small that optimising it would take longer than doing it.
+    """
     numbers, rest = split(first)
-    return functools.partial(_jitted(function, rest), jax.device_put(numbers))
+    return functools.partial(_jitted(function, rest, brief), jax.device_put(numbers))

@@ -1,7 +1,7 @@
 """One step of any model."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,7 +14,7 @@ from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.state import State, unchecked
 from swarmlab.engines import attention
 
-METHODS = ("euler", "rk4")
+METHODS = ("euler", "rk4", "dopri5")
 Variables = tuple[Array, ...]  # (position,) or (position, velocity)
 Rate = Callable[[Any, Variables], Variables]
 
@@ -61,8 +61,15 @@ def held(mates: Any) -> Callable[[State], Any]:
     return at
 
 
+class Method(NamedTuple):
+    """How to integrate. `tolerance` is the adaptive method's relative and absolute error."""
+
+    name: str
+    tolerance: float
+
+
 def advance(
-    model: Model, method: str, state: State, found: attention.Found, dt: Any, key: Key
+    model: Model, method: Method, state: State, found: attention.Found, dt: Any, key: Key
 ) -> State:
     """The state a step later. Fixed-step methods keep the same neighbours throughout it."""
     mates = attention.mates(model, state, found)
@@ -73,8 +80,13 @@ def advance(
         position, velocity = after.position, after.velocity
     else:
         assert isinstance(model, Continuous)
-        rate = rate_of(model, state, held(mates), (dt, key))
-        y = {"euler": _euler, "rk4": _rk4}[method](rate, state.time, variables(model, state), dt)
+        y = variables(model, state)
+        if method.name == "dopri5":
+            rate = rate_of(model, state, lambda now: attention.mates(model, now, found))
+            y = _dopri5(rate, state.time, y, dt, method.tolerance)
+        else:
+            rate = rate_of(model, state, held(mates), (dt, key))
+            y = {"euler": _euler, "rk4": _rk4}[method.name](rate, state.time, y, dt)
         position, velocity = y[0], y[1] if model.order == 2 else (y[0] - state.position) / dt
     return unchecked(wrapped(position, model.box), velocity, state.time + dt)
 
@@ -104,3 +116,22 @@ def _rk4(rate: Rate, time: Any, y: Variables, dt: Any) -> Variables:
 
     tableau = jnp.array([[0, 1 / 6], [1 / 2, 1 / 3], [1 / 2, 1 / 3], [1, 1 / 6]])
     return jax.lax.scan(stage, (jax.tree.map(jnp.zeros_like, y), y), tableau)[0][1]
+
+
+def _dopri5(rate: Rate, time: Any, y: Variables, dt: Any, tolerance: float) -> Variables:
+    import diffrax
+
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda t, y, _: rate(t, y)),
+        diffrax.Dopri5(),
+        time,
+        time + dt,
+        None,
+        y,
+        stepsize_controller=diffrax.PIDController(rtol=tolerance, atol=tolerance),
+        adjoint=diffrax.ForwardMode(),
+        max_steps=20_000,
+        throw=False,
+    )
+    solved = solution.result == diffrax.RESULTS.successful
+    return jax.tree.map(lambda ends: jnp.where(solved, ends[0], jnp.nan), solution.ys)

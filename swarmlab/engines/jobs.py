@@ -45,6 +45,7 @@ class Job:
     seed: int
     graph: Graph | None
     method: str | None
+    tolerance: float
     window: tuple[float, float] | None
     average: bool
 
@@ -77,6 +78,8 @@ class Job:
             seed=seed,
             graph=self.graph,
             method=self.method,
+            save_every=self.save_every,
+            tolerance=self.tolerance,
         )
         if self.window is not None:
             return run, saved_steps(run, self.save_every, 16 * len(self.measures), self.window)

@@ -16,7 +16,7 @@ from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.parameters import check_simplex, declarations, describe
 from swarmlab.core.state import State, unchecked
 from swarmlab.engines import attention
-from swarmlab.engines.integrators import METHODS
+from swarmlab.engines.integrators import METHODS, Method
 from swarmlab.neighbours.graph import Graph
 
 Start = State | Callable[[int, np.random.Generator], State] | None
@@ -32,7 +32,7 @@ class Setup:
     dt: float
     seed: int
     fixed: attention.Found
-    method: str
+    method: Method
 
     @property
     def steps(self) -> int:
@@ -61,6 +61,7 @@ class Setup:
         }
         optional = {
             "box": model.box,
+            "tolerance": self.method.name == "dopri5" and self.method.tolerance,
             "length_unit": model.length_unit,
             "time_unit": model.time_unit,
             "moving_frame": int(model.moving_frame),
@@ -70,7 +71,7 @@ class Setup:
             "parameters": json.dumps(values, default=describe),
             "seed": self.seed,
             "dt": self.dt,
-            "method": self.method,
+            "method": self.method.name,
             "swarmlab_version": swarmlab.__version__,
             "jax_version": jax.__version__,
         } | {name: value for name, value in optional.items() if value}
@@ -84,21 +85,29 @@ def setup(
     dimension: int | None = None,
     duration: float,
     dt: float | None = None,
+    save_every: float | None = None,
     seed: int = 0,
     graph: Graph | None = None,
     method: str | None = None,
+    tolerance: float = 1e-8,
 ) -> Setup:
     """Check `simulate`'s arguments, and fill in the model's usual values."""
     check_model(model)
     seed = checks.count("seed", seed, at_least=0, at_most=2**63)
     duration = checks.number("duration", duration, at_least=0)
-    dt = checks.number("dt", model.usual_dt if dt is None else dt, above=0)
-    if duration / dt > 1e15:
-        raise ValueError(f"duration {duration:g} is more than 1e15 steps of dt {dt:g}")
     if isinstance(model, Continuous):
         method = checks.choice("method", model.usual_method if method is None else method, METHODS)
     else:
         method = checks.choice("method for a discrete model", method or "map", ["map"])
+    if method == "dopri5" and dt is None:  # the solver picks its own steps between frames
+        dt = (
+            (duration / 100 or None)
+            if save_every is None
+            else checks.number("save_every", save_every, above=0)
+        )
+    dt = checks.number("dt", model.usual_dt if dt is None else dt, above=0)
+    if duration / dt > 1e15:
+        raise ValueError(f"duration {duration:g} is more than 1e15 steps of dt {dt:g}")
     if isinstance(model, Discrete) and not model.any_dt:
         if dt != model.usual_dt:
             name = type(model).__name__
@@ -109,7 +118,17 @@ def setup(
         for time in np.linspace(state.time, state.time + duration, 101):
             check_simplex(model, time)
     fixed = attention.fixed(model, graph, state.size)
-    return Setup(model, state, duration, dt, seed, fixed, str(method))
+    if method == "dopri5":
+        _check_quiet(model, state)
+    tolerance = checks.number("tolerance", tolerance, at_least=1e-14)
+    return Setup(model, state, duration, dt, seed, fixed, Method(str(method), tolerance))
+
+
+def _check_quiet(model: Any, state: State) -> None:
+    if type(model).noisy is not Continuous.noisy:
+        ones = jax.numpy.ones(state.position.shape)
+        if (model.noisy(ones, model.usual_dt, jax.random.key(0)) != ones).any():
+            raise ValueError("method 'dopri5' cannot take noise: turn it off, or use 'euler'")
 
 
 def check_model(model: Any) -> None:
@@ -155,6 +174,7 @@ def _start(model: Model, start: Start, size: Any, dimension: Any, seed: int) -> 
     if start is None:
         vectors = [v for v in model.parameters().values() if isinstance(v, tuple)]
         usual = len(vectors[0]) if vectors and len(vectors[0]) <= 3 else model.usual_dimension
+        usual = usual if usual in model.dimensions else model.dimensions[0]
         return model.start(size or model.usual_size, dimension or usual, rng)
     state = start(size or model.usual_size, rng) if callable(start) else start
     for name, asked in {"size": size, "dimension": dimension}.items():

@@ -24,6 +24,7 @@ def simulate(
     seed: int = 0,
     graph: Graph | None = None,
     method: str | None = None,
+    tolerance: float = 1e-8,
     measures: recording.Measures | None = None,
 ) -> xr.Dataset:
     """Run a model, and return `position` and `velocity` over (time, individual, space).
@@ -38,7 +39,8 @@ def simulate(
             100 frames, and fewer above 256 MB. The first and last are always saved.
         seed: decides the usual start and the noise.
         graph: a fixed graph in place of the model's rule; `graph[i]` lists whom i attends to.
-        method: "euler" or "rk4", for continuous models.
+        method: "euler", "rk4" or "dopri5", for continuous models. The last is adaptive
+            Dormand–Prince, which takes as many steps within each `dt` as `tolerance` needs.
         measures: functions to evaluate while running. Their means over individuals are then
             saved in place of frames, along the dimension `sample`.
     """
@@ -52,6 +54,8 @@ def simulate(
         seed=seed,
         graph=graph,
         method=method,
+        save_every=save_every,
+        tolerance=tolerance,
     )
     if measures is None:
         return recording.keep(run, saved_steps(run, save_every, 2 * run.state.position.nbytes))

@@ -78,7 +78,7 @@ def _selected(run: Setup, context: Any, stops: np.ndarray, room: int) -> Iterato
     """All in JAX: each call fills up to `room` frames, within a budget of steps."""
     call = compiled(_many_steps, context)
     arrays, step, done = (run.state.position, run.state.velocity), 0, 0
-    budget = int(np.clip(1e6 / run.state.size**2, 1, 1000))
+    budget = 1 if run.method.name == "dopri5" else int(np.clip(1e6 / run.state.size**2, 1, 1000))
     while done < len(stops):
         ahead = np.full(room + 1, -1)
         ahead[: len(stops[done : done + room])] = stops[done : done + room]
@@ -130,9 +130,14 @@ def _searched(
 
 def _ended(run: Setup, status: int, step: int) -> str:
     if status == BLOWN:
+        advice = f"Try a smaller step than dt={run.dt:g}."
+        if run.method.name == "dopri5":
+            advice += " The adaptive solver also stalls where neighbours keep switching: try 'rk4'."
+        if step <= 1:
+            advice += " As this is the first step, check that the forces are finite at the start."
         raise BlowUp(
             f"{type(run.model).__name__} blew up at time {run.time(step):g} (step {step}): its "
-            f"state is no longer finite. Try a smaller step than dt={run.dt:g}."
+            f"state is no longer finite. {advice}"
         )
     return "" if status == RUNNING else list(run.model.events(run.state, run.state))[status - 1]
 

@@ -37,6 +37,7 @@ def sweep(
     seed: int = 0,
     graph: Graph | None = None,
     method: str | None = None,
+    tolerance: float = 1e-8,
     measures: recording.Measures,
     runs: int = 1,
     window: tuple[float, float] | None = None,
@@ -44,7 +45,7 @@ def sweep(
     workers: int | None = None,
     progress: bool | str | None = None,
 ) -> xr.Dataset:
-    """Measure `runs` runs at each point. The arguments up to `method` are `simulate`'s.
+    """Measure `runs` runs at each point. The arguments up to `tolerance` are `simulate`'s.
 
     The result has a variable for each measure, over the swept names and `run`. Its coordinates
     `seed`, `ended`, `ended_at` and `failure` describe each run. A failed run is NaN.
@@ -73,6 +74,7 @@ def sweep(
         checks.count("seed", seed, at_least=0),
         graph,
         method,
+        tolerance,
         _window(window, duration, average),
         average,
     )

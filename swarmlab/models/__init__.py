@@ -1,5 +1,20 @@
 """The models, one to a file."""
 
 from swarmlab.models.cristiani import CristianiFrascaPiccoli
+from swarmlab.models.cucker_smale import CuckerSmale
+from swarmlab.models.forces import Exponential, Hill, InversePower, Tanh
+from swarmlab.models.li import LiLukeman
+from swarmlab.models.olfati_saber import OlfatiSaber
+from swarmlab.models.steel import SteelOlfatiSaber
 
-__all__ = ["CristianiFrascaPiccoli"]
+__all__ = [
+    "CristianiFrascaPiccoli",
+    "CuckerSmale",
+    "Exponential",
+    "Hill",
+    "InversePower",
+    "LiLukeman",
+    "OlfatiSaber",
+    "SteelOlfatiSaber",
+    "Tanh",
+]

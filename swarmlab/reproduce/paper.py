@@ -26,6 +26,16 @@ def all_of(conditions: Iterable[Met]) -> bool | None:
     return False if False in results else None if None in results else True
 
 
+def listed(values: Any, form: str = ".3g") -> str:
+    """Numbers as a list in prose. Of a complex pair, one is shown, with ±."""
+    words = [
+        format(z.real, form) + (f" ± {z.imag:{form}}i" if z.imag else "")
+        for z in np.ravel(np.asarray(values, complex))
+        if not z.imag < 0
+    ]
+    return ", ".join(words).replace("-", "−")
+
+
 class Paper:
     """The record of one notebook's run. With no `output` folder, nothing is written.
 
