@@ -67,7 +67,7 @@ def links(model: Model, state: State, found: Found) -> Found:
         for name, mask in compiled(_masks, model, brief=state.size < 200)(state, result).items():
             own, mate = np.nonzero(np.asarray(mask))
             result[name] = Links(own.astype(np.int32), mate.astype(np.int32))
-    return result
+    return {name: result[name] for name in rules(model)}
 
 
 def _masks(model: Model, state: State, found: Found) -> dict[str, jax.Array]:

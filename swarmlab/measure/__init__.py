@@ -5,6 +5,7 @@ run's periodic box unless `box=` gives another.
 """
 
 from swarmlab.measure.estimate import Estimate, estimate
+from swarmlab.measure.events import event_time
 from swarmlab.measure.groups import group_count, group_label, group_size
 from swarmlab.measure.order import elongation, polarisation
 from swarmlab.measure.spacing import nearest_neighbour_bearing, nearest_neighbour_distance
@@ -13,6 +14,7 @@ __all__ = [
     "Estimate",
     "elongation",
     "estimate",
+    "event_time",
     "group_count",
     "group_label",
     "group_size",

@@ -1,5 +1,6 @@
 """The models, one to a file."""
 
+from swarmlab.models.bernardi import BernardiScianna
 from swarmlab.models.cristiani import CristianiFrascaPiccoli
 from swarmlab.models.cucker_smale import CuckerSmale
 from swarmlab.models.forces import Exponential, Hill, InversePower, Tanh
@@ -8,6 +9,7 @@ from swarmlab.models.olfati_saber import OlfatiSaber
 from swarmlab.models.steel import SteelOlfatiSaber
 
 __all__ = [
+    "BernardiScianna",
     "CristianiFrascaPiccoli",
     "CuckerSmale",
     "Exponential",

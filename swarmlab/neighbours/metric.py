@@ -36,6 +36,10 @@ class Within(Rule):
                 checks.number("beyond", self.beyond, at_least=0, at_most=float(self.radius))
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
+        if self.beyond is not None:  # no one is beyond a distance from itself, so spare that test
+            everyone = eqx.tree_at(
+                lambda pairs: pairs._mask, everyone, jnp.ones_like(everyone._mask)
+            )
         return everyone.within(self.radius, self.beyond)
 
 

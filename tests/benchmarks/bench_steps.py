@@ -1,5 +1,8 @@
 """One step of a small group, beside vectorised NumPy that gives the same result."""
 
+import itertools
+from functools import partial
+
 import numpy as np
 
 import swarmlab as sl
@@ -28,6 +31,24 @@ def cristiani_step(m, x, v, dt):
     return x + dt * v, v
 
 
+def bernardi_step(m, x, v, dt):
+    def unit(vectors):
+        return vectors / np.maximum(np.sqrt((vectors * vectors).sum(axis=1, keepdims=True)), 1e-300)
+
+    dx, dy = x[:, 0] - x[:, 0, None], x[:, 1] - x[:, 1, None]
+    square = dx * dx + dy * dy
+    edges = np.array([0, m.repulsion_radius, m.alignment_radius, m.attraction_radius]) ** 2
+    near, middle, far = (
+        ((square > a) & (square <= b)).astype(float) for a, b in itertools.pairwise(edges)
+    )
+    wish = m.repulsion * unit(x * near.sum(axis=1)[:, None] - near @ x)
+    wish += m.alignment * unit(middle @ v) + m.attraction * unit(
+        far @ x - x * far.sum(axis=1)[:, None]
+    )
+    v = np.where(wish.any(axis=1, keepdims=True), unit(wish), v)
+    return x + dt * v, v
+
+
 def compare(what, model, step, size, steps=3000, target=5):
     dt, start = model.usual_dt, sl.State(sl.simulate(model, size=size, duration=0))
 
@@ -49,3 +70,10 @@ def compare(what, model, step, size, steps=3000, target=5):
 if __name__ == "__main__":
     vees = sl.models.CristianiFrascaPiccoli(spacing=13, repulsion_angle=60)
     compare("Cristiani step, N = 30, n = 7", vees, cristiani_step, 30, steps=10_000)
+    compare("Bernardi step, N = 100", sl.models.BernardiScianna(), bernardi_step, 100)
+    hunted = sl.models.BernardiScianna(0.7, 0.1, 0.1, 0.1, predator="focused")
+    caught_at = sl.simulate(hunted, duration=2000).ended_at
+    short, long = race(
+        *(partial(sl.simulate, hunted, duration=t, save_every=t) for t in (caught_at, 2000))
+    )
+    report("A captured run: time with a limit of 2000 over one just enough", long / short)

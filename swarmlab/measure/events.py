@@ -1,0 +1,17 @@
+"""When a run ended."""
+
+import numpy as np
+import xarray as xr
+
+
+def event_time(run: xr.Dataset) -> xr.DataArray:
+    """The time of the event, such as a capture, that ended the run.
+
+    It is NaN for a run that reached its time limit: such a run is censored, and must not be
+    averaged in at the limit.
+    """
+    happened = run.attrs.get("ended", "duration") != "duration"
+    unit = {"units": run.attrs["time_unit"]} if "time_unit" in run.attrs else {}
+    return xr.DataArray(
+        run.attrs["ended_at"] if happened else np.nan, name="event_time", attrs=unit
+    )
