@@ -22,10 +22,12 @@ class Links(NamedTuple):
     mate: Any
     on_hull: Any = None
 
-    def padded(self) -> "Links":
+    def padded(self, at_least: int = 0) -> "Links":
         """The list padded to one of a few lengths, so that it is seldom compiled for anew."""
-        extra = (0, padded_length(len(self.own)) - len(self.own))
-        return self._replace(own=np.pad(self.own, extra), mate=np.pad(self.mate, extra))
+        count = len(self.own)
+        own, mate = np.zeros((2, padded_length(max(count, at_least))), np.int32)
+        own[:count], mate[:count] = self.own, self.mate
+        return Links(own, mate, self.on_hull)
 
     def pairs(self) -> np.ndarray:
         """The real pairs, as rows (animal, mate)."""
@@ -34,7 +36,7 @@ class Links(NamedTuple):
 
 def padded_length(count: int) -> int:
     """A round number of at least `count`: a power of 2 or, for long lists, within a quarter."""
-    grain = 1 << max(count - 1, 63).bit_length() - (3 if count > 2**14 else 0)
+    grain = 1 << max(count - 1, 63).bit_length() - (3 if count > 2**10 else 0)
     return max(-(-count // grain), 1) * grain
 
 
@@ -141,7 +143,8 @@ class Neighbours(eqx.Module):
 
     def mean(self, *factors: Any) -> Array:
         """Like `sum`, divided by the number of mates. Zero for an animal that has none."""
-        return (self.sum(*factors).T / jnp.maximum(self.count, 1)).T
+        total, count = self.sum(*factors), jnp.maximum(self.count, 1)
+        return total / (count[:, None] if total.ndim == 2 else count)
 
 
 def _take(values: Array, index: Array) -> Array:

@@ -107,4 +107,9 @@ def _dataset(run: Setup, frames: Frames) -> xr.Dataset:
     time = run.time(frames.step)
     attrs = run.attrs() | {"ended": frames.ended or "duration", "ended_at": float(time[-1])}
     roles = {name: np.asarray(mask, bool) for name, mask in run.model.roles(run.state.size).items()}
-    return dataset(time, frames.position, frames.velocity, attrs, roles)
+    result = dataset(time, frames.position, frames.velocity, attrs, roles)
+    if meshes := [
+        links for found in frames.found for links in found.values() if links.on_hull is not None
+    ]:
+        result.encoding["meshes"] = frames.position, meshes[:: len(meshes) // len(time)]
+    return result

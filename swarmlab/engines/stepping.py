@@ -33,7 +33,7 @@ class Frames(NamedTuple):
     step: np.ndarray
     position: np.ndarray
     velocity: np.ndarray
-    found: list[Found]  # each frame's pairs, if they were searched for outside JAX
+    found: list[Found]  # each frame's triangulation, if the model uses one, for measures to reuse
     ended: str = ""  # the event that ended the run at the last of these frames
 
 
@@ -61,7 +61,7 @@ def frames(
     )
     searching = attention.searching(run.model, run.state, run.fixed)
     context = run.model, run.method, clock, run.fixed
-    room = int(np.clip(2**14 // run.state.size, 1, 128))
+    room = int(np.clip(2**15 // run.state.size, 1, 128))
     loop = (
         _searched(run, context, searching, stops, room)
         if searching
@@ -111,7 +111,14 @@ def _searched(
         if ended or step == stops[done]:
             first_order = isinstance(run.model, FirstOrder)
             velocity = np.asarray(observe(arrays, step, found)) if first_order else now.velocity
-            kept.append((step, now.position, velocity, found))
+            kept.append(
+                (
+                    step,
+                    now.position,
+                    velocity,
+                    {k: v for k, v in found.items() if v.on_hull is not None},
+                )
+            )
             done = len(stops) if ended else done + 1
             if len(kept) == room or done == len(stops):
                 steps, position, velocity, pairs = zip(*kept, strict=True)

@@ -7,18 +7,25 @@ run's periodic box unless `box=` gives another.
 from swarmlab.measure.estimate import Estimate, estimate
 from swarmlab.measure.events import event_time
 from swarmlab.measure.groups import group_count, group_label, group_size
-from swarmlab.measure.order import elongation, polarisation
+from swarmlab.measure.mesh import delaunay_degree, delaunay_distance, extent, inward_bias, on_hull
+from swarmlab.measure.order import binder_cumulant, elongation, polarisation
 from swarmlab.measure.spacing import nearest_neighbour_bearing, nearest_neighbour_distance
 
 __all__ = [
     "Estimate",
+    "binder_cumulant",
+    "delaunay_degree",
+    "delaunay_distance",
     "elongation",
     "estimate",
     "event_time",
+    "extent",
     "group_count",
     "group_label",
     "group_size",
+    "inward_bias",
     "nearest_neighbour_bearing",
     "nearest_neighbour_distance",
+    "on_hull",
     "polarisation",
 ]

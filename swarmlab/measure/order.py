@@ -33,3 +33,8 @@ def elongation(
     length, *widths = np.fmax.reduce(along, axis=-1) - np.fmin.reduce(along, axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return frames.result("elongation", np.max([0 * length, *widths], axis=0) / length)
+
+
+def binder_cumulant(order: xr.DataArray, dim: str = "time") -> xr.DataArray:
+    """1 − ⟨P⁴⟩ / (3 ⟨P²⟩²) of a series P, such as the polarisation, along `dim`."""
+    return (1 - (order**4).mean(dim) / (3 * (order**2).mean(dim) ** 2)).rename("binder_cumulant")

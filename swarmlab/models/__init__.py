@@ -6,6 +6,7 @@ from swarmlab.models.cucker_smale import CuckerSmale
 from swarmlab.models.forces import Exponential, Hill, InversePower, Tanh
 from swarmlab.models.li import LiLukeman
 from swarmlab.models.olfati_saber import OlfatiSaber
+from swarmlab.models.pearce import PearceTurner
 from swarmlab.models.steel import SteelOlfatiSaber
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "InversePower",
     "LiLukeman",
     "OlfatiSaber",
+    "PearceTurner",
     "SteelOlfatiSaber",
     "Tanh",
 ]

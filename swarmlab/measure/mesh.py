@@ -1,0 +1,78 @@
+"""Measures on the Delaunay triangulation. While a run is measured, they reuse its own mesh."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core.mates import Links
+from swarmlab.measure.frames import Frames, direction, mean
+from swarmlab.neighbours.delaunay import triangulate
+
+
+def _each_frame(frames: Frames, measure: Callable[[np.ndarray, Links], np.ndarray]) -> np.ndarray:
+    if frames.box is not None:
+        raise ValueError("Delaunay measures need open space, but this run is in a periodic box")
+    # The engine's meshes hold only for the very array that they came with, not for a slice of it.
+    position, meshes = frames.run.encoding.get("meshes", (None, []))
+    values = np.full(frames.present.shape, np.nan)
+    for frame, present in enumerate(frames.present):
+        if present.sum() > 1:
+            points = frames.position[frame, present]
+            links = meshes[frame] if position is frames.position else triangulate(points)
+            with np.errstate(invalid="ignore"):
+                values[frame, present] = measure(points, links)
+    return values
+
+
+def _count(points: np.ndarray, links: Links) -> np.ndarray:
+    return np.bincount(links.own, links.own != links.mate, len(points))
+
+
+def _distance(points: np.ndarray, links: Links) -> np.ndarray:
+    squares = sum((axis.take(links.mate) - axis.take(links.own)) ** 2 for axis in points.T)
+    return np.bincount(links.own, np.sqrt(squares), len(points)) / _count(points, links)
+
+
+def _inward(points: np.ndarray, links: Links) -> np.ndarray:
+    surface = (
+        links.on_hull.take(links.own) & links.on_hull.take(links.mate) & (links.own != links.mate)
+    )
+    own, mate = links.own[surface], links.mate[surface]
+    total = [
+        np.bincount(own, axis, len(points)) for axis in direction(points[mate] - points[own]).T
+    ]
+    return np.linalg.norm(total, axis=0) / np.bincount(own, minlength=len(points))
+
+
+def delaunay_degree(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
+    """Each animal's number of Delaunay neighbours, over (time, individual)."""
+    frames = Frames(run, predators)
+    return frames.result("delaunay_degree", _each_frame(frames, _count))
+
+
+def delaunay_distance(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
+    """Each animal's mean distance to its Delaunay neighbours, over (time, individual)."""
+    frames = Frames(run, predators)
+    return frames.result("delaunay_distance", _each_frame(frames, _distance), frames.length_unit)
+
+
+def extent(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
+    """The mean `delaunay_distance` times N^(1/dimension), over time. One stray hardly moves it."""
+    frames = Frames(run, predators)
+    scale = frames.present.sum(axis=1) ** (1 / frames.position.shape[2])
+    return frames.result(
+        "extent", scale * mean(_each_frame(frames, _distance), 1), frames.length_unit
+    )
+
+
+def on_hull(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
+    """1 for an animal on the convex hull and 0 inside it, over (time, individual)."""
+    frames = Frames(run, predators)
+    return frames.result("on_hull", _each_frame(frames, lambda _, links: links.on_hull))
+
+
+def inward_bias(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
+    """The length of the mean unit vector from a hull animal to its hull neighbours; NaN inside."""
+    frames = Frames(run, predators)
+    return frames.result("inward_bias", _each_frame(frames, _inward))
