@@ -21,8 +21,8 @@ test: .venv/installed-dev  ## Run ruff, mypy, import-linter, pytest and nbval
 	$(RUN) pytest -q --numprocesses 2 --dist loadfile
 	$(RUN) pytest -q --nbval notebooks
 
-lab: .venv/installed  ## Open JupyterLab
-	$(RUN) jupyterlab notebooks
+lab: .venv/installed  ## Open the tour in JupyterLab
+	$(RUN) jupyterlab notebooks/tour.ipynb
 
 bench: .venv/installed-bench  ## Measure speed beside the peers. Option: ONLY=steps
 	$(RUN) tests.benchmarks $(ONLY)

@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from swarmlab.engines.stepping import BlowUp
     from swarmlab.engines.sweep import sweep
     from swarmlab.engines.who import attends_to
+    from swarmlab.explorers.flock import explore
+    from swarmlab.explorers.formations import explore_stability
+    from swarmlab.explorers.sweeps import browse, explore_sweep
+    from swarmlab.plot.video import animate
 
 _SUBPACKAGES = ("measure", "models", "neighbours", "plot", "reproduce")
 _HOMES = {
@@ -40,6 +44,10 @@ _HOMES = {
     "engines.who": ("attends_to",),
     "engines.stability": ("Stability", "stability"),
     "engines.formation": ("NoFormation", "find_formation"),
+    "explorers.flock": ("explore",),
+    "explorers.sweeps": ("browse", "explore_sweep"),
+    "explorers.formations": ("explore_stability",),
+    "plot.video": ("animate",),
 }
 
 __all__ = [
@@ -52,8 +60,13 @@ __all__ = [
     "SecondOrder",
     "Stability",
     "State",
+    "animate",
     "attends_to",
+    "browse",
     "capped",
+    "explore",
+    "explore_stability",
+    "explore_sweep",
     "find_formation",
     "load",
     "measure",

@@ -1,6 +1,8 @@
 """Many runs of a model, over a grid or a list of parameter values."""
 
 import contextlib
+import dataclasses
+import inspect
 import os
 import sys
 import warnings
@@ -62,43 +64,42 @@ def sweep(
         progress: whether to show a progress bar, or its label. By default one is shown at a
             terminal and in a live notebook.
     """
-    job = Job(
-        model,
-        recording.named(measures),
-        start,
-        size,
-        dimension,
-        duration,
-        dt,
-        save_every,
-        checks.count("seed", seed, at_least=0),
-        graph,
-        method,
-        tolerance,
-        _window(window, duration, average),
-        average,
-    )
-    plan = Plan(job, over, runs)
-    total = plan.table.seeds.size
-    with _bar(progress, total) as bar, contextlib.closing(plan.fill(workers)) as filling:
+    planned = plan(**locals())
+    with (
+        _bar(progress, planned.table.seeds.size) as bar,
+        contextlib.closing(planned.fill()) as filling,
+    ):
         for finished in filling:
             bar.update(finished)
-    failures = plan.table.failure[plan.table.ended == "failed"]
-    if len(failures) == total:
-        raise RuntimeError(f"Every run failed. The first: {failures[0]}")
-    if len(failures):
-        message = f"{len(failures)} of {total} runs failed, and are NaN. The first: {failures[0]}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return plan.dataset()
+    if (planned.table.ended == "failed").all():
+        raise RuntimeError(f"Every run failed. The first: {planned.table.failure.flat[0]}")
+    if failures := planned.table.failures():
+        warnings.warn(failures, RuntimeWarning, stacklevel=2)
+    return planned.dataset()
+
+
+def plan(model: Model, over: Points, **options: Any) -> "Plan":
+    """Check `sweep`'s arguments, without running anything."""
+    given = inspect.signature(sweep).bind(model, over, **options)
+    given.apply_defaults()
+    options = given.arguments
+    options["measures"] = recording.named(options["measures"])
+    options["seed"] = checks.count("seed", options["seed"], at_least=0)
+    options["window"] = _window(options["window"], options["duration"], options["average"])
+    job = Job(**{field.name: options[field.name] for field in dataclasses.fields(Job)})
+    return Plan(job, over, options["runs"], options["workers"])
 
 
 class Plan:
     """A sweep that has been checked, and that fills its table run by run."""
 
-    def __init__(self, job: Job, over: Points, runs: int) -> None:
+    def __init__(self, job: Job, over: Points, runs: int, workers: int | None) -> None:
         check_model(job.model)
         runs = checks.count("runs", runs, at_least=1)
         self.job = job
+        self.workers = checks.count(
+            "workers", machine.cores() if workers is None else workers, at_least=1
+        )
         self.points, sizes, coords = expand(over)
         declared = flattened(job.model)
         for name in self.points[0]:
@@ -123,16 +124,13 @@ class Plan:
         seeds = [[job.seed_of(label, number) for number in range(runs)] for label in self.labels]
         self.table = Table(sizes, coords, np.array(seeds, np.int64))
 
-    def fill(self, workers: int | None = None) -> Generator[int, None, None]:
+    def fill(self) -> Generator[int, None, None]:
         """Compute the runs, all points in turn, and yield how many have newly finished."""
-        workers = checks.count(
-            "workers", machine.cores() if workers is None else workers, at_least=1
-        )
         seeds = self.table.seeds
         tasks = (
             ((p, r), self.points[p], int(seeds[p, r])) for r, p in np.ndindex(seeds.shape[::-1])
         )
-        with contextlib.closing(on_threads(self.job, tasks, workers)) as batches:
+        with contextlib.closing(on_threads(self.job, tasks, self.workers)) as batches:
             for batch in batches:
                 for index, outcome in batch:
                     self.table.add(index, outcome)

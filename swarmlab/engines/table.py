@@ -83,6 +83,12 @@ class Table:
             self.values[name], self.forms[name] = held.reindex_like(form).values, form
         return value
 
+    def failures(self) -> str:
+        """A sentence on the runs that failed, or nothing."""
+        reasons = self.failure[self.ended == "failed"]
+        counted = f"{len(reasons)} of {self.seeds.size} runs failed, and are NaN"
+        return f"{counted}. The first: {reasons[0]}" if len(reasons) else ""
+
     def dataset(self, attrs: dict[str, Any]) -> xr.Dataset:
         """The results, NaN where a run has failed or is yet to come."""
         dims, shape = tuple(self.sizes), tuple(self.sizes.values())

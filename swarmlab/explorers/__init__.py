@@ -1,0 +1,1 @@
+"""Sliders for JupyterLab."""

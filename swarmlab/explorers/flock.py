@@ -1,0 +1,231 @@
+"""A living flock with a slider for each parameter."""
+
+import html
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import ipywidgets as widgets
+import numpy as np
+import traitlets
+import xarray as xr
+
+from swarmlab import measure, models, plot
+from swarmlab.core import checks, dataset
+from swarmlab.core.model import Model
+from swarmlab.core.state import State
+from swarmlab.engines import attention, recording
+from swarmlab.engines.setup import Start, check_model
+from swarmlab.engines.simulate import simulate
+from swarmlab.explorers import panel
+from swarmlab.explorers.controls import LOOK, Controls
+from swarmlab.explorers.live import LiveRun
+from swarmlab.neighbours.graph import Graph
+
+LARGEST = 20_000
+_MOST_LINKS = 20_000
+USUAL_MEASURES = (measure.polarisation, measure.nearest_neighbour_distance)
+
+
+class Canvas(anywidget.AnyWidget):
+    """The browser asks for each frame after drawing the last, so no loop runs in the kernel."""
+
+    _esm = "\n".join(
+        Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
+        for name in ("scene", "traces", "canvas")
+    )
+    playing = traitlets.Bool(False).tag(sync=True)
+    trails = traitlets.Bool(True).tag(sync=True)
+
+
+class Explorer(panel.Panel):
+    """What `explore` returns.
+
+    Attributes:
+        controls: the parameters' widgets by name. Setting a `value` moves that slider.
+        message: what the panel is showing, such as an error.
+    """
+
+    def __init__(
+        self, cases: dict[str, Model], start: Start, measures: recording.Measures, **options: Any
+    ) -> None:
+        super().__init__()
+        self._start, self._measures, self._options = start, recording.named(measures), options
+        first = next(iter(cases.values()))
+        self._live = LiveRun(first, start, **options)
+        size = checks.count(
+            "size, for a live picture,", self._live.frames[-1].sizes["individual"], at_most=LARGEST
+        )
+        self._canvas, self._sliders, self._code = Canvas(), widgets.VBox(), widgets.HTML()
+        self._use(first)
+        self._canvas.on_msg(
+            lambda _, asked, __: self._tick(asked == "next" and self._canvas.playing)
+        )
+        pace = 1 if self._live.frames[-1].attrs["dt"] >= 0.5 else 8
+        self._pace = widgets.IntSlider(
+            pace, min=1, max=10 * pace, description="steps per frame", **LOOK
+        )
+        self._size = widgets.BoundedIntText(
+            size, min=1, max=LARGEST, description="size", disabled=isinstance(start, State), **LOOK
+        )
+        self._seed = widgets.BoundedIntText(
+            options["seed"], min=0, max=max(10**9, options["seed"]), description="seed", **LOOK
+        )
+        self._case = widgets.Dropdown(options=list(cases), description="case", **LOOK)
+        self._size.observe(lambda _: self.reset(), "value")
+        self._seed.observe(lambda _: self.reset(), "value")
+        self._case.observe(lambda change: self._switch(cases[change["new"]]), "value")
+        left = [self._case] * (len(cases) > 1) + [self._sliders, self._pace, self._size, self._seed]
+        self.widget = widgets.VBox(
+            [panel.side_by_side(left, [self._toolbar(), self._canvas, self._notice]), self._code]
+        )
+
+    def _toolbar(self) -> widgets.Widget:
+        small = {"layout": {"width": "72px"}}
+        play, self._links = (
+            widgets.ToggleButton(description="Play", **small),
+            widgets.ToggleButton(description="Links", **small),
+        )
+        trails = widgets.ToggleButton(True, description="Trails", **small)
+        widgets.link((play, "value"), (self._canvas, "playing"))
+        widgets.link((trails, "value"), (self._canvas, "trails"))
+        play.observe(
+            lambda change: setattr(play, "description", "Pause" if change["new"] else "Play"),
+            "value",
+        )
+        self._links.observe(lambda _: self._tick(False), "value")
+        buttons = []
+        for text, action in {
+            "Step": self.step,
+            "Reset": self.reset,
+            "Code": self._show_code,
+        }.items():
+            buttons.append(widgets.Button(description=text, **small))
+            buttons[-1].on_click(lambda _, action=action: action())
+        return widgets.HBox([play, *buttons, trails, self._links], layout={"flex_flow": "row wrap"})
+
+    @property
+    def model(self) -> Model:
+        """The model as the sliders have it."""
+        return self._controls.model
+
+    @property
+    def run(self) -> xr.Dataset:
+        """The latest frames, up to 500."""
+        return self._live.dataset()
+
+    @property
+    def code(self) -> str:
+        """Python that rebuilds the model, and repeats the run with each change that was made."""
+        return self._live.code(self.model, models.__all__)
+
+    def step(self) -> None:
+        """Advance by one frame."""
+        self._tick(True)
+
+    def reset(self) -> None:
+        """Start again, with the current parameters, size and seed."""
+        with self._reporting():
+            options = self._options | {"size": self._size.value, "seed": self._seed.value}
+            self._live = LiveRun(self.model, self._start, **options)
+            self._say("")
+            self._send()
+
+    def _use(self, model: Model) -> None:
+        for old in self._sliders.children:
+            panel.close_all(old)
+        self._controls = Controls(model, lambda: self._say(""), self._failed)
+        self.controls, self._sliders.children = self._controls.by_name, [self._controls.widget]
+
+    def _switch(self, model: Model) -> None:
+        self._use(model)
+        if not self._size.disabled and self._options["size"] is None:
+            self._size.value = model.usual_size
+        self.reset()
+
+    def _failed(self, error: Exception) -> None:
+        self._canvas.playing = False
+        super()._failed(error)
+
+    def _tick(self, advance: bool) -> None:
+        with self._reporting():
+            if advance:
+                self._live.advance(self.model, self._pace.value)
+                if (ended := self._live.frames[-1].attrs)["ended"] != "duration":
+                    self._canvas.playing = False
+                    self._say(f"The run ended: {ended['ended']} at time {ended['ended_at']:g}.")
+            self._send()
+
+    def _send(self) -> None:
+        frame, pairs = self._live.frames[-1], np.zeros((0, 2))
+        position, velocity = (frame.variables[name].values[0] for name in ("position", "velocity"))
+        if self._links.value:
+            fixed = attention.fixed(self.model, self._options["graph"], len(position))
+            pairs = np.vstack(
+                [
+                    links.pairs()
+                    for links in attention.links(self.model, State(frame), fixed).values()
+                ]
+            )
+        values = {
+            name: float(recording.reduced(f(frame)).mean()) for name, f in self._measures.items()
+        }
+        about = {
+            name: frame.attrs.get(name)
+            for name in ("box", "length_unit", "time_unit", "moving_frame")
+        } | {
+            "time": frame.attrs["ended_at"],
+            "dimension": position.shape[1],
+            "predators": np.flatnonzero(dataset.predators(frame)).tolist(),
+            "measures": {
+                name: value if np.isfinite(value) else None for name, value in values.items()
+            },
+            "changes": self._controls.changes,
+        }
+        pairs = pairs[:: len(pairs) // _MOST_LINKS + 1].astype(np.int32)
+        self._canvas.send(about, [array.tobytes() for array in (position, velocity, pairs)])
+
+    def _show_code(self) -> None:
+        style = "white-space: pre-wrap; line-height: 1.4; user-select: all"
+        text = f'<pre style="{style}">{html.escape(self.code)}</pre>'
+        self._code.value = "" if self._code.value == text else text
+
+    def _still(self) -> bytes:
+        duration = 200 * self._pace.value * self._live.frames[-1].attrs["dt"]
+        run = simulate(self.model, self._start, duration=duration, **self._options)
+        figure, ax = panel.figure()
+        plot.snapshot(run, ax, trail=0 if self.model.moving_frame else run.attrs["ended_at"] / 30)
+        ax.set_title("A still picture. In JupyterLab this cell has sliders.")
+        return panel.png(figure)
+
+
+def explore(
+    model: Model | Mapping[str, Model],
+    start: Start = None,
+    *,
+    size: int | None = None,
+    dimension: int | None = None,
+    dt: float | None = None,
+    seed: int = 0,
+    graph: Graph | None = None,
+    method: str | None = None,
+    measures: recording.Measures = USUAL_MEASURES,
+) -> Explorer:
+    """A live flock of up to 20,000 in JupyterLab, whose sliders act on it as it runs.
+
+    `model` may be a dict of models by name, to choose among. `measures` are traced beside the
+    flock. The other arguments are `simulate`'s.
+    """
+    cases = dict(model) if isinstance(model, Mapping) and model else {"": model}
+    for case in cases.values():
+        check_model(case)
+    options = {
+        "size": size,
+        "dimension": dimension,
+        "dt": dt,
+        "seed": seed,
+        "graph": graph,
+        "method": method,
+    }
+    return Explorer(cases, start, measures, **options)  # type: ignore[arg-type]

@@ -1,0 +1,77 @@
+"""A run that goes on while its model changes, in bounded memory, and the code that repeats it."""
+
+import collections
+import dataclasses
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core.model import Model
+from swarmlab.core.parameters import describe
+from swarmlab.core.state import State
+from swarmlab.engines.simulate import simulate
+
+
+@dataclasses.dataclass
+class _Stretch:
+    """Steps that were taken under one model. The first stretch may have the usual start."""
+
+    model: Model
+    start: State | None
+    steps: int = 0
+
+
+class LiveRun:
+    """Keeps the latest 500 frames (fewer above 64 MB) and the latest 20 changes of model."""
+
+    def __init__(
+        self, model: Model, start: Any, size: int | None, dimension: int | None, **options: Any
+    ) -> None:
+        self._options = {name: value for name, value in options.items() if value is not None}
+        first = simulate(model, start, size=size, dimension=dimension, duration=0, **self._options)
+        self.frames = collections.deque(
+            [first], int(np.clip(2**25 // first["position"].nbytes, 2, 500))
+        )
+        self._stretches = collections.deque(
+            [_Stretch(model, None if start is None else State(first))], 20
+        )
+
+    def advance(self, model: Model, steps: int) -> None:
+        """Take steps under `model`. If that fails, nothing changes."""
+        state, dt = State(self.frames[-1]), self.frames[-1].attrs["dt"]
+        run = simulate(model, state, duration=steps * dt, save_every=steps * dt, **self._options)
+        self.frames.append(run.isel(time=[-1]))
+        if model is not self._stretches[-1].model:
+            self._stretches.append(_Stretch(model, state))
+        self._stretches[-1].steps += round((run.attrs["ended_at"] - state.time) / dt)
+
+    def dataset(self) -> xr.Dataset:
+        """The frames that are kept, as a run with the latest model's attributes and roles."""
+        plain = xr.concat([frame.reset_coords(drop=True) for frame in list(self.frames)], "time")
+        last = self.frames[-1].drop_dims("time")
+        return plain.assign_coords(last.coords).drop_attrs().assign_attrs(last.attrs)
+
+    def code(self, model: Model, names: list[str]) -> str:
+        """Python that rebuilds `model` and the latest frame. `names` are the package's classes."""
+
+        def shown(value: Any) -> str:
+            return re.sub(rf"\b({'|'.join(names)})\(", r"sl.models.\1(", describe(value))
+
+        lines, last = ["import swarmlab as sl", ""], self.frames[-1]
+        options = "".join(f", {name}={value!r}" for name, value in self._options.items())
+        for number, stretch in enumerate(self._stretches):
+            if number > 0:
+                start = "sl.State(run.isel(time=-1))"
+            elif stretch.start is None:
+                start = f"size={last.sizes['individual']}, dimension={last.sizes['space']}"
+            else:
+                arrays = stretch.start.position.tolist(), stretch.start.velocity.tolist()
+                start = f"sl.State({arrays[0]}, {arrays[1]}, time={stretch.start.time})"
+            duration = stretch.steps * last.attrs["dt"]
+            lines.append(f"model = {shown(stretch.model)}")
+            lines.append(f"run = sl.simulate(model, {start}, duration={duration:.12g}{options})")
+        if model is not self._stretches[-1].model:
+            lines.append(f"model = {shown(model)}")
+        return "\n".join(lines)

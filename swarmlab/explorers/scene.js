@@ -1,0 +1,143 @@
+// Drawing the flock. This file, traces.js and canvas.js are joined into one module.
+
+const PREY = "#2b8fd0";
+const PREDATOR = "#e06a1b";
+const TRAIL_FRAMES = 30;
+
+// Size a canvas to its element, clear it, and take the theme's text colour.
+function prepare(canvas) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  const ratio = window.devicePixelRatio;
+  if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(height * ratio)) {
+    [canvas.width, canvas.height] = [Math.round(width * ratio), Math.round(height * ratio)];
+  }
+  const pen = canvas.getContext("2d");
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  pen.font = "12px system-ui, sans-serif";
+  pen.globalAlpha = pen.lineWidth = 1;
+  pen.textAlign = "left";
+  const ink = (pen.fillStyle = pen.strokeStyle = getComputedStyle(canvas).color);
+  return { pen, width, height, ink };
+}
+
+function triples(values, dimension) {
+  return Array.from({ length: values.length / dimension }, (_, i) =>
+    [0, 1, 2].map((k) => (k < dimension ? values[i * dimension + k] : 0)),
+  );
+}
+
+const minus = (a, b) => a.map((value, k) => value - b[k]);
+
+class Scene {
+  constructor(canvas) {
+    Object.assign(this, { canvas, yaw: 0.5, pitch: -1.1, past: [], reach: 0 });
+    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+    canvas.onpointermove = (event) => {
+      if (!event.buttons || this.frame?.dimension !== 3) return;
+      this.yaw += event.movementX / 120;
+      this.pitch += event.movementY / 120;
+      this.draw();
+    };
+  }
+
+  add(frame, restarted) {
+    const points = triples(frame.position, frame.dimension);
+    const mean = (k) => points.reduce((sum, point) => sum + point[k], 0) / points.length;
+    const middle = (k) => (k < frame.dimension ? frame.box / 2 : 0);
+    this.centre = [0, 1, 2].map(frame.box ? middle : mean);
+    if (restarted) [this.past, this.reach] = [[], 0];
+    if (frame.time === this.frame?.time) this.past.pop();
+    // In a frame that travels with the group, only motion within the group has a meaning.
+    this.past.push(frame.moving_frame ? points.map((point) => minus(point, this.centre)) : points);
+    if (frame.moving_frame) this.centre = [0, 0, 0];
+    if (this.past.length > (points.length > 2000 ? 1 : TRAIL_FRAMES)) this.past.shift();
+    this.frame = frame;
+  }
+
+  turned([x, y, z]) {
+    if (this.frame.dimension < 3) return [x, y];
+    const [cos, sin] = [Math.cos(this.yaw), Math.sin(this.yaw)];
+    return [x * cos - y * sin, (x * sin + y * cos) * Math.cos(this.pitch) - z * Math.sin(this.pitch)];
+  }
+
+  // Pixels per unit of length. The view widens at once and narrows gently, so no one leaves it.
+  zoom(width, height) {
+    const { box, dimension } = this.frame;
+    let needed = box ? box * (dimension === 3 ? 0.85 : 0.48) : 1e-9;
+    for (const point of box ? [] : this.past.at(-1)) {
+      const offset = minus(point, this.centre);
+      const flat = Math.max((Math.abs(offset[0]) * height) / width, Math.abs(offset[1]));
+      needed = Math.max(needed, dimension === 3 ? Math.hypot(...offset) : flat);
+    }
+    if (needed === 1e-9) needed = 1;
+    this.reach = Math.max(needed, 0.97 * this.reach + 0.03 * needed);
+    return (0.44 * height) / this.reach;
+  }
+
+  draw() {
+    if (!this.frame) return;
+    const { pen, width, height, ink } = prepare(this.canvas);
+    const scale = this.zoom(width, height);
+    const pixel = (point) => {
+      const [x, y] = this.turned(minus(point, this.centre));
+      return [width / 2 + scale * x, height / 2 - scale * y];
+    };
+    const { box, links } = this.frame;
+    const points = this.past.at(-1);
+    const wraps = ([a, b]) => box && a.some((value, k) => Math.abs(value - b[k]) > box / 2);
+    const lines = (segments, colour, alpha) => {
+      [pen.strokeStyle, pen.globalAlpha] = [colour, alpha];
+      pen.beginPath();
+      for (const [a, b] of segments) pen.moveTo(...pixel(a)), pen.lineTo(...pixel(b));
+      pen.stroke();
+    };
+    if (box) lines(this.boxEdges(), ink, 0.3);
+    const pairs = Array.from({ length: links.length / 2 }, (_, k) => [points[links[2 * k]], points[links[2 * k + 1]]]);
+    lines(pairs.filter((pair) => !wraps(pair)), ink, 0.22);
+    for (let k = 1; this.trails && k < this.past.length; k++) {
+      const steps = this.past[k].map((point, i) => [this.past[k - 1][i], point]);
+      lines(steps.filter((step) => !wraps(step)), PREY, (0.4 * k) / this.past.length);
+    }
+    pen.globalAlpha = 1;
+    this.animals(pen, points.map(pixel));
+    pen.fillStyle = ink;
+    this.captions(pen, width, height, scale);
+  }
+
+  boxEdges() {
+    const { box, dimension } = this.frame;
+    const corner = (bits) => [0, 1, 2].map((k) => ((bits >> k) & 1) * box);
+    const corners = [...Array(2 ** dimension).keys()];
+    const axes = [1, 2, 4].slice(0, dimension);
+    return corners.flatMap((c) => axes.filter((a) => !(c & a)).map((a) => [corner(c), corner(c | a)]));
+  }
+
+  animals(pen, pixels) {
+    const { velocity, dimension, predators, moving_frame } = this.frame;
+    const usual = Math.max(1.2, Math.min(6, 22 / pixels.length ** 0.33));
+    triples(velocity, dimension).forEach((own, i) => {
+      const [dx, dy] = this.turned(moving_frame ? [1, 0, 0] : own);
+      const [angle, hunts] = [Math.atan2(-dy, dx), predators.includes(i)];
+      const size = hunts ? 10 : usual;
+      pen.fillStyle = hunts ? PREDATOR : PREY;
+      pen.beginPath();
+      for (const [turn, length] of [[0, 1.3], [2.5, 1], [Math.PI, 0.3], [-2.5, 1]]) {
+        const reach = size * length;
+        pen.lineTo(pixels[i][0] + reach * Math.cos(angle + turn), pixels[i][1] + reach * Math.sin(angle + turn));
+      }
+      pen.fill();
+    });
+  }
+
+  captions(pen, width, height, scale) {
+    const { time, time_unit, length_unit, dimension } = this.frame;
+    const decade = 10 ** Math.floor(Math.log10(120 / scale));
+    const length = decade * [5, 2, 1].find((k) => k * decade * scale <= 120.001);
+    pen.fillRect(10, height - 10, length * scale, 2);
+    pen.fillText(`${+length.toPrecision(1)} ${length_unit ?? ""}`, 10, height - 16);
+    pen.fillText(`t = ${+time.toPrecision(6)} ${time_unit ?? ""}`, 10, 18);
+    pen.textAlign = "right";
+    if (dimension === 3) pen.fillText("drag to turn", width - 10, height - 10);
+  }
+}

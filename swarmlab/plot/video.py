@@ -1,0 +1,99 @@
+"""A run as a moving picture."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from swarmlab.core import checks
+from swarmlab.core.atomic import PathLike, atomic
+from swarmlab.measure.frames import Frames, mean
+from swarmlab.plot.flock import snapshot
+from swarmlab.plot.style import label
+
+_PIXELS = (640, 400)
+_MOST_GIF_FRAMES = 2000
+
+
+def animate(
+    run: xr.Dataset, path: PathLike | None = None, *, fps: float = 20, trail: float = 0
+) -> Any:
+    """Write each frame of a run to a .gif or .mp4 file or, with no path, show it in a notebook.
+
+    The view follows the group, from above if it is in 3D. `trail` is how much of the past to draw,
+    in time units. MP4 needs the `video` extra. A GIF holds at most 2,000 frames.
+    """
+    frames = Frames(run, predators=True)
+    fps = checks.number("fps", fps, at_least=0.1, at_most=50)
+    suffix = (
+        ".gif"
+        if path is None
+        else checks.choice("file type", Path(path).suffix.lower(), [".gif", ".mp4"])
+    )
+    if suffix == ".gif" and len(frames.position) > _MOST_GIF_FRAMES:
+        raise ValueError(
+            f"A GIF holds at most {_MOST_GIF_FRAMES} frames, but the run has "
+            f"{len(frames.position)}. "
+            "Write an MP4, or thin the run with run.isel(time=slice(None, None, 10))."
+        )
+    pictures = _pictures(frames, checks.number("trail", trail, at_least=0))
+    if path is None:
+        from IPython import display
+
+        _gif(pictures, image := io.BytesIO(), fps)
+        return display.Image(image.getvalue(), format="gif")
+    with atomic(Path(path).expanduser().absolute()) as temporary:
+        (_gif if suffix == ".gif" else _mp4)(pictures, temporary, fps)
+    return None
+
+
+def _pictures(frames: Frames, trail: float) -> Iterator[np.ndarray]:
+    figure = Figure(np.divide(_PIXELS, 100), dpi=100)
+    canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.12, 0.12, 0.85, 0.8))
+    flat = np.concatenate([frames.position, 0 * frames.position], axis=-1)[..., :2]
+    centre = mean(flat, axis=1)
+    shape = np.array([0.85 * _PIXELS[0] / (0.8 * _PIXELS[1]), 1])
+    reach = np.nan_to_num(abs(flat - centre[:, None]) / shape).max(axis=(1, 2))
+    reach = 1.1 * uniform_filter1d(maximum_filter1d(reach, 21), 21)  # steady, and never too small
+    times = frames.run["time"].values
+    for now, time in enumerate(times):
+        ax.clear()
+        if frames.present[now].any():
+            recent = frames.run.isel(time=slice(np.searchsorted(times, time - trail), now + 1))
+            snapshot(recent, ax, time=time, trail=trail)
+            if frames.box is None:
+                (left, low), (right, high) = centre[now] + np.outer([-1, 1], shape) * (
+                    reach[now] or 1
+                )
+                ax.set(xlim=(left, right), ylim=(low, high), aspect="auto")
+        ax.set_title(label(f"t = {time:.5g} {frames.run.attrs.get('time_unit', '')}"), loc="left")
+        canvas.draw()
+        yield np.array(canvas.buffer_rgba())[..., :3]
+
+
+def _gif(pictures: Iterator[np.ndarray], target: Any, fps: float) -> None:
+    first, *rest = (
+        Image.fromarray(picture).quantize(32, Image.Quantize.FASTOCTREE) for picture in pictures
+    )
+    first.save(target, "GIF", save_all=True, append_images=rest, duration=1000 / fps, loop=0)
+
+
+def _mp4(pictures: Iterator[np.ndarray], target: Path, fps: float) -> None:
+    try:
+        import imageio_ffmpeg
+    except ImportError:
+        raise ImportError(
+            "MP4 needs the video extra: python -m pip install imageio-ffmpeg. A .gif needs nothing."
+        ) from None
+    with contextlib.closing(imageio_ffmpeg.write_frames(str(target), _PIXELS, fps=fps)) as writer:
+        writer.send(None)
+        for picture in pictures:
+            writer.send(picture.tobytes())

@@ -1,0 +1,69 @@
+import os
+
+import pytest
+
+from tests import browser
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    if browser.chromium() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(browser.ADVICE)
+    with browser.lab(tmp_path_factory.mktemp("lab")) as running:
+        running.open(
+            "import swarmlab as sl\nmodel = sl.models.CristianiFrascaPiccoli()",
+            "previous = globals().get('live')\nlive = sl.explore(model)\nlive",
+            "live.close()\nswept = sl.explore_sweep(model, 'spacing', runs=2, points=3, "
+            "duration=5)\nswept",
+        )
+        running.run(0)
+        yield running
+        assert not running.outside
+        assert not [error for error in running.errors if "blob:" in error]  # from our own module
+
+
+def test_play_and_move_a_slider(lab):
+    def picture():
+        return lab.page.locator(browser.FLOCK).evaluate("canvas => canvas.toDataURL()")
+
+    lab.run(1)
+    lab.wait_for_flock("time == 0")
+    before = picture()
+    lab.press("Play")
+    lab.wait_for_flock("time > 8")
+    spread = "float(sl.measure.nearest_neighbour_distance(live.run)[-1].mean())"
+    assert picture() != before and float(lab.ask(spread)) > 5  # the kernel answers while it plays
+
+    lab.slide("spacing", 0.1)
+    lab.wait_for_flock("changes > 0")
+    moved_at = float(lab.ask("live.run.ended_at"))
+    lab.wait_for_flock(f"time > {moved_at + 8}")
+    assert moved_at > 8 and float(lab.ask("live.model.spacing")) == pytest.approx(2.9, abs=0.4)
+    assert float(lab.ask(spread)) < 3
+
+    lab.run(1)
+    lab.wait_for_flock("time == 0")
+    stopped = lab.ask("previous.run.ended_at")
+    lab.page.wait_for_timeout(500)
+    assert lab.ask("previous.closed") == "True" and lab.ask("previous.run.ended_at") == stopped
+
+
+def test_a_slider_sweep(lab):
+    lab.run(2)
+    lab.page.get_by_text("6 of 6 runs done").wait_for()
+    curve = lab.page.locator("img.widget-image")
+    before, ask = curve.screenshot(), "float(swept.table.nearest_neighbour_distance[-1].mean())"
+    wide = float(lab.ask(ask))
+    lab.slide("neighbours", 0.98)
+    for _ in range(300):
+        lab.page.wait_for_timeout(200)
+        if (
+            lab.ask(
+                "'\"neighbours\": 7' not in swept.table.parameters and swept.message.startswith('6 "
+                "of 6')"
+            )
+            == "True"
+        ):
+            break
+    lab.page.get_by_text("6 of 6 runs done").wait_for()
+    assert float(lab.ask(ask)) < wide and curve.screenshot() != before
