@@ -104,7 +104,7 @@ def test_a_blow_up_says_when():
     [
         ({"size": 0}, "size must be at least 1"),
         ({"size": 2.5}, "size must be a whole"),
-        ({"size": 10**7}, "10,000,000 animals"),
+        ({"size": 10**9}, "size must be"),
         ({"dt": 0}, "dt must be above 0"),
         ({"duration": -1}, "duration"),
         ({"duration": float("inf")}, "duration must be finite"),

@@ -31,7 +31,12 @@ def norm(vectors: Array) -> Array:
 
 def unit(vectors: Array, otherwise: Array | float = 0.0) -> Array:
     """Each vector scaled to length 1, or `otherwise` where it is zero."""
-    square = dot(vectors, vectors)[..., None]
+    # XLA computes a sum once, but may repeat all that feeds `dot`, which pays only for pairs.
+    square = (
+        (vectors**2).sum(-1, keepdims=True)
+        if vectors.ndim < 3
+        else dot(vectors, vectors)[..., None]
+    )
     return jnp.where(
         square == 0, otherwise, vectors / jnp.sqrt(jnp.where(square == 0, 1.0, square))
     )

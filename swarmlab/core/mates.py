@@ -34,9 +34,12 @@ class Links(NamedTuple):
         return np.column_stack([self.own, self.mate])[np.asarray(self.own != self.mate)]
 
 
-def padded_length(count: int) -> int:
-    """A round number of at least `count`: a power of 2 or, for long lists, within a quarter."""
-    grain = 1 << max(count - 1, 63).bit_length() - (3 if count > 2**10 else 0)
+def padded_length(count: int, coarse: bool = False) -> int:
+    """A round number of at least `count`: a power of 2 or, for long lists, within a quarter.
+
+    `coarse` is for a count that keeps changing, where fewer lengths mean fewer compilations.
+    """
+    grain = 1 << max(count - 1, 63).bit_length() - (3 if count > 2 ** (15 if coarse else 10) else 0)
     return max(-(-count // grain), 1) * grain
 
 
@@ -62,6 +65,8 @@ class Neighbours(eqx.Module):
     @property
     def offset(self) -> Array:
         """The vector from an animal to its mate, by the shortest way in a periodic box."""
+        if self._links:
+            return geometry.shortest(self.relative(self._position), self._box)
         parts = [geometry.shortest(self.relative(axis), self._box) for axis in self._position.T]
         return jnp.stack(parts, axis=-1)
 
@@ -129,17 +134,20 @@ class Neighbours(eqx.Module):
         rank = self._mask.ndim
         if any(0 < jnp.ndim(factor) < rank for factor in factors):
             raise ValueError("sum takes values per pair: use mates.own(x) or mates.theirs(x)")
-        widths = [factor.shape[-1] for factor in factors if jnp.ndim(factor) > rank]
-        if widths:
+        width = max((f.shape[-1] for f in factors if jnp.ndim(f) > rank), default=0)
+        if width and not self._links:  # a matrix sums fastest one component at a time
             parts = (
-                [f[..., k] if jnp.ndim(f) > rank else f for f in factors] for k in range(widths[0])
+                [f[..., k] if jnp.ndim(f) > rank else f for f in factors] for k in range(width)
             )
             return jnp.stack([self.sum(*part) for part in parts], axis=-1)
-        terms = jnp.where(self._mask, functools.reduce(operator.mul, factors), 0.0)
-        if self._links is None:
-            return terms.sum(axis=self._axis)
+        mask, *terms = (
+            f[:, None] if width and jnp.ndim(f) == 1 else f for f in (self._mask, *factors)
+        )
+        product = jnp.where(mask, functools.reduce(operator.mul, terms), 0.0)
+        if not self._links:
+            return product.sum(axis=self._axis)
         size = len(self._position)
-        return jax.ops.segment_sum(terms, self._links.own, size, mode="promise_in_bounds")
+        return jax.ops.segment_sum(product, self._links.own, size, mode="promise_in_bounds")
 
     def mean(self, *factors: Any) -> Array:
         """Like `sum`, divided by the number of mates. Zero for an animal that has none."""

@@ -4,16 +4,18 @@ Every measure skips absent animals, leaves predators out unless `predators=True`
 run's periodic box unless `box=` gives another.
 """
 
+from swarmlab.measure.correlation import correlation_length, velocity_correlation
 from swarmlab.measure.estimate import Estimate, estimate
 from swarmlab.measure.events import event_time
 from swarmlab.measure.groups import group_count, group_label, group_size
 from swarmlab.measure.mesh import delaunay_degree, delaunay_distance, extent, inward_bias, on_hull
-from swarmlab.measure.order import binder_cumulant, elongation, polarisation
+from swarmlab.measure.order import binder_cumulant, elongation, milling, polarisation
 from swarmlab.measure.spacing import nearest_neighbour_bearing, nearest_neighbour_distance
 
 __all__ = [
     "Estimate",
     "binder_cumulant",
+    "correlation_length",
     "delaunay_degree",
     "delaunay_distance",
     "elongation",
@@ -24,8 +26,10 @@ __all__ = [
     "group_label",
     "group_size",
     "inward_bias",
+    "milling",
     "nearest_neighbour_bearing",
     "nearest_neighbour_distance",
     "on_hull",
     "polarisation",
+    "velocity_correlation",
 ]

@@ -12,6 +12,14 @@ def polarisation(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     return frames.result("polarisation", np.linalg.norm(mean(frames.heading, axis=1), axis=-1))
 
 
+def milling(run: xr.Dataset, *, predators: bool = False, box: float | None = None) -> xr.DataArray:
+    """The length of the mean of r̂ × v̂ about the group's centre, over time: 1 in a perfect mill."""
+    frames = Frames(run, predators, box)
+    padding = (0, 0), (0, 0), (0, 3 - frames.position.shape[2])
+    spin = np.cross(np.pad(direction(frames.centred()), padding), np.pad(frames.heading, padding))
+    return frames.result("milling", np.linalg.norm(mean(spin, axis=1), axis=-1))
+
+
 def elongation(
     run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: float | None = None
 ) -> xr.DataArray:

@@ -5,26 +5,19 @@ joined to the faces of that cavity. A ghost vertex, numbered after the last poin
 every face of the hull, so that a point outside the hull needs no special case.
 
 `corner[s]` lists simplex s's vertices in positive order. `across[s, k]` is 4t + j if the face
-opposite its corner k is also the face opposite corner j of simplex t. The tuple `axes` has one
-entry per dimension, so that numba compiles each dimension on its own.
+opposite its corner k is also the face opposite corner j of simplex t.
 """
 
-import numba
 import numpy as np
 
-from swarmlab.neighbours.predicates import in_circle, in_sphere, inner, turn, twist
-
-outer = numba.njit(nogil=True, cache=True, error_model="numpy")
-Axes = tuple[int, ...]
-Array = np.ndarray
+from swarmlab.neighbours.kernels import Array, Axes, i64, inner, outer, u32
+from swarmlab.neighbours.predicates import in_circle, in_sphere, turn, twist
 
 # The face opposite each corner, ordered so that the face followed by that corner is positive.
 _FACES_2D = np.array([[1, 2, 0], [2, 0, 0], [0, 1, 0]], np.uint8)
 _FACES_3D = np.array([[1, 3, 2], [0, 2, 3], [0, 3, 1], [0, 1, 2]], np.uint8)
 _RIM = 128  # the most vertices that a cavity may have
 _DOUBT = -1
-# Arrays are unsigned, so that indexing with their entries needs no test for a negative index.
-u32, i64 = np.uint32, np.int64
 
 
 @inner

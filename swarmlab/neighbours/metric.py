@@ -8,12 +8,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from swarmlab.core import checks, geometry
-from swarmlab.core.mates import Neighbours, Rule
+from swarmlab.core import checks, geometry, machine
+from swarmlab.core.mates import Links, Neighbours, Rule
 from swarmlab.core.state import State
 
 # Squared distances that agree but for their last 16 bits (1.5e-11) tie, and the lower index wins.
 TIE_BITS = 16
+# Above this many animals a search beats all pairs, unless the zone holds much of the group.
+CROSSOVER = 300
+_MOST_FOR_ALL_PAIRS = 3000
 
 
 class Everyone(Rule):
@@ -21,6 +24,9 @@ class Everyone(Rule):
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
         return everyone
+
+    def search(self, state: State, box: float | None) -> Links:
+        return Links(*np.nonzero(~np.eye(state.size, dtype=bool)))
 
 
 class Within(Rule):
@@ -41,6 +47,20 @@ class Within(Rule):
                 lambda pairs: pairs._mask, everyone, jnp.ones_like(everyone._mask)
             )
         return everyone.within(self.radius, self.beyond)
+
+    def searches(self, state: State, box: float | None) -> bool:
+        _check_reach(self.radius, box)
+        if state.size <= CROSSOVER:
+            return False
+        from swarmlab.neighbours import cells
+
+        pairs = cells.expected_pairs(state.position, self.radius, self.beyond, box)
+        return state.size > _MOST_FOR_ALL_PAIRS or pairs < state.size**2 / 8
+
+    def search(self, state: State, box: float | None) -> Links:
+        from swarmlab.neighbours import cells
+
+        return cells.within(state.position, self.radius, self.beyond, box)
 
 
 class Nearest(Rule):
@@ -96,3 +116,36 @@ class Nearest(Rule):
             jnp.full(state.size, jnp.where(take_all, never, -1)),
         )
         return zone.where(key <= zone.own(last))
+
+    def searches(self, state: State, box: float | None) -> bool:
+        _check_reach(self.or_within or 0, box)
+        count = min(self.count, state.size - 1)
+        machine.must_fit(
+            48.0 * count * state.size, f"{count:,} neighbours for each animal", "Use fewer."
+        )
+        return state.size > _MOST_FOR_ALL_PAIRS or (
+            state.size > CROSSOVER and count < state.size / 8
+        )
+
+    def search(self, state: State, box: float | None) -> Links:
+        from swarmlab.neighbours import tree
+
+        if self.count == 0:
+            return Links(*np.zeros((2, 1), np.int32))
+        facing = np.broadcast_to(np.eye(state.dimension)[0], state.position.shape)
+        if self.facing != "x":
+            speed = np.linalg.norm(state.velocity, axis=1, keepdims=True)
+            facing = (
+                state.velocity / np.where(speed, speed, 1) * (1 if self.facing == "ahead" else -1)
+            )
+        reach = -1.0 if self.or_within is None else self.or_within**2 * (1 + geometry.EDGE)
+        zone = float(self._cosine(np)), float(reach), self.strict
+        return tree.nearest(state.position, facing, int(self.count), zone, box, TIE_BITS)
+
+
+def _check_reach(radius: float, box: float | None) -> None:
+    if box is not None and radius > box / 2:
+        raise ValueError(
+            f"The interaction radius {radius:g} is more than half the box of {box:g}, so an animal "
+            f"would meet a mate from both sides. Use a box of at least {2 * radius:g}."
+        )

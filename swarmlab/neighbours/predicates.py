@@ -6,11 +6,9 @@ determinant's terms in absolute value. That sum is bounded here by the number of
 largest difference along each axis. Coordinates must be at most 1, so that nothing overflows.
 """
 
-import numba
 import numpy as np
 
-# Without reference counting, which these never need, a call costs nothing.
-inner = numba.njit(nogil=True, cache=True, error_model="numpy", forceinline=True, _nrt=False)
+from swarmlab.neighbours.kernels import inner
 
 _ROUNDOFF = 2.0**-53 * 1.01  # the excess covers second-order terms and the bound's own rounding
 _UNDERFLOW = 1e-290

@@ -1,0 +1,73 @@
+"""How far fluctuations of velocity reach."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import cKDTree
+
+from swarmlab.core import checks
+from swarmlab.measure.frames import Frames
+
+
+def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    known = ~np.isnan(velocity[:, 0])
+    if known.sum() < 2:
+        return np.full(len(edges) - 1, np.nan)
+    swing = np.where(known[:, None], velocity - velocity[known].mean(axis=0), 0)
+
+    def over_pairs(weights: np.ndarray) -> np.ndarray:
+        return tree.count_neighbors(
+            tree, edges, weights=np.ascontiguousarray(weights, float), cumulative=False
+        )[1:]
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return sum(map(over_pairs, swing.T)) / over_pairs(known) / (swing[known] ** 2).sum(1).mean()
+
+
+def _edges(frames: Frames, spread: float, bins: Any) -> np.ndarray:
+    if np.ndim(bins) == 0:
+        reach = frames.box / 2 if frames.box else spread or 1.0
+        return np.linspace(0, reach, checks.count("bins", bins, at_least=1) + 1)
+    edges = checks.array("bins", bins)
+    if edges.ndim != 1 or len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise ValueError(
+            f"bins must be a count, or distances that rise from 0 or more, but got {bins!r}"
+        )
+    return edges
+
+
+def velocity_correlation(
+    run: xr.Dataset, bins: Any = 20, *, predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """The mean product of two animals' velocities about the group's, over (time, distance).
+
+    It is divided by the mean square, so it is 1 for an animal with itself. `bins` is a list of
+    edges, or a count of equal bins up to the group's span or half the box. Give edges to compare
+    runs. The time taken grows nearly as the square of the group.
+    """
+    frames = Frames(run, predators, box)
+    trees, velocity = list(frames.trees()), frames.velocity
+    edges = _edges(
+        frames, max((np.linalg.norm(t.maxes - t.mins) for *_, t in trees), default=0), bins
+    )
+    values = np.full((len(velocity), len(edges) - 1), np.nan)
+    for frame, who, tree in trees:
+        values[frame] = _correlation(tree, velocity[frame, who], edges)
+    return frames.result("velocity_correlation", values, distance=(edges[1:] + edges[:-1]) / 2)
+
+
+def correlation_length(
+    run: xr.Dataset, bins: Any = 20, *, predators: bool = False, box: float | None = None
+) -> xr.DataArray:
+    """The distance at which `velocity_correlation` first falls through zero, over time, or NaN."""
+    frames = Frames(run, predators, box)
+    lengths, velocity = np.full(len(frames.position), np.nan), frames.velocity
+    for frame, who, tree in frames.trees():
+        edges = _edges(frames, np.linalg.norm(tree.maxes - tree.mins), bins)
+        values = np.append(1, _correlation(tree, velocity[frame, who], edges))
+        distance = np.append(0, (edges[1:] + edges[:-1]) / 2)[np.isfinite(values)]
+        values = values[np.isfinite(values)]
+        if k := np.argmax(values <= 0):
+            lengths[frame] = np.interp(0, values[[k, k - 1]], distance[[k, k - 1]])
+    return frames.result("correlation_length", lengths, frames.length_unit)

@@ -1,0 +1,50 @@
+"""D'Orsogna, Chuang, Bertozzi and Chayes (2006), Phys. Rev. Lett. 96, 104302."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from swarmlab.core.geometry import Vectors, dot
+from swarmlab.core.model import SecondOrder, ball, headings
+from swarmlab.core.parameters import parameter
+from swarmlab.core.state import State
+from swarmlab.neighbours import Everyone, Neighbours, Rule
+
+
+class DOrsogna(SecondOrder):
+    """D'Orsogna et al. (2006): self-propulsion, friction and a Morse potential, with no alignment.
+
+    dv/dt = (α − β|v|²) v − ∇ Σ (Cr exp(−d/lr) − Ca exp(−d/la)). Speeds settle near √(α/β). A random
+    start gives a mill, and an aligned one a flock.
+    """
+
+    propulsion: float = parameter(1.6, "self-propulsion", symbol="α", at_least=0, slider=(0, 4))
+    friction: float = parameter(0.5, "cubic friction", symbol="β", at_least=0, slider=(0.1, 2))
+    attraction: float = parameter(
+        0.5, "depth of attraction", symbol="Ca", at_least=0, slider=(0, 2)
+    )
+    attraction_range: float = parameter(2.0, "its range", symbol="la", above=0, slider=(0.5, 5))
+    repulsion: float = parameter(1.0, "height of repulsion", symbol="Cr", at_least=0, slider=(0, 3))
+    repulsion_range: float = parameter(0.5, "its range", symbol="lr", above=0, slider=(0.1, 2))
+
+    usual_size = 60
+    usual_dt = 0.02
+
+    def attends_to(self) -> Rule:
+        return Everyone()
+
+    def acceleration(self, state: State, mates: Neighbours) -> Vectors:
+        pull = (
+            self.attraction
+            / self.attraction_range
+            * jnp.exp(-mates.distance / self.attraction_range)
+        )
+        push = (
+            self.repulsion / self.repulsion_range * jnp.exp(-mates.distance / self.repulsion_range)
+        )
+        drive = self.propulsion - self.friction * dot(state.velocity, state.velocity)
+        return drive[:, None] * state.velocity + mates.sum(pull - push, mates.direction)
+
+    def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:
+        return State(
+            ball(size, dimension, self.attraction_range, rng), headings(size, dimension, rng)
+        )
