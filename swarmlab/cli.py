@@ -37,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="the folder that gets figures/ and data/",
     )
+    add("--scheduler", default="", metavar="ADDRESS", help="run the sweeps on this Dask cluster")
     return parser
 
 
@@ -47,7 +48,12 @@ def main(arguments: list[str] | None = None) -> int:
         from swarmlab.reproduce import running
 
         done = running.figures(
-            options.paper, options.profile, options.seed, options.p, options.output
+            options.paper,
+            options.profile,
+            options.seed,
+            options.p,
+            options.output,
+            options.scheduler,
         )
     except (ValueError, TypeError, OSError) as error:
         print(f"swarmlab: {error}", file=sys.stderr)

@@ -30,3 +30,12 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def check_format(found: int, newest: int, path: Path) -> None:
+    """Refuse a format from a later release."""
+    if found > newest:
+        raise ValueError(
+            f"{path} has the newer format version {found}, and this swarmlab reads up to "
+            f"{newest}. Upgrade swarmlab."
+        )

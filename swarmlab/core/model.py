@@ -12,7 +12,11 @@ from swarmlab.core.mates import Rule
 from swarmlab.core.parameters import Declaration, Parameters
 from swarmlab.core.state import State
 
-_BOX = Declaration(None, "side of the periodic box, or None for open space", "L", above=0)
+
+def periodic(side: float | None, slider: tuple[float, float] | None = None) -> Any:
+    """Declare the keyword `box`, which every model has, with a default side."""
+    declared = Declaration(side, "side of the periodic box", "L", above=0, slider=slider)
+    return eqx.field(default=side, kw_only=True, metadata={"declaration": declared})
 
 
 class Model(Parameters):
@@ -21,7 +25,7 @@ class Model(Parameters):
     The `usual_` class attributes are the engines' defaults for this model.
     """
 
-    box: float | None = eqx.field(default=None, kw_only=True, metadata={"declaration": _BOX})
+    box: float | None = periodic(None)
 
     usual_size: ClassVar[int] = 50
     usual_dimension: ClassVar[int] = 2

@@ -31,6 +31,8 @@ class Declaration:
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` in its normal form, or raise."""
         limits = {"above": self.above, "at_least": self.at_least, "at_most": self.at_most}
+        if name == "box" and value is None:  # open space, whatever the default
+            return None
         if self.kind == "other" or checks.traced(value) or (value is None and self.default is None):
             return value
         if self.kind == "choice":

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from swarmlab.core.atomic import PathLike, atomic
+from swarmlab.core.atomic import PathLike, atomic, check_format
+from swarmlab.engines import store
 
 FORMAT = 1
 _MARK = "swarmlab_format"
@@ -20,8 +21,10 @@ def save(data: xr.Dataset, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> xr.Dataset:
-    """Read, whole, what `save` wrote."""
+    """Read, whole, what `save` wrote, or the runs in a sweep's store."""
     path = Path(path).expanduser()
+    if path.is_dir():
+        return store.read(path)
     with path.open("rb") as file:
         head = file.read(len(_HDF5))
     foreign = f"{path} is not a swarmlab file. For a tracker's output, use read_tracks."
@@ -38,12 +41,3 @@ def load(path: PathLike) -> xr.Dataset:
     check_format(data.attrs.pop(_MARK), FORMAT, path)
     data.attrs = {k: v.item() if getattr(v, "ndim", 1) == 0 else v for k, v in data.attrs.items()}
     return data.drop_encoding()
-
-
-def check_format(found: int, newest: int, path: Path) -> None:
-    """Refuse a format from a later release."""
-    if found > newest:
-        raise ValueError(
-            f"{path} has the newer format version {found}, and this swarmlab reads up to "
-            f"{newest}. Upgrade swarmlab."
-        )

@@ -1,9 +1,13 @@
-"""Spreading a sweep's runs over threads. Compiled steps release the GIL."""
+"""Spreading a sweep's runs over threads, or over a Dask cluster."""
 
 import concurrent.futures as futures
+import contextlib
+import functools
 import itertools
+import pickle
 import threading
 from collections.abc import Generator, Iterable
+from typing import Any
 
 from swarmlab.engines.jobs import Job, Outcome, Point
 
@@ -28,3 +32,47 @@ def on_threads(job: Job, tasks: Iterable[Task], workers: int) -> Done:
     finally:
         cancel.set()
         pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(job: Job, tasks: Iterable[Task], client: Any) -> Done:
+    """The same on a Dask cluster, which itself repeats the runs of a worker that dies."""
+    if not hasattr(client, "nthreads"):
+        raise TypeError(f"client must be a dask.distributed.Client, but got {client!r}")
+    import distributed
+
+    from swarmlab.engines.shipping import dumps
+
+    waiting = iter(tasks)
+    pending: dict[Any, tuple[int, int]] = {}
+    # A task, unlike scattered data, can be run again if the worker that holds its result is lost.
+    shared = client.submit(bytes, dumps(job), pure=False)
+    try:
+        while True:
+            room = max(8 * sum(client.nthreads().values()), 16) - len(pending)
+            for index, point, seed in itertools.islice(waiting, max(room, 0)):
+                pending[client.submit(_run, shared, dumps(point), seed, pure=False)] = index
+            if not pending:
+                return
+            with contextlib.suppress(TimeoutError):
+                distributed.wait(list(pending), POLL_SECONDS)
+            done = [future for future in pending if future.done()]
+            yield [(pending.pop(future), _result(future)) for future in done]
+    finally:
+        if pending and client.status == "running":
+            client.cancel(list(pending))
+
+
+_unpacked = functools.lru_cache(4)(pickle.loads)
+
+
+def _run(job: bytes, point: bytes, seed: int) -> Outcome:
+    return _unpacked(job).run(pickle.loads(point), seed)
+
+
+def _result(future: Any) -> Outcome:
+    import distributed
+
+    try:
+        return future.result()
+    except distributed.KilledWorker as error:
+        return Outcome({}, "failed", float("nan"), f"KilledWorker: {error}")

@@ -47,7 +47,9 @@ def _control(name: str, declared: Declaration, value: Any) -> widgets.Widget | N
     if declared.kind == "count":
         return widgets.IntSlider(min=math.ceil(low), max=math.floor(high), **look)
     step = 10.0 ** math.floor(math.log10((high - low) / 100 or 1))
-    return widgets.FloatSlider(min=low, max=high, step=step, readout_format=".3~g", **look)
+    return widgets.FloatSlider(
+        min=low, max=high, step=step, readout_format=f".{max(0, -round(math.log10(step)))}f", **look
+    )
 
 
 class Controls:

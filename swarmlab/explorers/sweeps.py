@@ -14,8 +14,9 @@ from swarmlab import plot
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.engines import recording
+from swarmlab.engines.plan import Plan
 from swarmlab.engines.setup import check_model
-from swarmlab.engines.sweep import Plan, plan, sweep
+from swarmlab.engines.sweep import plan, sweep
 from swarmlab.explorers import panel
 from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.flock import USUAL_MEASURES

@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array
 
 from swarmlab.core.geometry import Key, turned, unit
-from swarmlab.core.model import Discrete
+from swarmlab.core.model import Discrete, periodic
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Neighbours, Rule, Within
@@ -29,9 +29,7 @@ class Vicsek(Discrete):
     )
     radius: float = parameter(1.0, "range of alignment", symbol="r", above=0, slider=(0.2, 3))
     speed: float = parameter(0.03, "length of a step", symbol="v", above=0, slider=(0.01, 0.5))
-    box: float | None = parameter(
-        10.0, "side of the periodic box", symbol="L", above=0, slider=(6, 30)
-    )
+    box: float | None = periodic(10.0, slider=(6, 30))
 
     usual_size = 300
     dimensions = (2, 3)

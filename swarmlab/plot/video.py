@@ -1,7 +1,7 @@
 """A run as a moving picture."""
 
-import contextlib
 import io
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -93,7 +93,29 @@ def _mp4(pictures: Iterator[np.ndarray], target: Path, fps: float) -> None:
         raise ImportError(
             "MP4 needs the video extra: python -m pip install imageio-ffmpeg. A .gif needs nothing."
         ) from None
-    with contextlib.closing(imageio_ffmpeg.write_frames(str(target), _PIXELS, fps=fps)) as writer:
-        writer.send(None)
-        for picture in pictures:
-            writer.send(picture.tobytes())
+    # imageio-ffmpeg's own writer forks, which can deadlock once JAX has started.
+    command = [
+        imageio_ffmpeg.get_ffmpeg_exe(),
+        "-loglevel",
+        "error",
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        "rgb24",
+    ]
+    command += [
+        "-s",
+        f"{_PIXELS[0]}x{_PIXELS[1]}",
+        "-r",
+        str(fps),
+        "-i",
+        "-",
+        "-pix_fmt",
+        "yuv420p",
+        str(target),
+    ]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as encoder:
+        assert encoder.stdin is not None
+        encoder.stdin.writelines(picture.tobytes() for picture in pictures)
+    if encoder.returncode:
+        raise OSError(f"ffmpeg could not write the video (status {encoder.returncode})")

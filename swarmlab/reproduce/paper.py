@@ -1,6 +1,11 @@
 """One paper's figures and claims, as its notebook produces them."""
 
+import contextlib
+import functools
+import itertools
 import json
+import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,6 +17,7 @@ import xarray as xr
 import swarmlab
 from swarmlab.core import checks
 from swarmlab.core.atomic import atomic, write_text
+from swarmlab.engines.store import StoreMismatch
 from swarmlab.reproduce import shipped
 
 PROFILES = ("quick", "full")
@@ -58,10 +64,14 @@ class Paper:
         return full if self._profile == "full" else quick
 
     def sweep(self, name: str, model: Any, over: Any, **options: Any) -> xr.Dataset:
-        """`swarmlab.sweep` with this run's seed. A verdict must not rest on failed runs."""
-        table = swarmlab.sweep(
-            model, over, seed=self._seed, progress=f"{self._name}: {name}", **options
-        )
+        """`swarmlab.sweep` with this run's seed, store and cluster. No run may fail."""
+        options |= {"seed": self._seed, "progress": f"{self._name}: {name}", "client": _client()}
+        stores = os.environ.get("SWARMLAB_STORES")
+        for version in itertools.count():  # a sweep that has changed gets a store of its own
+            folder = stores and Path(stores, re.sub(r"\W+", "-", f"{name} {version}"))
+            with contextlib.suppress(StoreMismatch):
+                table = swarmlab.sweep(model, over, store=folder or None, **options)
+                break
         if failures := [text for text in table["failure"].values.flat if text]:
             raise RuntimeError(f"{len(failures)} runs of {name!r} failed. The first: {failures[0]}")
         return table
@@ -134,6 +144,15 @@ class Paper:
     def _folder(self, kind: str) -> Path:
         assert self._output is not None
         return self._output / kind / self._profile / self._name
+
+
+@functools.cache
+def _client() -> Any:
+    if not (address := os.environ.get("SWARMLAB_SCHEDULER")):
+        return None
+    import distributed
+
+    return distributed.Client(address, set_as_default=False)
 
 
 def _table(numbers: Any) -> pd.DataFrame:

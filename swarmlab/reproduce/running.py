@@ -23,7 +23,12 @@ from swarmlab.reproduce import overrides, report, shipped
 
 
 def figures(
-    papers: list[str], profile: str, seed: int, given: list[tuple[str, str]], output: Path
+    papers: list[str],
+    profile: str,
+    seed: int,
+    given: list[tuple[str, str]],
+    output: Path,
+    scheduler: str = "",
 ) -> bool:
     """Run each paper's notebook and rewrite the report. Return whether all of them succeeded."""
     papers = [
@@ -32,13 +37,18 @@ def figures(
     seed = checks.count("seed", seed, at_least=0)
     notebooks = {paper: shipped.NOTEBOOKS / f"{paper}.ipynb" for paper in papers}
     values = overrides.parse(given, notebooks)
+    if scheduler:
+        _check_cluster(scheduler)
     output = output.expanduser().resolve()
     output.mkdir(parents=True, exist_ok=True)
     failed = []
     for number, (paper, notebook) in enumerate(notebooks.items(), 1):
         print(f"[{number}/{len(notebooks)}] {paper}, {profile} profile", flush=True)
         try:
-            print(f"      {_reproduce(notebook, profile, seed, values[paper], output)}", flush=True)
+            print(
+                f"      {_reproduce(notebook, profile, seed, values[paper], output, scheduler)}",
+                flush=True,
+            )
         except (papermill.PapermillException, RuntimeError) as error:
             failed.append(paper)
             print(
@@ -49,20 +59,36 @@ def figures(
     return not failed
 
 
+def _check_cluster(address: str) -> None:
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs the cluster extra: python -m pip install 'dask[distributed]'"
+        ) from None
+    distributed.Client(address, timeout=10).close()
+
+
 def _reproduce(
-    notebook: Path, profile: str, seed: int, values: dict[str, Any], output: Path
+    notebook: Path, profile: str, seed: int, values: dict[str, Any], output: Path, scheduler: str
 ) -> str:
     """Run one notebook in a staging folder, and only then replace that paper's results."""
     paper, began = notebook.stem, time.perf_counter()
+    stores = output / "data" / "stores" / paper / f"seed-{seed}"
+    resumed = profile == "full" and stores.exists()
+    env = {"SWARMLAB_SCHEDULER": scheduler, "SWARMLAB_STORES": str(stores) * (profile == "full")}
+    if sys.stderr.isatty() or profile == "full":
+        env["SWARMLAB_PROGRESS"] = "1"
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=output) as name:
         staging = Path(name)
-        execute(notebook, values | {"profile": profile, "seed": seed, "output": name})
+        execute(notebook, values | {"profile": profile, "seed": seed, "output": name}, env)
         path = staging / "figures" / profile / paper / "record.json"
         if not path.exists():
             raise RuntimeError("The notebook did not end with paper.summary()")
         record = json.loads(path.read_text(encoding="utf-8")) | {
             "format": report.FORMAT,
             "seconds": round(time.perf_counter() - began, 1),
+            "resumed": resumed,
             "overrides": values,
             "versions": {
                 "swarmlab": swarmlab.__version__,
@@ -82,12 +108,10 @@ def _reproduce(
     return f"{len(record['figures'])} figures; {tally}; {record['seconds']:.0f} s"
 
 
-def execute(notebook: Path, parameters: dict[str, Any]) -> None:
+def execute(notebook: Path, parameters: dict[str, Any], env: dict[str, str]) -> None:
     """Run a notebook in this interpreter, passing on its progress bars and warnings."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    with own_kernel(
-        {"SWARMLAB_PROGRESS": "1"} if sys.stderr.isatty() or parameters["profile"] == "full" else {}
-    ) as kernel:
+    with own_kernel(env) as kernel:
         papermill.execute_notebook(
             notebook, None, parameters, kernel_name=kernel, language="python", progress_bar=False,
             stderr_file=sys.stderr, request_save_on_cell_execute=False, autosave_cell_every=0,

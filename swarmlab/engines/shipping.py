@@ -1,0 +1,88 @@
+"""Sending a model that was written in a notebook cell to another process."""
+
+import dataclasses
+import io
+import sys
+import types
+import uuid
+import weakref
+from typing import Any
+
+import cloudpickle
+import equinox as eqx
+
+_names: weakref.WeakKeyDictionary[type, str] = weakref.WeakKeyDictionary()
+_received: dict[str, type] = {}
+
+
+def dumps(value: Any) -> bytes:
+    """Like `cloudpickle.dumps`."""
+    _Pickler(file := io.BytesIO()).dump(value)
+    return file.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    # cloudpickle makes a class empty and then fills it in, but equinox reads a class's fields as
+    # it is made. So the fields go first, and the methods, which may name the class, follow.
+    def reducer_override(self, obj: Any) -> Any:
+        if not (isinstance(obj, type) and issubclass(obj, eqx.Module)) or _importable(obj):
+            return super().reducer_override(obj)
+        own = vars(obj).get("__annotations__", {})
+        fields = {
+            field.name: (
+                field.type,
+                {key: getattr(field, key) for key in ("init", "kw_only")} | _default(field),
+                dict(field.metadata),
+            )
+            for field in dataclasses.fields(obj)
+            if field.name in own
+        }
+        members = {
+            name: member
+            for name, member in vars(obj).items()
+            if name not in fields
+            and (name in ("__call__", "__check_init__") or not name.startswith(("__", "_abc")))
+        }
+        name = _names.setdefault(obj, uuid.uuid4().hex)
+        return (
+            _make,
+            (name, obj.__name__, obj.__bases__, fields, list(members)),
+            members,
+            None,
+            None,
+            _finish,
+        )
+
+
+def _importable(cls: type) -> bool:
+    return (
+        cls.__module__ != "__main__"
+        and getattr(sys.modules.get(cls.__module__), cls.__qualname__, None) is cls
+    )
+
+
+def _default(field: dataclasses.Field) -> dict[str, Any]:
+    given = {"default": field.default, "default_factory": field.default_factory}
+    return {key: value for key, value in given.items() if value is not dataclasses.MISSING}
+
+
+def _make(
+    key: str, name: str, bases: tuple[type, ...], fields: dict[str, Any], members: list[str]
+) -> type:
+    if key not in _received:  # one class for all of a sweep's runs, so that it compiles once
+        body: dict[str, Any] = dict.fromkeys(members)
+        body |= {
+            k: dataclasses.field(**options, metadata=metadata)
+            for k, (_, options, metadata) in fields.items()
+        }
+        body |= {
+            "__annotations__": {k: kind for k, (kind, *_) in fields.items()},
+            "__module__": "__main__",
+        }
+        _received[key] = types.new_class(name, bases, exec_body=lambda space: space.update(body))
+    return _received[key]
+
+
+def _finish(cls: type, members: dict[str, Any]) -> None:
+    for name, member in members.items():
+        setattr(cls, name, member)

@@ -1,0 +1,58 @@
+"""What threads, a store, more runs and Dask do to a sweep."""
+
+import tempfile
+import tracemalloc
+
+import distributed
+
+import swarmlab as sl
+from tests.benchmarks.timing import race, report, seconds
+
+
+def sweep(runs, duration=100, **options):
+    model = sl.models.CristianiFrascaPiccoli(repulsion_angle=60)
+    return sl.sweep(
+        model,
+        {"spacing": [10, 13]},
+        duration=duration,
+        runs=runs // 2,
+        measures=[sl.measure.elongation],
+        progress=False,
+        **options,
+    )
+
+
+def stored(runs):
+    with tempfile.TemporaryDirectory() as folder:
+        sweep(runs, store=folder)
+
+
+def traced(runs):
+    tracemalloc.start()
+    sweep(runs, duration=0.1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+if __name__ == "__main__":
+    sweep(2)
+    one, two, kept = race(
+        lambda: sweep(40, workers=1), lambda: sweep(40, workers=2), lambda: stored(40), rounds=3
+    )
+    report("Two cores over one", one / two, at_least=1.7)
+    report("Per cent added by a store", 100 * (kept / two - 1), at_most=5)
+    few, many = race(lambda: sweep(40, 10), lambda: sweep(400, 10), rounds=2)
+    report("Ten times the runs: ratio of times", many / few, at_most=11)
+    report("Bytes of memory for each further run", (traced(500) - traced(50)) / 450)
+    runs = 2 * round(60 / two * 20)
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        sweep(16, client=client)
+        local, remote = seconds(lambda: sweep(runs)), seconds(lambda: sweep(runs, client=client))
+    report("Per cent added by Dask", 100 * (remote / local - 1), f"to {local:.0f} s", at_most=15)

@@ -1,0 +1,65 @@
+import os
+import signal
+import threading
+import time
+
+import distributed
+import pytest
+import xarray as xr
+
+import swarmlab as sl
+
+CELL = """
+import time, swarmlab as sl
+
+class Force(sl.Parameters):
+    rest: float = sl.parameter(2.0, above=0)
+    def __call__(self, x):
+        return x - self.rest
+
+class Mine(sl.models.CristianiFrascaPiccoli):
+    force: Force = sl.parameter(Force())
+    gain: float = sl.parameter(1.0, above=0)
+    usual_size = 12
+    def velocity(self, state, mates):
+        near = mates["cohesion"]
+        spring = near.sum(self.force(near.distance), near.direction)
+        return self.gain * super().velocity(state, mates) + spring
+
+def slow(run):
+    time.sleep(0.3)
+    return sl.measure.elongation(run)
+"""
+
+
+def test_a_notebooks_model_gives_the_same_bits_though_a_worker_dies(tmp_path):
+    exec(CELL, cell := {"__name__": "__main__"})
+    model, grid = cell["Mine"](noise=5), {"gain": [1, 2], "force.rest": [1, 3]}
+    options = {"duration": 0.5, "runs": 5, "measures": [cell["slow"]]}
+    local, killed = sl.sweep(model, grid, workers=8, **options), []
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+
+        def kill_midway():
+            for _ in range(2000):
+                tasks = list(cluster.scheduler.tasks.values())
+                if sum(task.state == "memory" for task in tasks) >= 2:
+                    os.kill(victim, signal.SIGKILL)
+                    return killed.append(victim)
+                time.sleep(0.02)
+
+        threading.Thread(target=kill_midway, daemon=True).start()
+        remote = sl.sweep(model, grid, client=client, store=tmp_path, **options)
+    assert killed
+    xr.testing.assert_identical(remote, local)
+
+
+def test_a_client_is_checked():
+    with pytest.raises(TypeError, match="dask.distributed.Client"):
+        sl.sweep(sl.models.Vicsek(), {}, measures=[sl.measure.polarisation], client="a text")
