@@ -70,7 +70,7 @@ def test_couzin_step(rate):
 
 def test_dorsogna_descends_the_morse_potential():
     def energy(x):
-        return (np.exp(-pdist(x) / 0.5) - 0.5 * np.exp(-pdist(x) / 2)).sum()
+        return (2 * np.exp(-pdist(x) / 0.5) - np.exp(-pdist(x) / 2)).sum()
 
     slope = [(energy(X + h) - energy(X - h)) / 2e-6 for h in 1e-6 * np.eye(80).reshape(80, 40, 2)]
     np.testing.assert_allclose(

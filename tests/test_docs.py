@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import generated_docs
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -19,3 +21,8 @@ def test_every_code_block_runs(page, tmp_path, monkeypatch):
     namespace = {"__name__": "__main__"}
     for block in blocks(page):
         exec(compile(block, str(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", generated_docs.PAGES)
+def test_generated_tables_are_current(page):
+    assert (generated_docs.DOCS / page).read_text(encoding="utf-8") == generated_docs.expected(page)

@@ -77,3 +77,13 @@ def test_a_run_is_the_same_on_either_side_of_the_crossover(model, monkeypatch):
 def test_bad_input(model, options, words):
     with pytest.raises(ValueError, match=words):
         sl.simulate(model, duration=1, **options)
+
+
+def test_the_adaptive_solver_sees_neighbours_change_above_the_crossover(monkeypatch):
+    model, options = sl.models.OlfatiSaber(), {"size": 12, "duration": 20, "save_every": 20}
+    expected = sl.simulate(model, dt=0.005, **options).position
+    monkeypatch.setattr(metric, "CROSSOVER", 0)
+    monkeypatch.setattr(metric, "_MOST_FOR_ALL_PAIRS", 0)
+    np.testing.assert_allclose(
+        sl.simulate(model, method="dopri5", **options).position, expected, atol=1e-3
+    )

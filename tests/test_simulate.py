@@ -165,3 +165,29 @@ def test_ctrl_c_stops_a_long_run(call):
         assert b"KeyboardInterrupt" in process.communicate(timeout=20)[1]
     finally:
         process.kill()
+
+
+@pytest.mark.parametrize(
+    "measure", [lambda run: run.position.mean(), lambda run: run.position - run.position[0]]
+)
+def test_a_running_measure_must_treat_each_frame_alone(measure):
+    with pytest.raises(ValueError, match="combines several frames"):
+        sl.simulate(Spring(), sl.State([[0], [1]], [[1], [1]]), duration=1, measures=[measure])
+
+
+def test_a_changed_global_is_noticed_but_a_counter_is_not():
+    gain, traces = 1.0, [0]
+
+    class Drift(Growth):
+        def velocity(self, state, mates):
+            traces[0] += 1
+            return gain + 0 * state.position
+
+    def speed():
+        return sl.simulate(Drift(), sl.State([[0]]), duration=0).velocity.item()
+
+    assert speed() == 1
+    before = traces[0]
+    assert speed() == 1 and traces[0] == before
+    gain = 2.0
+    assert speed() == 2

@@ -147,3 +147,11 @@ def test_format_1_still_opens():
     table = sl.load(FIXTURES / "store-format-1")
     assert table.coupling.values.tolist() == [0, 1] and (table.ended == "duration").all()
     assert table.nearest_neighbour_distance.values.tolist() == [[10, 10], [10, 10]]
+
+
+def test_two_functions_of_one_name_stay_apart(tmp_path):
+    points = [{"front_force": lambda x: x - 1}, {"front_force": lambda x: x - 2}]
+    table = sl.sweep(
+        sl.models.LiLukeman(), points, size=2, duration=3, measures=[elongation], store=tmp_path
+    )
+    assert sorted(sl.load(tmp_path).elongation.values.flat) == sorted(table.elongation.values.flat)

@@ -29,8 +29,7 @@ def checked(run: Any) -> xr.Dataset:
     """`run` with its dimensions in order. A single frame gets a time dimension of length 1."""
     if not isinstance(run, xr.Dataset) or "position" not in run:
         raise TypeError(
-            "run must be a dataset with `position`, as from simulate or read_tracks, "
-            f"but got {type(run).__name__}"
+            f"run must be a dataset with `position`, as from simulate, but got {type(run).__name__}"
         )
     if "time" not in run.dims:
         run = run.expand_dims("time")

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from swarmlab.core import geometry
 from swarmlab.core.geometry import Vectors
@@ -97,14 +97,14 @@ class Neighbours(eqx.Module):
             raise ValueError("on_hull needs the Delaunay rule, without a fixed graph")
         return self._links.on_hull
 
-    def own(self, values: Array) -> Array:
+    def own(self, values: ArrayLike) -> Array:
         """For each pair, the attending animal's entry of a per-animal array."""
         values = jnp.asarray(values)
         return (
             _take(values, self._links.own) if self._links else jnp.expand_dims(values, self._axis)
         )
 
-    def theirs(self, values: Array) -> Array:
+    def theirs(self, values: ArrayLike) -> Array:
         """For each pair, the mate's entry of a per-animal array."""
         values = jnp.asarray(values)
         return (
@@ -113,7 +113,7 @@ class Neighbours(eqx.Module):
             else jnp.expand_dims(values, 1 - self._axis)
         )
 
-    def relative(self, values: Array) -> Array:
+    def relative(self, values: ArrayLike) -> Array:
         """For each pair, the mate's entry minus the animal's own."""
         return self.theirs(values) - self.own(values)
 

@@ -48,10 +48,17 @@ def fixed(model: Model, graph: Graph | None, size: int) -> Found:
     return dict.fromkeys(names, graph_links(graph, size))
 
 
-def searching(model: Model, state: State, found: Found) -> dict[str, Rule]:
-    """The rules that are to search outside JAX in a run from `state`."""
+def only_searches(rule: Rule) -> bool:
+    """Whether a rule has no form in JAX."""
+    return type(rule).select is Rule.select
+
+
+def searching(model: Model, state: State, found: Found, reluctant: bool = False) -> dict[str, Rule]:
+    """The rules that are to search outside JAX: if `reluctant`, only those that must."""
     open_rules = {name: rule for name, rule in rules(model).items() if name not in found}
     result = {name: rule for name, rule in open_rules.items() if rule.searches(state, model.box)}
+    if reluctant:
+        result = {name: rule for name, rule in result.items() if only_searches(rule)}
     if len(result) < len(open_rules):
         needed = 16.0 * state.size**2 * state.dimension
         machine.must_fit(needed, f"All pairs of {state.size:,} animals", "Use a smaller size.")

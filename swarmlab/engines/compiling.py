@@ -4,8 +4,11 @@ import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
+
+from swarmlab.engines.fingerprint import fingerprint
 
 # On a CPU these passes split small sums into slow pieces, and spread one run over the cores that
 # a sweep wants for other runs. An option that this XLA does not know is left out.
@@ -50,7 +53,9 @@ def join(numbers: list[Any], rest: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _jitted(function: Callable[..., Any], rest: Hashable, brief: bool) -> Callable[..., Any]:
+def _jitted(
+    function: Callable[..., Any], rest: Hashable, brief: bool, _: str
+) -> Callable[..., Any]:
     def run(numbers: list[Any], *args: Any) -> Any:
         try:
             return function(join(numbers, rest), *args)
@@ -65,6 +70,19 @@ def _jitted(function: Callable[..., Any], rest: Hashable, brief: bool) -> Callab
     return jax.jit(run, compiler_options=_options() | (_BRIEF if brief else {}))
 
 
+def _user_code(tree: Any) -> str:
+    """A digest of the user's own classes and functions, whose globals a compilation freezes."""
+    own: list[Any] = []
+
+    def note(node: Any) -> bool:
+        if isinstance(node, eqx.Module) and not type(node).__module__.startswith("swarmlab."):
+            own.append(type(node))
+        return False
+
+    functions = [leaf for leaf in jax.tree.leaves(tree, is_leaf=note) if callable(leaf)]
+    return fingerprint([own, functions]) if own or functions else ""
+
+
 def compiled(
     function: Callable[..., Any], first: Any, *, brief: bool = False
 ) -> Callable[..., Any]:
@@ -73,4 +91,6 @@ def compiled(
     `brief` is for work so small that optimising it would take longer than doing it.
     """
     numbers, rest = split(first)
-    return functools.partial(_jitted(function, rest, brief), jax.device_put(numbers))
+    return functools.partial(
+        _jitted(function, rest, brief, _user_code(first)), jax.device_put(numbers)
+    )

@@ -27,7 +27,7 @@ def load(path: PathLike) -> xr.Dataset:
         return store.read(path)
     with path.open("rb") as file:
         head = file.read(len(_HDF5))
-    foreign = f"{path} is not a swarmlab file. For a tracker's output, use read_tracks."
+    foreign = f"{path} is not a swarmlab file: it was not written by swarmlab.save"
     if not _HDF5.startswith(head):
         raise ValueError(foreign)
     try:

@@ -1,15 +1,15 @@
 """A digest of what a value or a function would do, which is the same in every process."""
 
+import argparse
 import dataclasses
 import dis
 import functools
 import hashlib
-import itertools
 import os
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -92,16 +92,20 @@ def _contents(value: Any) -> list[Any]:
         "args",
         "keywords",
     )
-    own = getattr(value, "__dict__", {}) if _followed(type(value).__module__) else {}
+    plain = isinstance(value, types.SimpleNamespace | argparse.Namespace)
+    own = getattr(value, "__dict__", {}) if _followed(type(value).__module__) or plain else {}
     return [type(value), own, [getattr(value, name, None) for name in wrapped]]
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    for instruction in dis.get_instructions(code):
-        if isinstance(instruction.argval, types.CodeType):
-            yield from _instructions(instruction.argval)
-        else:
-            yield instruction
+@functools.lru_cache(4096)
+def _instructions(code: types.CodeType) -> list[dis.Instruction]:
+    return [
+        inner
+        for step in dis.get_instructions(code)
+        for inner in (
+            _instructions(step.argval) if isinstance(step.argval, types.CodeType) else [step]
+        )
+    ]
 
 
 def _code(code: types.CodeType) -> list[Any]:
@@ -110,23 +114,28 @@ def _code(code: types.CodeType) -> list[Any]:
 
 def _used(function: types.FunctionType) -> dict[str, Any]:
     """The outside values that a function reads, leaving out counters and logs that it writes."""
-    steps = [*_instructions(function.__code__)]
+    steps = _instructions(function.__code__)
     scope = {
         s.argval: function.__globals__.get(s.argval) for s in steps if s.opname == "LOAD_GLOBAL"
     }
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         scope[name] = cell.cell_contents if cell != types.CellType() else None
-    for step, following in itertools.pairwise(steps):
+    for step, following, third in zip(steps, steps[1:], [*steps[2:], steps[-1]], strict=False):
         if not isinstance(step.argval, str) or step.argval not in scope:
             continue
         value, attribute = scope[step.argval], str(following.argval)
         if isinstance(value, types.ModuleType):
             if _followed(value.__name__):
                 scope[f"{step.argval}.{attribute}"] = getattr(value, attribute, None)
-        elif step.opname in ("STORE_GLOBAL", "STORE_DEREF") or (
-            step.opname in ("LOAD_GLOBAL", "LOAD_DEREF")
-            and following.opname in ("LOAD_ATTR", "LOAD_METHOD")
-            and attribute in _LOGGING
-        ):
+        elif _writes(step, following, third):
             del scope[step.argval]
     return scope
+
+
+def _writes(step: dis.Instruction, following: dis.Instruction, third: dis.Instruction) -> bool:
+    """Whether these begin `x = ...`, `x.append(...)` or `x[k] += ...`."""
+    if step.opname not in ("LOAD_GLOBAL", "LOAD_DEREF"):
+        return step.opname in ("STORE_GLOBAL", "STORE_DEREF")
+    if following.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+        return following.argval in _LOGGING
+    return third.opname == "COPY" and third.argval == 2 and following.opname != "SWAP"

@@ -30,12 +30,14 @@ def find_formation(model: Model, guess: State, graph: Graph | None = None) -> St
     fixed = attention.fixed(model, graph, state.size)
     found = linearise.held_links(model, state, fixed)
     best = linearise.jacobian(model, state, found)[1]
-    reach = 100 * (np.ptp(state.position) or 1)  # forces that fade have false roots at infinity
+    reach = 100 * (
+        np.ptp(state.position, axis=0).max() or 1
+    )  # a fading force has a root at infinity
     for _ in range(8):
         position, velocity = map(
             np.asarray, compiled(_solve, model, brief=state.size < 50)(state, found)
         )
-        if not np.ptp(position) < reach or not np.isfinite(velocity).all():
+        if not np.ptp(position, axis=0).max() < reach or not np.isfinite(velocity).all():
             break
         state = unchecked(position, np.tile(velocity, (state.size, 1)), state.time)
         found = linearise.held_links(model, state, fixed)

@@ -59,33 +59,50 @@ def measure(
 ) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
     """The first and last frame, and each measure's mean over individuals at the steps `samples`.
 
-    A measure that has no time dimension describes the whole run, and is taken at its end.
+    A measure that has no time dimension describes how the run ended, and is taken then.
     """
     series: dict[str, list[xr.DataArray]] = {name: [] for name in measures}
-    first = None
+    first, unchecked = None, True
     for batch in stepping.frames(run, np.union1d(samples, [0, run.steps]), cancel):
-        first = first or Frames(batch.step[:1], batch.position[:1], batch.velocity[:1], [])
+        first = first or batch.part(0, 1)
         wanted = np.flatnonzero((batch.step >= samples[0]) & (batch.step <= samples[-1]))
-        part = slice(wanted[0], wanted[-1] + 1) if len(wanted) else slice(0, 1)
         if not len(wanted) and all(series.values()):
             continue
-        passing = _dataset(run, Frames(*(column[part] for column in batch[:4])))  # type: ignore[arg-type]
+        part = batch.part(wanted[0], wanted[-1] + 1) if len(wanted) else batch.part(0, 1)
+        passing = _dataset(run, part)
         for name in list(series):
             value = reduced(measures[name](passing))
+            if unchecked and len(wanted) > 1:
+                _check_framewise(name, value, measures[name](_dataset(run, part.part(-1, None))))
             if "time" in value.dims:
                 series[name].append(value if len(wanted) else value.isel(time=slice(0)))
             else:
                 del series[name]
+        unchecked &= len(wanted) < 2
     assert first is not None
-    ends = [
-        np.concatenate([a, b[-1:]])[: 1 + (run.steps > 0)]
-        for a, b in zip(first[:3], batch[:3], strict=True)
-    ]
-    result = _dataset(run, Frames(ends[0], ends[1], ends[2], [], batch.ended))
-    return result, {
-        name: _joined(series[name]) if name in series else reduced(function(result))
-        for name, function in measures.items()
-    }
+    last = batch.part(-1, None)._replace(ended=batch.ended)
+    both = [np.concatenate(pair) for pair in zip(first[:3], last[:3], strict=True)]
+    result = _dataset(run, Frames(both[0], both[1], both[2], [], last.ended) if run.steps else last)
+    result.encoding.clear()
+    values = {name: _joined(parts) for name, parts in series.items()}
+    for name in measures.keys() - series.keys():
+        values[name] = reduced(measures[name](result))
+        _check_framewise(name, values[name], measures[name](_dataset(run, last)))
+    return result, {name: values[name] for name in measures}
+
+
+def _check_framewise(name: str, among_others: xr.DataArray, alone: Any) -> None:
+    """Frames pass in batches of any length, so a frame's value must not depend on the others."""
+    a, b = (
+        v.isel(time=slice(-1, None), missing_dims="ignore") for v in (among_others, reduced(alone))
+    )
+    if a.shape != b.shape or not np.allclose(a, b, equal_nan=True):
+        raise ValueError(
+            f"The measure {name} combines several frames, but one that is taken while running must "
+            "treat each on its own. "
+            "Return a value for each time or, to see the whole run, sweep with save_every and no "
+            "window."
+        )
 
 
 def reduced(value: Any) -> xr.DataArray:

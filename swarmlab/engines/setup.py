@@ -99,7 +99,12 @@ def setup(
         method = checks.choice("method", model.usual_method if method is None else method, METHODS)
     else:
         method = checks.choice("method for a discrete model", method or "map", ["map"])
-    if method == "dopri5" and dt is None:  # the solver picks its own steps between frames
+    if (
+        method == "dopri5"
+        and dt is None
+        and not any(map(attention.only_searches, attention.rules(model).values()))
+    ):
+        # The solver picks its own steps between frames.
         dt = (
             (duration / 100 or None)
             if save_every is None

@@ -36,6 +36,11 @@ class Frames(NamedTuple):
     found: list[Found]  # each frame's triangulation, if the model uses one, for measures to reuse
     ended: str = ""  # the event that ended the run at the last of these frames
 
+    def part(self, start: int, stop: int | None) -> "Frames":
+        """Some of the frames, with no event."""
+        some = slice(start, stop)
+        return Frames(self.step[some], self.position[some], self.velocity[some], self.found[some])
+
 
 class _Clock(NamedTuple):
     start: Any
@@ -59,7 +64,8 @@ def frames(
         round(run.state.time / run.dt) % 2**32,
         np.array(divmod(run.seed, 2**32), np.uint32),
     )
-    searching = attention.searching(run.model, run.state, run.fixed)
+    # An adaptive solver must see neighbours change within a step, which only JAX can show it.
+    searching = attention.searching(run.model, run.state, run.fixed, run.method.name == "dopri5")
     context = run.model, run.method, clock, run.fixed
     room = int(np.clip(2**15 // run.state.size, 1, 128))
     loop = (

@@ -110,6 +110,15 @@ def read(folder: Path) -> xr.Dataset:
     records = [record for batch in batches for record in batch or ()]
     if not records:
         raise ValueError(f"The store {folder} holds no finished run")
+    keys: dict[str, list[str]] = {}
+    for record in records:  # two functions can have one name, so number the later ones
+        same = keys.setdefault(repr(record["point"]), [])
+        same += [record["key"]] * (record["key"] not in same)
+        if number := same.index(record["key"]):
+            record["point"] = {
+                k: f"{v} {number + 1}" if isinstance(v, str) else v
+                for k, v in record["point"].items()
+            }
     names = list(records[0]["point"])
     distinct = sorted({tuple(r["point"][name] for name in names) for r in records}, key=_order)
     grid = {

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib
 import inspect
 import os
 import sys
@@ -9,8 +10,8 @@ import warnings
 from typing import Any
 
 import numpy as np
+import tqdm
 import xarray as xr
-from tqdm import tqdm
 
 from swarmlab.core import checks, machine
 from swarmlab.core.atomic import PathLike
@@ -57,7 +58,8 @@ def sweep(
         measures: a list of functions of a run, or a dict of them by name. Each is averaged over
             individuals, and taken at the last frame.
         window: `(first, last)` times after the start. Measures are then sampled every
-            `save_every` (by default 100 times) while running, and averaged.
+            `save_every` (by default 100 times) while running, and averaged. One that returns
+            no `time` dimension is still taken at the end.
         average: False keeps the samples in the window, along a dimension `time`.
         store: a folder that keeps finished runs, so that the same call computes only what is
             missing. A store that another sweep made is refused.
@@ -105,9 +107,10 @@ def _window(window: Any, duration: float, average: bool) -> tuple[float, float] 
     return first, checks.number("window's last time", window[1], at_least=first, at_most=duration)
 
 
-def _bar(progress: bool | str | None, total: int, done: int) -> tqdm:
+def _bar(progress: bool | str | None, total: int, done: int) -> tqdm.tqdm:
     watched = sys.stderr.isatty() or machine.live_notebook() or "SWARMLAB_PROGRESS" in os.environ
-    return tqdm(
+    bar = importlib.import_module("tqdm.notebook") if machine.live_notebook() else tqdm
+    return bar.tqdm(
         total=total,
         initial=done,
         desc=progress if isinstance(progress, str) else None,
@@ -116,5 +119,5 @@ def _bar(progress: bool | str | None, total: int, done: int) -> tqdm:
         leave=False,
         smoothing=0,
         mininterval=1 if sys.stderr.isatty() or machine.live_notebook() else 5,
-        delay=0 if progress is True else 1,
+        delay=0 if progress is True or machine.live_notebook() else 1,
     )

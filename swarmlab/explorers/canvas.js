@@ -16,7 +16,7 @@ function render({ model, el }) {
   top.style.background = "rgba(128, 150, 170, 0.09)";
   top.setAttribute("aria-label", "The flock");
   const [scene, traces] = [new Scene(top), new Traces(bottom)];
-  let [asked, timer] = [0, null];
+  let [asked, timer, ink] = [0, null, null];
 
   function ask() {
     clearTimeout(timer);
@@ -26,6 +26,8 @@ function render({ model, el }) {
   }
 
   function draw() {
+    if (!top.clientWidth) return; // hidden
+    ink = getComputedStyle(top).color;
     scene.trails = model.get("trails");
     scene.draw();
     traces.draw();
@@ -44,13 +46,14 @@ function render({ model, el }) {
 
   const listeners = { "msg:custom": receive, "change:playing": ask, "change:trails": draw };
   for (const [event, listener] of Object.entries(listeners)) model.on(event, listener);
-  const [resizes, themes] = [new ResizeObserver(draw), new MutationObserver(draw)];
+  const resizes = new ResizeObserver(draw);
   resizes.observe(top);
-  themes.observe(document.body, { attributeFilter: ["data-jp-theme-name"] });
+  const themes = setInterval(() => getComputedStyle(top).color !== ink && draw(), 500);
   model.send("current");
   return () => {
     clearTimeout(timer);
-    for (const observer of [resizes, themes]) observer.disconnect();
+    clearInterval(themes);
+    resizes.disconnect();
     for (const [event, listener] of Object.entries(listeners)) model.off(event, listener);
   };
 }

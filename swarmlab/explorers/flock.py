@@ -62,9 +62,8 @@ class Explorer(panel.Panel):
         self._canvas.on_msg(
             lambda _, asked, __: self._tick(asked == "next" and self._canvas.playing)
         )
-        pace = 1 if self._live.frames[-1].attrs["dt"] >= 0.5 else 8
         self._pace = widgets.IntSlider(
-            pace, min=1, max=10 * pace, description="steps per frame", **LOOK
+            self._usual_pace(), min=1, max=50, description="steps per frame", **LOOK
         )
         self._size = widgets.BoundedIntText(
             size, min=1, max=LARGEST, description="size", disabled=isinstance(start, State), **LOOK
@@ -129,6 +128,7 @@ class Explorer(panel.Panel):
         with self._reporting():
             options = self._options | {"size": self._size.value, "seed": self._seed.value}
             self._live = LiveRun(self.model, self._start, **options)
+            self._code.value = ""
             self._say("")
             self._send()
 
@@ -143,6 +143,10 @@ class Explorer(panel.Panel):
         if not self._size.disabled and self._options["size"] is None:
             self._size.value = model.usual_size
         self.reset()
+        self._pace.value = self._usual_pace()
+
+    def _usual_pace(self) -> int:
+        return int(np.clip(0.25 / self._live.frames[-1].attrs["dt"], 1, 8))
 
     def _failed(self, error: Exception) -> None:
         self._canvas.playing = False

@@ -25,7 +25,7 @@ def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.n
         return sum(map(over_pairs, swing.T)) / over_pairs(known) / (swing[known] ** 2).sum(1).mean()
 
 
-def _edges(frames: Frames, spread: float, bins: Any) -> np.ndarray:
+def _edges(frames: Frames, spread: Any, bins: Any) -> np.ndarray:
     if np.ndim(bins) == 0:
         reach = frames.box / 2 if frames.box else spread or 1.0
         return np.linspace(0, reach, checks.count("bins", bins, at_least=1) + 1)

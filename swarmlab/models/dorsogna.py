@@ -20,14 +20,14 @@ class DOrsogna(SecondOrder):
     propulsion: float = parameter(1.6, "self-propulsion", symbol="α", at_least=0, slider=(0, 4))
     friction: float = parameter(0.5, "cubic friction", symbol="β", at_least=0, slider=(0.1, 2))
     attraction: float = parameter(
-        0.5, "depth of attraction", symbol="Ca", at_least=0, slider=(0, 2)
+        1.0, "depth of attraction", symbol="Ca", at_least=0, slider=(0, 2)
     )
     attraction_range: float = parameter(2.0, "its range", symbol="la", above=0, slider=(0.5, 5))
-    repulsion: float = parameter(1.0, "height of repulsion", symbol="Cr", at_least=0, slider=(0, 3))
+    repulsion: float = parameter(2.0, "height of repulsion", symbol="Cr", at_least=0, slider=(0, 3))
     repulsion_range: float = parameter(0.5, "its range", symbol="lr", above=0, slider=(0.1, 2))
 
-    usual_size = 60
-    usual_dt = 0.02
+    usual_size = 80  # far fewer cannot hold each other against their own propulsion
+    usual_dt = 0.05
 
     def attends_to(self) -> Rule:
         return Everyone()

@@ -13,4 +13,4 @@ u32, i64 = np.uint32, np.int64
 
 outer = numba.njit(nogil=True, cache=True, error_model="numpy")
 # For helpers that allocate nothing. Without reference counting, a call costs nothing.
-inner = numba.njit(nogil=True, cache=True, error_model="numpy", forceinline=True, _nrt=False)
+inner = numba.njit(nogil=True, cache=True, error_model="numpy", forceinline=True, _nrt=False)  # type: ignore[call-overload]

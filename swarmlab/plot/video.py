@@ -56,7 +56,7 @@ def animate(
 
 
 def _pictures(frames: Frames, trail: float) -> Iterator[np.ndarray]:
-    figure = Figure(np.divide(_PIXELS, 100), dpi=100)
+    figure = Figure((_PIXELS[0] / 100, _PIXELS[1] / 100), dpi=100)
     canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.12, 0.12, 0.85, 0.8))
     flat = np.concatenate([frames.position, 0 * frames.position], axis=-1)[..., :2]
     centre = mean(flat, axis=1)
