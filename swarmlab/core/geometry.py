@@ -65,7 +65,7 @@ def as_vector(value: Any, dimension: int) -> Array:
 
 def shortest(offset: Any, box: Any) -> Any:
     """The shortest image of `offset` in a periodic box, for JAX and NumPy arrays alike."""
-    return offset if box is None else offset - box * (offset / box).round()
+    return offset if box is None else offset - box * (offset * (1 / box)).round()
 
 
 def wrapped(position: Any, box: Any) -> Any:

@@ -32,24 +32,32 @@ def _options() -> dict[str, Any]:
     return known
 
 
-def split(tree: Any) -> tuple[list[Any], Hashable]:
-    """A tree's numbers as arrays, and the rest of it: flags, choices, functions, structure."""
+def _split(tree: Any) -> tuple[list[Any], Hashable]:
+    """A tree's numbers, and the rest of it: flags, choices, functions, structure.
+
+    Single numbers are packed into two arrays, since each argument of a call has its price.
+    """
     leaves, structure = jax.tree.flatten(tree)
-    numeric = [
-        isinstance(leaf, int | float | np.number | np.ndarray | jax.Array)
-        and type(leaf) is not bool
-        for leaf in leaves
-    ]
-    pairs = list(zip(leaves, numeric, strict=True))
-    numbers = [np.asarray(leaf) for leaf, is_number in pairs if is_number]
-    return numbers, (structure, tuple(None if is_number else leaf for leaf, is_number in pairs))
+    packed: dict[str, list[Any]] = {"float": [], "int": [], "array": []}
+    slots = []
+    for leaf in leaves:
+        if isinstance(leaf, np.ndarray | jax.Array):
+            kind = "array"
+        elif isinstance(leaf, int | float | np.number) and type(leaf) is not bool:
+            kind = "int" if isinstance(leaf, int | np.integer) else "float"
+        else:
+            slots.append(("", leaf))
+            continue
+        slots.append((kind, len(packed[kind])))
+        packed[kind].append(leaf)
+    numbers = [np.array(packed["float"], float), np.array(packed["int"], np.int64), packed["array"]]
+    return numbers, (structure, tuple(slots))
 
 
-def join(numbers: list[Any], rest: Any) -> Any:
-    """Undo `split`."""
-    structure, leaves = rest
-    supply = iter(numbers)
-    return jax.tree.unflatten(structure, [next(supply) if x is None else x for x in leaves])
+def _join(numbers: list[Any], rest: Any) -> Any:
+    structure, slots = rest
+    packed = dict(zip(["float", "int", "array"], numbers, strict=True))
+    return jax.tree.unflatten(structure, [packed[kind][at] if kind else at for kind, at in slots])
 
 
 @functools.lru_cache(maxsize=256)
@@ -58,7 +66,7 @@ def _jitted(
 ) -> Callable[..., Any]:
     def run(numbers: list[Any], *args: Any) -> Any:
         try:
-            return function(join(numbers, rest), *args)
+            return function(_join(numbers, rest), *args)
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise TypeError(
                 "JAX cannot trace this model's equation, or one of its functions. Use jax.numpy "
@@ -90,7 +98,7 @@ def compiled(
 
     `brief` is for work so small that optimising it would take longer than doing it.
     """
-    numbers, rest = split(first)
+    numbers, rest = _split(first)
     return functools.partial(
         _jitted(function, rest, brief, _user_code(first)), jax.device_put(numbers)
     )

@@ -44,9 +44,8 @@ def _ghost_corner(x: Array, corner: Array, s: int, axes: Axes) -> int:
 @inner
 def _conflict(x: Array, corner: Array, s: int, p: int, axes: Axes) -> int:
     """+1 if p destroys simplex s. A ghost's circumsphere is the space beyond its hull face."""
-    ghost = _ghost_corner(x, corner, s, axes)
-    if ghost >= 0:
-        return _side(x, corner, s, ghost, p, axes)
+    if max(corner[s, 0], corner[s, 1], corner[s, 2], corner[s, len(axes)]) == len(x):
+        return _side(x, corner, s, _ghost_corner(x, corner, s, axes), p, axes)
     if len(axes) == 2:
         return in_circle(x, corner[s, 0], corner[s, 1], corner[s, 2], p)
     return in_sphere(x, corner[s, 0], corner[s, 1], corner[s, 2], corner[s, 3], p)
@@ -86,16 +85,16 @@ def _dig(
     destroyed, spared = 2 * p + 1, 2 * p
     seen[cavity[0]], dug, faces, done = destroyed, 1, 0, 0
     while done < dug:
-        s, done = cavity[done], done + 1
+        s, done = cavity[u32(done)], done + 1
         for k in range(len(axes) + 1):
             t = i64(across[s, k]) >> 2
             if seen[t] < spared:
                 sign = _conflict(x, corner, t, p, axes)
                 if sign == 0 or dug == len(cavity):
                     return _DOUBT, 0
-                seen[t], cavity[dug] = spared + (sign > 0), t
+                seen[t], cavity[u32(dug)] = spared + (sign > 0), t
                 dug += sign > 0
-            walls[faces] = 4 * s + k
+            walls[u32(faces)] = 4 * s + k
             faces += seen[t] == spared
     return dug, faces
 
@@ -224,14 +223,14 @@ def edges(corner: Array, order: Array, axes: Axes) -> tuple[Array, Array, Array]
     on_hull, met, count = np.zeros(size, np.bool_), np.full(size + 1, -1, np.int32), 0
     for v in range(size):
         met[v], first = v, count
-        for s in around[ends[v - 1] if v else 0 : ends[v]]:
+        for j in range(ends[v - 1] if v else 0, ends[v]):
             for k in range(width):
-                mate[count] = w = corner[s, k]
+                mate[u32(count)] = w = corner[around[u32(j)], k]
                 count += (met[w] != v) & (w != size)
                 met[w] = v
         on_hull[order[v]] = met[size] == v
         for e in range(first, count):
-            own[e], mate[e] = order[v], order[mate[e]]
+            own[u32(e)], mate[u32(e)] = order[v], order[u32(mate[u32(e)])]
     return own[:count], mate[:count], on_hull
 
 

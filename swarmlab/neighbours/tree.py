@@ -39,7 +39,7 @@ def _bounds(x: Array) -> tuple[Array, Array]:
 
 @inner
 def _image(offset: float, box: float) -> float:
-    return offset - box * np.rint(offset / box) if box else offset
+    return offset - box * np.rint(offset * (1 / box)) if box else offset
 
 
 @inner

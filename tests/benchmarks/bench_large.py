@@ -89,12 +89,13 @@ def cone(size):
     )
 
 
+# First, since a child process inherits its parent's peak.
+smaller, larger = memory(10**5), memory(10**6)
 boids(200, 100, 5)
 boids(400, 150, 15)
 times = [vicsek(size, steps) for size, steps in [(10**4, 30), (10**5, 8), (10**6, 5)]]
 report("Vicsek, 10⁴ to 10⁵: ratio of times", times[1] / times[0], at_most=15)
 report("Vicsek, 10⁵ to 10⁶: ratio of times", times[2] / times[1], at_most=15)
-smaller, larger = memory(10**5), memory(10**6)
 report("Vicsek, 10⁵ to 10⁶: ratio of memory", larger / smaller, at_most=15)
 report("A million Vicsek birds: GB", larger, at_most=2)
 cone(10**4)
