@@ -48,6 +48,7 @@ def test_weights_keep_their_sum_and_a_bad_combination_springs_back():
     assert live.controls["alignment_radius"].value == live.model.alignment_radius == 3
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_a_blow_up_pauses_and_keeps_the_last_good_state():
     live = sl.explore(Growth(), sl.State([[1.0]]))
     live._canvas.playing = True
@@ -87,6 +88,16 @@ def test_without_a_person_there_is_a_still_picture_and_no_thread():
     ):
         assert set(panel._repr_mimebundle_()) == {"text/plain", "image/png"}
     assert set(threading.enumerate()) <= before
+
+
+def test_frames_come_in_bursts_only_while_playing(monkeypatch):
+    live, sent = sl.explore(VEES, size=12), []
+    monkeypatch.setattr(live._canvas, "send", lambda message, _: sent.append(message["times"]))
+    live._asked(None, "next", None)
+    live._canvas.playing = True
+    for _ in range(130):
+        live._asked(None, "next", None)
+    assert sent[:2] == [[0], [0.08, 0.16, 0.24, 0.32]] and live.run.sizes["time"] == 500
 
 
 def test_moving_a_slider_cancels_the_sweep():

@@ -1,6 +1,7 @@
-// The widget. It asks for one frame at a time, so nothing queues up and nothing outlives the view.
+// The widget. It asks for a few frames at a time, so nothing piles up and nothing outlives the view.
 
-const FRAME_MS = 25;
+const FRAME_MS = 30;
+const LOW_WATER = 4; // ask for more when this few frames are left
 
 // A message's buffer need not be aligned, so copy it.
 const typed = (Type, view) => new Type(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
@@ -16,13 +17,19 @@ function render({ model, el }) {
   top.style.background = "rgba(128, 150, 170, 0.09)";
   top.setAttribute("aria-label", "The flock");
   const [scene, traces] = [new Scene(top), new Traces(bottom)];
-  let [asked, timer, ink] = [0, null, null];
+  let [queue, waiting, due, timer, ink] = [[], false, 0, null, null];
 
-  function ask() {
+  // Show the next frame when it is due. On a pause, catch up with the kernel.
+  function pump() {
     clearTimeout(timer);
-    if (!model.get("playing")) return;
-    const wait = asked + FRAME_MS - performance.now();
-    timer = setTimeout(() => ((asked = performance.now()), model.send("next")), wait);
+    const playing = model.get("playing");
+    if (queue.length && (!playing || performance.now() >= due)) {
+      due = Math.max(due, performance.now() - FRAME_MS) + FRAME_MS;
+      show(queue.splice(0, playing ? 1 : queue.length));
+    }
+    if (!playing) waiting = false; // an error pauses the flock, and sends no reply
+    if (playing && !waiting && queue.length <= LOW_WATER) (waiting = true), model.send("next");
+    if (queue.length) timer = setTimeout(pump, due - performance.now());
   }
 
   function draw() {
@@ -33,18 +40,28 @@ function render({ model, el }) {
     traces.draw();
   }
 
-  function receive(about, buffers) {
-    const [position, velocity] = buffers.slice(0, 2).map((view) => typed(Float64Array, view));
-    const frame = { ...about, position, velocity, links: typed(Int32Array, buffers[2]) };
-    const restarted = !(frame.time > scene.frame?.time) && (frame.time === 0 || frame.time !== scene.frame?.time);
-    const resized = position.length !== scene.frame?.position.length;
-    for (const part of [scene, traces]) part.add(frame, restarted || resized);
+  function show(frames) {
+    for (const frame of frames) {
+      const resized = frame.position.length !== scene.frame?.position.length;
+      const restarted = resized || frame.time === 0 || frame.time < scene.frame.time;
+      for (const part of [scene, traces]) part.add(frame, restarted);
+    }
     draw();
-    Object.assign(top.dataset, { time: frame.time, changes: frame.changes });
-    ask();
+    Object.assign(top.dataset, { time: scene.frame.time, changes: scene.frame.changes });
   }
 
-  const listeners = { "msg:custom": receive, "change:playing": ask, "change:trails": draw };
+  function receive({ about, times, traces: values, queued, reply }, buffers) {
+    if (reply) waiting = false;
+    if (!queued) [queue, due] = [[], 0];
+    times.forEach((time, k) => {
+      const [position, velocity] = [0, 1].map((part) => typed(Float64Array, buffers[3 * k + part]));
+      const measures = Object.fromEntries(Object.entries(values).map(([name, row]) => [name, row[k]]));
+      queue.push({ ...about, time, position, velocity, measures, links: typed(Int32Array, buffers[3 * k + 2]) });
+    });
+    pump();
+  }
+
+  const listeners = { "msg:custom": receive, "change:playing": pump, "change:trails": draw };
   for (const [event, listener] of Object.entries(listeners)) model.on(event, listener);
   const resizes = new ResizeObserver(draw);
   resizes.observe(top);

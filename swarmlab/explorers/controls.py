@@ -72,8 +72,8 @@ class Controls:
         before = self.model
         try:
             self.model = before.replace(**{name: value})
-            self._changed()
             self.changes += 1
+            self._changed()
         except Exception as error:
             self.model = before
             self._failed(error)

@@ -20,7 +20,7 @@ from swarmlab.engines.setup import Start, check_model
 from swarmlab.engines.simulate import simulate
 from swarmlab.explorers import panel
 from swarmlab.explorers.controls import LOOK, Controls
-from swarmlab.explorers.live import LiveRun
+from swarmlab.explorers.live import BURST, LiveRun
 from swarmlab.neighbours.graph import Graph
 
 LARGEST = 20_000
@@ -29,7 +29,7 @@ USUAL_MEASURES = (measure.polarisation, measure.nearest_neighbour_distance)
 
 
 class Canvas(anywidget.AnyWidget):
-    """The browser asks for each frame after drawing the last, so no loop runs in the kernel."""
+    """The browser asks for frames as it runs out of them, so no loop runs in the kernel."""
 
     _esm = "\n".join(
         Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
@@ -55,13 +55,11 @@ class Explorer(panel.Panel):
         first = next(iter(cases.values()))
         self._live = LiveRun(first, start, **options)
         size = checks.count(
-            "size, for a live picture,", self._live.frames[-1].sizes["individual"], at_most=LARGEST
+            "size, for a live picture,", self._live.last.sizes["individual"], at_most=LARGEST
         )
         self._canvas, self._sliders, self._code = Canvas(), widgets.VBox(), widgets.HTML()
         self._use(first)
-        self._canvas.on_msg(
-            lambda _, asked, __: self._tick(asked == "next" and self._canvas.playing)
-        )
+        self._canvas.on_msg(self._asked)
         self._pace = widgets.IntSlider(
             self._usual_pace(), min=1, max=50, description="steps per frame", **LOOK
         )
@@ -93,7 +91,7 @@ class Explorer(panel.Panel):
             lambda change: setattr(play, "description", "Pause" if change["new"] else "Play"),
             "value",
         )
-        self._links.observe(lambda _: self._tick(False), "value")
+        self._links.observe(lambda _: self._tick(0), "value")
         buttons = []
         for text, action in {
             "Step": self.step,
@@ -121,7 +119,7 @@ class Explorer(panel.Panel):
 
     def step(self) -> None:
         """Advance by one frame."""
-        self._tick(True)
+        self._tick(1)
 
     def reset(self) -> None:
         """Start again, with the current parameters, size and seed."""
@@ -130,12 +128,12 @@ class Explorer(panel.Panel):
             self._live = LiveRun(self.model, self._start, **options)
             self._code.value = ""
             self._say("")
-            self._send()
+            self._send(self._live.last)
 
     def _use(self, model: Model) -> None:
         for old in self._sliders.children:
             panel.close_all(old)
-        self._controls = Controls(model, lambda: self._say(""), self._failed)
+        self._controls = Controls(model, self._changed, self._failed)
         self.controls, self._sliders.children = self._controls.by_name, [self._controls.widget]
 
     def _switch(self, model: Model) -> None:
@@ -146,49 +144,66 @@ class Explorer(panel.Panel):
         self._pace.value = self._usual_pace()
 
     def _usual_pace(self) -> int:
-        return int(np.clip(0.25 / self._live.frames[-1].attrs["dt"], 1, 8))
+        return int(np.clip(0.25 / self._live.last.attrs["dt"], 1, 8))
 
     def _failed(self, error: Exception) -> None:
         self._canvas.playing = False
         super()._failed(error)
 
-    def _tick(self, advance: bool) -> None:
-        with self._reporting():
-            if advance:
-                self._live.advance(self.model, self._pace.value)
-                if (ended := self._live.frames[-1].attrs)["ended"] != "duration":
-                    self._canvas.playing = False
-                    self._say(f"The run ended: {ended['ended']} at time {ended['ended_at']:g}.")
-            self._send()
+    def _changed(self) -> None:
+        self._say("")
+        if self._canvas.playing:  # show the effect at once, ahead of the frames that are queued
+            self._tick(2)
 
-    def _send(self) -> None:
-        frame, pairs = self._live.frames[-1], np.zeros((0, 2))
-        position, velocity = (frame.variables[name].values[0] for name in ("position", "velocity"))
-        if self._links.value:
-            fixed = attention.fixed(self.model, self._options["graph"], len(position))
-            pairs = np.vstack(
-                [
-                    links.pairs()
-                    for links in attention.links(self.model, State(frame), fixed).values()
-                ]
+    def _asked(self, _: Any, what: str, __: Any) -> None:
+        self._tick(BURST if what == "next" and self._canvas.playing else 0, reply=True)
+
+    def _tick(self, frames: int, reply: bool = False) -> None:
+        with self._reporting():
+            run = (
+                self._live.advance(self.model, self._pace.value, frames)
+                if frames
+                else self._live.last
             )
-        values = {
-            name: float(recording.reduced(f(frame)).mean()) for name, f in self._measures.items()
-        }
+            if frames and run.attrs["ended"] != "duration":
+                self._canvas.playing = False
+                self._say(f"The run ended: {run.attrs['ended']} at time {run.attrs['ended_at']:g}.")
+            self._send(run, queued=reply and frames > 0, reply=reply)
+
+    def _send(self, run: xr.Dataset, queued: bool = False, reply: bool = False) -> None:
+        times, buffers = run["time"].values.tolist(), []
+        for position, velocity in zip(run["position"].values, run["velocity"].values, strict=True):
+            buffers += [
+                position.tobytes(),
+                velocity.tobytes(),
+                self._pairs(position, velocity).tobytes(),
+            ]
+        traces = {}
+        for name, function in self._measures.items():
+            value = recording.reduced(function(run))
+            values = np.broadcast_to(value.mean([d for d in value.dims if d != "time"]), len(times))
+            traces[name] = [number if np.isfinite(number) else None for number in values.tolist()]
         about = {
-            name: frame.attrs.get(name)
+            name: run.attrs.get(name)
             for name in ("box", "length_unit", "time_unit", "moving_frame")
-        } | {
-            "time": frame.attrs["ended_at"],
-            "dimension": position.shape[1],
-            "predators": np.flatnonzero(dataset.predators(frame)).tolist(),
-            "measures": {
-                name: value if np.isfinite(value) else None for name, value in values.items()
-            },
+        }
+        about |= {
+            "dimension": run.sizes["space"],
+            "predators": np.flatnonzero(dataset.predators(run)).tolist(),
             "changes": self._controls.changes,
         }
-        pairs = pairs[:: len(pairs) // _MOST_LINKS + 1].astype(np.int32)
-        self._canvas.send(about, [array.tobytes() for array in (position, velocity, pairs)])
+        self._canvas.send(
+            {"about": about, "times": times, "traces": traces, "queued": queued, "reply": reply},
+            buffers,
+        )
+
+    def _pairs(self, position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+        if not self._links.value:
+            return np.zeros(0, np.int32)
+        fixed = attention.fixed(self.model, self._options["graph"], len(position))
+        found = attention.links(self.model, State(position, velocity), fixed)
+        pairs = np.vstack([links.pairs() for links in found.values()])
+        return pairs[:: len(pairs) // _MOST_LINKS + 1].astype(np.int32)
 
     def _show_code(self) -> None:
         style = "white-space: pre-wrap; line-height: 1.4; user-select: all"
@@ -196,7 +211,7 @@ class Explorer(panel.Panel):
         self._code.value = "" if self._code.value == text else text
 
     def _still(self) -> bytes:
-        duration = 200 * self._pace.value * self._live.frames[-1].attrs["dt"]
+        duration = 200 * self._pace.value * self._live.last.attrs["dt"]
         run = simulate(self.model, self._start, duration=duration, **self._options)
         figure, ax = panel.figure()
         plot.snapshot(run, ax, trail=0 if self.model.moving_frame else run.attrs["ended_at"] / 30)

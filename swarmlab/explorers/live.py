@@ -13,6 +13,9 @@ from swarmlab.core.parameters import describe
 from swarmlab.core.state import State
 from swarmlab.engines.simulate import simulate
 
+# Frames are made a few at a time, since a trip to the browser takes longer than a frame lasts.
+BURST = 4
+
 
 @dataclasses.dataclass
 class _Stretch:
@@ -31,26 +34,29 @@ class LiveRun:
     ) -> None:
         self._options = {name: value for name, value in options.items() if value is not None}
         first = simulate(model, start, size=size, dimension=dimension, duration=0, **self._options)
-        self.frames = collections.deque(
-            [first], int(np.clip(2**25 // first["position"].nbytes, 2, 500))
-        )
+        room = int(np.clip(2**25 // first["position"].nbytes, 2 * BURST, 500)) // BURST
+        self._bursts, self.last = collections.deque([first], room), first
         self._stretches = collections.deque(
             [_Stretch(model, None if start is None else State(first))], 20
         )
 
-    def advance(self, model: Model, steps: int) -> None:
-        """Take steps under `model`. If that fails, nothing changes."""
-        state, dt = State(self.frames[-1]), self.frames[-1].attrs["dt"]
-        run = simulate(model, state, duration=steps * dt, save_every=steps * dt, **self._options)
-        self.frames.append(run.isel(time=[-1]))
+    def advance(self, model: Model, steps: int, frames: int) -> xr.Dataset:
+        """Return the next frames under `model`, `steps` apart. If that fails, nothing changes."""
+        state, dt = State(self.last), self.last.attrs["dt"]
+        run = simulate(
+            model, state, duration=frames * steps * dt, save_every=steps * dt, **self._options
+        )
+        self._bursts.append(run.isel(time=slice(1, None)))
+        self.last = run.isel(time=slice(-1, None))
         if model is not self._stretches[-1].model:
             self._stretches.append(_Stretch(model, state))
         self._stretches[-1].steps += round((run.attrs["ended_at"] - state.time) / dt)
+        return self._bursts[-1]
 
     def dataset(self) -> xr.Dataset:
         """The frames that are kept, as a run with the latest model's attributes and roles."""
-        plain = xr.concat([frame.reset_coords(drop=True) for frame in list(self.frames)], "time")
-        last = self.frames[-1].drop_dims("time")
+        plain = xr.concat([frame.reset_coords(drop=True) for frame in list(self._bursts)], "time")
+        last = self.last.drop_dims("time")
         return plain.assign_coords(last.coords).drop_attrs().assign_attrs(last.attrs)
 
     def code(self, model: Model, names: list[str]) -> str:
@@ -59,7 +65,7 @@ class LiveRun:
         def shown(value: Any) -> str:
             return re.sub(rf"\b({'|'.join(names)})\(", r"sl.models.\1(", describe(value))
 
-        lines, last = ["import swarmlab as sl", ""], self.frames[-1]
+        lines, last = ["import swarmlab as sl", ""], self.last
         options = "".join(f", {name}={value!r}" for name, value in self._options.items())
         for number, stretch in enumerate(self._stretches):
             if number > 0:
