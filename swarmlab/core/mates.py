@@ -176,7 +176,12 @@ class Rule(eqx.Module):
 
     def searches(self, state: State, box: float | None) -> bool:
         """Whether a run from `state` should use `search`. Raise here if the rule cannot work."""
-        return type(self).select is Rule.select
+        return only_searches(self)
+
+
+def only_searches(rule: Rule) -> bool:
+    """Whether a rule has no form in JAX."""
+    return type(rule).select is Rule.select
 
 
 def neighbours(rule: Rule, state: State, box: Any, links: Links | None = None) -> Neighbours:

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from swarmlab.core import checks, machine
-from swarmlab.core.mates import Links, Rule, neighbours
+from swarmlab.core.mates import Links, Rule, neighbours, only_searches
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.engines.compiling import compiled
@@ -46,11 +46,6 @@ def fixed(model: Model, graph: Graph | None, size: int) -> Found:
             for name, part in graph.items()
         }
     return dict.fromkeys(names, graph_links(graph, size))
-
-
-def only_searches(rule: Rule) -> bool:
-    """Whether a rule has no form in JAX."""
-    return type(rule).select is Rule.select
 
 
 def searching(model: Model, state: State, found: Found, reluctant: bool = False) -> dict[str, Rule]:

@@ -12,6 +12,7 @@ import numpy as np
 import swarmlab
 from swarmlab.core import checks
 from swarmlab.core.geometry import wrapped
+from swarmlab.core.mates import only_searches
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.parameters import check_simplex, declarations, describe
 from swarmlab.core.state import State, unchecked
@@ -102,7 +103,7 @@ def setup(
     if (
         method == "dopri5"
         and dt is None
-        and not any(map(attention.only_searches, attention.rules(model).values()))
+        and not any(map(only_searches, attention.rules(model).values()))
     ):
         # The solver picks its own steps between frames.
         dt = (

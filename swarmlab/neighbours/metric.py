@@ -25,9 +25,6 @@ class Everyone(Rule):
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
         return everyone
 
-    def search(self, state: State, box: float | None) -> Links:
-        return Links(*np.nonzero(~np.eye(state.size, dtype=bool)))
-
 
 class Within(Rule):
     """Those at a distance above `beyond`, if given, and at most `radius`."""
