@@ -27,6 +27,7 @@ class Declaration:
     choices: tuple[Any, ...] = ()
     simplex: bool = False
     kind: Kind | None = None
+    added: bool = False
 
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` in its normal form, or raise."""
@@ -79,6 +80,15 @@ def parameter(
     declaration = Declaration(
         default, about, symbol, unit, above, at_least, at_most, slider, choices, simplex, kind
     )
+    return eqx.field(default_factory=lambda: default, metadata={"declaration": declaration})
+
+
+def added(default: Any, about: str) -> Any:
+    """Declare a parameter that a released model gains. Its default must change no number.
+
+    While it is at that default, it has no part in a sweep's seeds or in what a store compares.
+    """
+    declaration = Declaration(default, about, added=True)
     return eqx.field(default_factory=lambda: default, metadata={"declaration": declaration})
 
 
@@ -148,6 +158,16 @@ class Parameters(eqx.Module):
             if value is not None or declarations(type(self))[name].default is not None
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def identifying(owner: Parameters) -> dict[str, Any]:
+    """The parameters by name, without those that were `added` and are at their defaults."""
+    declared = declarations(type(owner))
+    return {
+        name: value
+        for name, value in owner.parameters().items()
+        if not (name in declared and declared[name].added and value == declared[name].default)
+    }
 
 
 def flattened(owner: Parameters) -> dict[str, tuple[Declaration, Any]]:

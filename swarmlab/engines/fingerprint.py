@@ -5,6 +5,7 @@ import dataclasses
 import dis
 import functools
 import hashlib
+import inspect
 import os
 import sys
 import sysconfig
@@ -13,6 +14,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from swarmlab.core.parameters import Parameters, identifying
 
 _LIBRARIES = tuple(sysconfig.get_paths()[kind] for kind in ("stdlib", "purelib", "platlib"))
 _LOGGING = {"append", "add", "extend", "put", "write"}
@@ -54,6 +57,10 @@ def _parts(value: Any, trail: list[int]) -> Any:
         }
         return inner(value.__bases__), inner(members)
     if isinstance(value, types.FunctionType):
+        # A shipped model wraps a method to serve an added parameter, and that parameter's value
+        # says whether the wrapper acts. So the code is still that of the released method.
+        if value.__globals__.get("__name__", "").startswith("swarmlab.models."):
+            value = inspect.unwrap(value)
         return inner(
             [_code(value.__code__), value.__defaults__, value.__kwdefaults__, _used(value)]
         )
@@ -75,6 +82,8 @@ def _parts(value: Any, trail: list[int]) -> Any:
 
 
 def _contents(value: Any) -> list[Any]:
+    if isinstance(value, Parameters):
+        return [type(value), identifying(value)]
     if dataclasses.is_dataclass(value):
         return [
             type(value),

@@ -11,7 +11,7 @@ import xarray as xr
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
-from swarmlab.core.parameters import describe
+from swarmlab.core.parameters import describe, identifying
 from swarmlab.core.state import State
 from swarmlab.engines import recording
 from swarmlab.engines.setup import Setup, Start, setup
@@ -57,7 +57,7 @@ class Job:
         """All the parameter values at a point, swept or not, as text."""
         model = self.model_at(point)
         usual = self.start.size if isinstance(self.start, State) else model.usual_size
-        values = {k: v for k, v in model.parameters().items() if v is not None}
+        values = {k: v for k, v in identifying(model).items() if v is not None}
         values["size"] = checks.count("size", point.get("size", self.size or usual))
         return ", ".join(f"{name}={describe(values[name])}" for name in sorted(values))
 

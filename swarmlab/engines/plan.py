@@ -10,7 +10,7 @@ import xarray as xr
 
 from swarmlab.core import checks, machine
 from swarmlab.core.atomic import PathLike
-from swarmlab.core.parameters import describe, flattened
+from swarmlab.core.parameters import describe, flattened, identifying
 from swarmlab.engines import attention, store, workers
 from swarmlab.engines.fingerprint import fingerprint
 from swarmlab.engines.jobs import Job
@@ -66,7 +66,7 @@ class Plan:
         """Keep finished runs in a store. Take those that it has, and return how many."""
         self._store = store.Store(folder, self._determinants(), self._attrs)
         self._keys = [
-            fingerprint([self._job.label(p), self._job.model_at(p).parameters()])
+            fingerprint([self._job.label(p), identifying(self._job.model_at(p))])
             for p in self._points
         ]
         return self._take_stored()
@@ -134,7 +134,9 @@ class Plan:
         job, run, swept = self._job, self._run, sorted(self._points[0])
         python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
         values = {
-            k: value for k, (_, value) in flattened(job.model).items() if value is not None
+            name: value
+            for name, (_, value) in flattened(job.model).items()
+            if value is not None and name.partition(".")[0] in identifying(job.model)
         } | {"size": run.state.size}
         return (
             {

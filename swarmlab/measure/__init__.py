@@ -10,6 +10,7 @@ from swarmlab.measure.events import event_time
 from swarmlab.measure.groups import group_count, group_label, group_size
 from swarmlab.measure.mesh import delaunay_degree, delaunay_distance, extent, inward_bias, on_hull
 from swarmlab.measure.order import binder_cumulant, elongation, milling, polarisation
+from swarmlab.measure.shape import shape_distance
 from swarmlab.measure.spacing import nearest_neighbour_bearing, nearest_neighbour_distance
 
 __all__ = [
@@ -31,5 +32,6 @@ __all__ = [
     "nearest_neighbour_distance",
     "on_hull",
     "polarisation",
+    "shape_distance",
     "velocity_correlation",
 ]

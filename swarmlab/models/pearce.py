@@ -1,14 +1,30 @@
 """Pearce and Turner (2014), arXiv:1407.2234."""
 
+import functools
+from collections.abc import Callable
+
 import jax
 import numpy as np
 from jaxtyping import Array
 
 from swarmlab.core.geometry import Key, unit
 from swarmlab.core.model import Discrete, ball, headings
-from swarmlab.core.parameters import parameter
+from swarmlab.core.parameters import added, parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Delaunay, Neighbours, Rule
+
+
+def _in_either_order(step: Callable[..., State]) -> Callable[..., State]:
+    """With `turn_first`, a bird moves along the heading that `step` has just chosen."""
+
+    @functools.wraps(step)
+    def ordered(
+        self: "PearceTurner", state: State, mates: Neighbours, dt: Array, key: Key
+    ) -> State:
+        after = step(self, state, mates, dt, key)
+        return State(state.position + after.velocity, after.velocity) if self.turn_first else after
+
+    return ordered
 
 
 class PearceTurner(Discrete):
@@ -30,6 +46,7 @@ class PearceTurner(Discrete):
     )
     speed: float = parameter(1.0, "length of a step", symbol="v₀", above=0, slider=(0.2, 3))
     alignment: bool = parameter(True, "False gives the gas of eq. 5")
+    turn_first: bool = added(False, "move along the new heading; eq. 1 prints the old one")
 
     usual_size = 100
     usual_dimension = 3
@@ -39,6 +56,7 @@ class PearceTurner(Discrete):
     def attends_to(self) -> Rule:
         return Delaunay()
 
+    @_in_either_order
     def step(self, state: State, mates: Neighbours, dt: Array, key: Key) -> State:
         heading = unit(state.velocity)
         surface = mates.where(mates.theirs(mates.on_hull))

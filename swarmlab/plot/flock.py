@@ -22,15 +22,19 @@ def snapshot(
     graph: Graph | None = None,
     colour: Any = COLOURS[0],
     box: float | None = None,
+    centred: bool = False,
 ) -> Any:
     """Draw the frame nearest to `time`, by default the last in which anyone is present.
 
     Animals are arrowheads, or dots where the heading is unknown or the frame moves with the
     group. Predators are larger and red. `trail` is how much of the past to draw, in time units,
     and `graph` adds an arrow from each animal to those it attends to. On flat axes, a 3D group is
-    seen from above.
+    seen from above. `centred` draws each frame about the group's centre, in open space.
     """
     frames = Frames(_as_run(run), predators=True, box=box)
+    if centred and frames.box is not None:
+        raise ValueError("centred needs open space, but this run is in a periodic box")
+    position = frames.centred() if centred else frames.position
     times = frames.run["time"].values
     seen = np.flatnonzero(frames.present.any(axis=1))
     if not seen.size:
@@ -39,7 +43,7 @@ def snapshot(
     ax = new_axes(frames.position.shape[2]) if ax is None else ax
     width = 3 if ax.name == "3d" else 2
     first = np.searchsorted(times, times[now] - checks.number("trail", trail, at_least=0))
-    path = _padded(wrapped(frames.position[first : now + 1], frames.box), width)
+    path = _padded(wrapped(position[first : now + 1], frames.box), width)
     heading = direction(_padded(frames.velocity[now], width))
     if frames.run.attrs.get("moving_frame"):
         heading[:] = np.nan

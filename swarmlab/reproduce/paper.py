@@ -3,10 +3,9 @@
 import contextlib
 import functools
 import itertools
-import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +17,10 @@ import swarmlab
 from swarmlab.core import checks
 from swarmlab.core.atomic import atomic, write_text
 from swarmlab.engines.store import StoreMismatch
-from swarmlab.reproduce import shipped
+from swarmlab.reproduce import cards, records, shipped, verdicts
+from swarmlab.reproduce.verdicts import Met, Result
 
 PROFILES = ("quick", "full")
-Met = bool | np.bool_ | xr.DataArray | None
-
-
-def all_of(conditions: Iterable[Met]) -> bool | None:
-    """False if any condition fails, otherwise None if any is undecided, otherwise True."""
-    results = [None if condition is None else bool(condition) for condition in conditions]
-    if not results:
-        raise ValueError("all_of needs at least one condition")
-    return False if False in results else None if None in results else True
 
 
 def listed(values: Any, form: str = ".3g") -> str:
@@ -55,7 +46,7 @@ class Paper:
         self._profile = checks.choice("profile", profile, PROFILES)
         self._output = Path(output) if output else None
         self._figures: dict[str, str] = {}
-        self._claims: dict[str, dict[str, str]] = {}
+        self._claims: dict[str, cards.Claim] = {}
         self.stated: dict[str, Any] = self._published.get("values", {})
         swarmlab.plot.use_style()
 
@@ -99,47 +90,77 @@ class Paper:
         self,
         id: str,
         criterion: str,
-        met: Met,
-        measured: str,
+        met: Met = None,
+        measured: str | None = None,
         *,
         note: str = "",
         refuted: tuple[Met, Met] = (False, False),
+        readings: Mapping[str, Result] | None = None,
+        departures: Mapping[str, Result] | None = None,
+        controls: Mapping[str, Result] | None = None,
+        deciding: str = "",
     ) -> None:
-        """Judge a claim, and print its verdict.
+        """Judge a claim, and show its verdict.
 
-        `met` is whether the measurement meets the criterion, or None if the sample cannot decide.
-        A claim that is not met is an erratum if both independent checks in `refuted` confirm the
-        right result, and otherwise it differs.
+        Args:
+            id: the claim's key in the paper's TOML file.
+            criterion: the test, in words.
+            met: whether the measurement meets the criterion, or None if the sample cannot decide.
+            measured: what was measured, in a sentence.
+            note: anything else that a reader should know.
+            refuted: two independent checks. If both confirm the right result, a claim that holds
+                under no reading is an erratum.
+            readings: in place of `met` and `measured`, a pair `(met, measured)` for each named way
+                to fill what the paper leaves unstated. The claim is reproduced if all are met.
+            departures: such a pair for each small, likely departure from the printed text. They
+                count only if the text fails. A claim that then holds under any reading or
+                departure `depends`.
+            controls: such a pair for each wrong model or setting. Unless all of them fail the
+                criterion, a claim that meets it is inconclusive.
+            deciding: a sentence that names the choice that decides, shown if the claim `depends`.
         """
         source = self._published["claims"][checks.choice("claim", id, self._published["claims"])]
-        if met is not None and (np.ndim(met) or np.asarray(met).dtype != bool):
-            raise TypeError(f"met must be True, False or None, but got {met!r}")
+        if (readings is None) == (measured is None) or (readings is not None and met is not None):
+            raise TypeError("A claim takes either met and measured, or readings")
+        plain = {"as printed": (met, str(measured))}
+        rows = verdicts.checked("readings", plain if readings is None else readings)
+        if not rows:
+            raise ValueError("readings must hold at least one reading of the printed text")
+        rows += verdicts.checked("departures", departures)
+        if readings is not None and len(rows) < 2:
+            raise ValueError("Give at least two readings or departures, or else met and measured")
+        wrong = verdicts.checked("controls", controls)
         first, second = refuted
-        failed = "erratum" if first and second else "differs"
-        verdict = "inconclusive" if met is None else "reproduced" if met else failed
+        verdict = verdicts.verdict(rows, wrong, bool(first and second))
+        if len(rows) > 1:
+            measured = " ".join(f"{row.reading}: {row.measured}" for row in rows)
+        holding = "; ".join(row.reading for row in rows if row.met)
         self._claims[id] = {
             "id": id,
             "paper": self._name,
             "statement": source["statement"],
             "published": f"{source['published']} ({source['where']})",
+            "criterion": criterion,
             "measured": measured,
             "verdict": verdict,
+            "deciding": (deciding or f"It holds for: {holding}.") if verdict == "depends" else "",
+            "readings": [row._asdict() for row in rows if len(rows) > 1],
+            "controls": [row._asdict() for row in wrong],
+            "remark": note,
             "note": f"Criterion: {criterion} {note}".strip(),
             "figure": next(reversed(self._figures), ""),
         }
-        print(f"{id}: {verdict}\n  claim: {source['statement']}\n  criterion: {criterion}")
-        print(f"  measured: {measured}" + (f"\n  note: {note}" if note else ""))
+        cards.show_claim(self._claims[id])
 
     def summary(self) -> None:
-        """Print the table of verdicts, and write the record. Every claim must have been judged."""
+        """Show the table of verdicts, and write the record. Every claim must have been judged."""
         if missing := [id for id in self._published["claims"] if id not in self._claims]:
             raise ValueError(f"These claims were not judged: {', '.join(missing)}")
         claims = [self._claims[id] for id in self._published["claims"]]
-        for claim in claims:
-            print(f"{claim['verdict']:<14}{claim['id']}")
+        cards.show_summary(claims)
         if self._output is not None:
             record = {"seed": self._seed, "figures": self._figures, "claims": claims}
-            write_text(self._folder("figures") / "record.json", json.dumps(record))
+            write_text(self._folder("figures") / "record.json", records.text(record))
 
     def _folder(self, kind: str) -> Path:
         assert self._output is not None

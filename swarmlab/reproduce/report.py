@@ -6,25 +6,20 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from swarmlab.core.atomic import write_text
-from swarmlab.reproduce import shipped
+from swarmlab.reproduce import cards, records, shipped
+from swarmlab.reproduce.verdicts import MEANINGS
 
-FORMAT = 1
-VERDICTS = {
-    "reproduced": "The measurement meets the criterion.",
-    "differs": "It does not, under any reading of the paper that was tried.",
-    "erratum": "The paper is wrong, and the right result is derived in two independent ways.",
-    "inconclusive": "The sample is too small to decide. The full profile takes a larger one.",
-}
-_FIELDS = ("id", "paper", "statement", "published", "measured", "verdict", "note")
+_FIELDS = (
+    *("id", "paper", "statement", "published", "measured", "verdict", "note"),
+    *("deciding", "readings", "controls"),
+)
 
 
-def tally(claims: list[dict[str, str]]) -> dict[str, int]:
+def tally(claims: list[cards.Claim]) -> dict[str, int]:
     """How many claims got each verdict that occurs."""
     counts = Counter(claim["verdict"] for claim in claims)
-    return {verdict: counts[verdict] for verdict in VERDICTS if counts[verdict]}
+    return {verdict: counts[verdict] for verdict in MEANINGS if counts[verdict]}
 
 
 def write(folder: Path) -> None:
@@ -32,12 +27,9 @@ def write(folder: Path) -> None:
     papers = [paper for name in shipped.papers() if (paper := _paper(folder, name))]
     claims = [{field: c[field] for field in _FIELDS} for paper in papers for c in paper["claims"]]
     write_text(folder / "claims.json", json.dumps(claims, indent=1, ensure_ascii=False) + "\n")
-    source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    write_text(
-        folder / "index.html",
-        template.render(profile=folder.name, papers=papers, verdicts=VERDICTS),
-    )
+    template = cards.templates().get_template("report.html")
+    page = template.render(profile=folder.name, papers=papers, verdicts=MEANINGS)
+    write_text(folder / "index.html", page)
 
 
 def _paper(folder: Path, name: str) -> dict[str, Any] | None:
@@ -45,8 +37,9 @@ def _paper(folder: Path, name: str) -> dict[str, Any] | None:
     if not path.exists():
         return None
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
+        record = records.read(path)
         return shipped.published(name) | record | {"name": name, "tally": tally(record["claims"])}
-    except (ValueError, KeyError, TypeError):
-        print(f"{path} is damaged, so the report leaves {name} out. Run it again.", file=sys.stderr)
+    except (ValueError, KeyError, TypeError) as error:
+        cause = str(error).rstrip(".") if isinstance(error, ValueError) else f"{path} is damaged"
+        print(f"{cause}. The report leaves {name} out until it is run again.", file=sys.stderr)
         return None

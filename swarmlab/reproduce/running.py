@@ -1,6 +1,5 @@
 """Running the papers' notebooks, and putting their results in place."""
 
-import json
 import os
 import shutil
 import sys
@@ -17,7 +16,7 @@ import papermill
 import swarmlab
 from swarmlab.core import checks, machine
 from swarmlab.core.atomic import write_text
-from swarmlab.reproduce import kernel, overrides, report, shipped
+from swarmlab.reproduce import kernel, overrides, records, report, shipped
 
 _PAPER_BYTES = 2 * 10**9  # ample for a quick notebook
 _PUBLISHING = threading.Lock()  # the report reads every paper's folder
@@ -122,8 +121,7 @@ def _reproduce(
         path = staging / "figures" / profile / paper / "record.json"
         if not path.exists():
             raise RuntimeError("The notebook did not end with paper.summary()")
-        record = json.loads(path.read_text(encoding="utf-8")) | {
-            "format": report.FORMAT,
+        record = records.read(path) | {
             "seconds": round(time.perf_counter() - began, 1),
             "resumed": resumed,
             "overrides": values,
@@ -133,7 +131,7 @@ def _reproduce(
                 "Python": sys.version.split()[0],
             },
         }
-        write_text(path, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+        write_text(path, records.text(record))
         with _PUBLISHING:
             for kind in ("data", "figures"):
                 target = output / kind / profile / paper

@@ -1,0 +1,41 @@
+"""How far a group's shape is from another."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from swarmlab.core import checks
+from swarmlab.measure.frames import Frames
+
+
+def shape_distance(
+    run: xr.Dataset, reference: ArrayLike, *, predators: bool = False
+) -> xr.DataArray:
+    """The root-mean-square distance of the animals from their places in `reference`, over time.
+
+    Each frame is first shifted and turned to fit as well as it can, but never mirrored or scaled,
+    so a group that moves rigidly keeps its distance. `reference` has a position for each animal
+    that is measured. The run must be in open space.
+    """
+    frames = Frames(run, predators)
+    if frames.box is not None:
+        raise ValueError("shape_distance needs open space, but this run is in a periodic box")
+    places = checks.array("reference", reference)
+    if places.shape != frames.position.shape[1:]:
+        raise ValueError(
+            f"reference must have a position for each animal, of shape "
+            f"{frames.position.shape[1:]}, but has shape {places.shape}"
+        )
+    distances = [
+        _after_rigid_fit(position[present], places[present]) if present.any() else np.nan
+        for position, present in zip(frames.position, frames.present, strict=True)
+    ]
+    return frames.result("shape_distance", np.array(distances), frames.length_unit)
+
+
+def _after_rigid_fit(points: np.ndarray, places: np.ndarray) -> float:
+    """Kabsch's algorithm, in any dimension."""
+    points, places = points - points.mean(axis=0), places - places.mean(axis=0)
+    left, _, right = np.linalg.svd(points.T @ places)
+    left[:, -1] *= np.linalg.det(left @ right)  # −1 if the best fit would be a mirror image
+    return float(np.linalg.norm(points @ left @ right - places) / len(points) ** 0.5)

@@ -1,0 +1,35 @@
+"""A paper's `record.json`: its figures and verdicts, from which the report is made."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from swarmlab.core.atomic import check_format
+
+FORMAT = 2
+Record = dict[str, Any]
+
+
+def text(record: Record) -> str:
+    """A record as it is stored."""
+    return json.dumps(record | {"format": FORMAT}, indent=1, ensure_ascii=False) + "\n"
+
+
+def read(path: Path) -> Record:
+    """A record of any format so far, with every field that the latest has."""
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        version = int(record.get("format", 1))
+        if version == 1:
+            record["claims"] = [_from_format_1(claim) for claim in record["claims"]]
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"{path} is damaged") from error
+    check_format(version, FORMAT, path)
+    return record
+
+
+def _from_format_1(claim: Record) -> Record:
+    """Format 1 has no readings, and holds the criterion and any remark as one note."""
+    criterion = claim["note"].removeprefix("Criterion: ")
+    empty = {"deciding": "", "readings": [], "controls": [], "remark": ""}
+    return claim | {"criterion": criterion} | empty
