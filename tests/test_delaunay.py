@@ -176,6 +176,14 @@ def test_a_noiseless_step(dimension, alignment):
     np.testing.assert_allclose([end.position, end.velocity], plain_step(model, x, v), atol=1e-12)
 
 
+def test_turning_first_moves_along_the_new_heading():
+    x, v = np.random.default_rng(1).normal(size=(2, 100, 3))
+    model = sl.models.PearceTurner(0, 0.3, 2, True, True)
+    end = sl.simulate(model, sl.State(x, v), duration=1).isel(time=1)
+    new = plain_step(model, x, v)[1]
+    np.testing.assert_allclose([end.position, end.velocity], [x + new, new], atol=1e-12)
+
+
 def test_noise_is_mixed_with_the_unit_wish():
     x, v = np.random.default_rng(1).normal(size=(2, 100, 3))
     model = sl.models.PearceTurner(noise=0.3)

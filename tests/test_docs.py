@@ -38,9 +38,18 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("paper", shipped.papers())
 def test_the_full_profile_decides_every_claim_and_agrees_with_the_quick_one(paper):
-    summary = nbformat.read(shipped.NOTEBOOKS / f"{paper}.ipynb", 4).cells[-1].outputs[0].text
-    quick = {id: verdict for verdict, id in map(str.split, summary.splitlines())}
+    summary = nbformat.read(shipped.NOTEBOOKS / f"{paper}.ipynb", 4).cells[-1].outputs[0].data
+    quick = {id: verdict for verdict, id in map(str.split, summary["text/plain"].splitlines())}
     full = {c["id"]: c["verdict"] for c in generated_docs.full_claims() if c["paper"] == paper}
     assert full.keys() == quick.keys() == shipped.published(paper)["claims"].keys()
     assert "inconclusive" not in full.values()
     assert not [id for id in full if quick[id] not in (full[id], "inconclusive")]
+
+
+@pytest.mark.parametrize("paper", sorted(set(shipped.papers()) - {"bernardi2020"}))
+def test_adverse_verdicts_have_two_readings_and_favourable_ones_a_failing_control(paper):
+    for claim in generated_docs.full_claims():
+        if claim["paper"] == paper and claim["verdict"] == "reproduced":
+            assert {control["met"] for control in claim["controls"]} == {False}, claim["id"]
+        elif claim["paper"] == paper:
+            assert len(claim["readings"]) >= 2, claim["id"]

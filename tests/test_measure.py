@@ -60,3 +60,21 @@ def test_estimate():
 def test_a_measure_needs_a_run():
     with pytest.raises(TypeError, match="dataset"):
         measure.polarisation(sl.State([[0, 0]]))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_shape_distance_ignores_shifts_and_turns_but_not_mirrors(dimension):
+    shape = np.random.default_rng(0).normal(size=(9, dimension))
+    moved = shape @ stats.special_ortho_group.rvs(dimension, random_state=0) + 5
+    moved[3] = np.nan
+    assert measure.shape_distance(frame(moved), shape) < 1e-12
+    assert measure.shape_distance(frame(shape * [-1, 1, 1][:dimension]), shape) > 0.3
+
+
+def test_shape_distance_of_a_stretched_pair():
+    pair = frame([[0, 0], [0, 6]])
+    assert measure.shape_distance(pair, [[0, 0], [2, 0]]) == pytest.approx(2)
+    with pytest.raises(ValueError, match="a position for each animal"):
+        measure.shape_distance(pair, [[0, 0]])
+    with pytest.raises(ValueError, match="open space"):
+        measure.shape_distance(pair.assign_attrs(box=10), [[0, 0], [2, 0]])

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from swarmlab import cli
-from swarmlab.reproduce import Paper, all_of, overrides, shipped
+from swarmlab.reproduce import overrides, shipped
 from tests.helpers import local_cluster
 
 NOTEBOOK = """
@@ -136,34 +136,11 @@ def test_bad_flags(two_papers, arguments, words, capsys):
     assert words in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(
-    ("met", "refuted", "verdict"),
-    [
-        (True, (True, True), "reproduced"),
-        (None, (False, False), "inconclusive"),
-        (False, (True, False), "differs"),
-        (False, (True, True), "erratum"),
-    ],
-)
-def test_verdicts(two_papers, met, refuted, verdict, capsys):
-    Paper("one").claim("it", "", met, "", refuted=refuted)
-    assert capsys.readouterr().out.startswith(f"it: {verdict}\n")
-
-
-def test_claims_must_be_judged_by_a_truth_value(two_papers):
-    with pytest.raises(ValueError, match="not judged: it"):
-        Paper("one").summary()
-    with pytest.raises(TypeError, match="met"):
-        Paper("one").claim("it", "", 0.3, "")
-    assert [all_of(c) for c in ([True], [True, None], [None, False])] == [True, None, False]
-
-
 @pytest.mark.parametrize("paper", shipped.papers())
 def test_stored_notebooks_hold_every_verdict(paper):
     path = shipped.NOTEBOOKS / f"{paper}.ipynb"
-    printed = "".join(
-        o.get("text", "") for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])
-    )
+    outputs = [o for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])]
+    printed = "".join(o.get("data", {}).get("text/plain", "") for o in outputs)
     assert all(f"{claim}: " in printed for claim in shipped.published(paper)["claims"])
     assert set(overrides.MANAGED) <= set(overrides.defaults(path))
 

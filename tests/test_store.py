@@ -1,5 +1,6 @@
 import errno
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -147,6 +148,29 @@ def test_format_1_still_opens():
     table = sl.load(FIXTURES / "store-format-1")
     assert table.coupling.values.tolist() == [0, 1] and (table.ended == "duration").all()
     assert table.nearest_neighbour_distance.values.tolist() == [[10, 10], [10, 10]]
+
+
+PEARCE = {"size": 12, "duration": 5, "runs": 2, "measures": [polarisation]}
+
+
+def test_an_added_parameter_changes_no_seed_and_no_run():
+    released = sl.load(FIXTURES / "store-format-1-pearce")
+    over = {"noise": [0.2, 0.6], "turn_first": [False, True]}
+    table = sl.sweep(sl.models.PearceTurner(), over, **PEARCE)
+    printed, swapped = (table.isel(turn_first=k) for k in (0, 1))
+    np.testing.assert_array_equal(printed.seed, released.seed)
+    np.testing.assert_allclose(printed.polarisation, released.polarisation, rtol=1e-4)
+    assert (swapped.seed != printed.seed).all()
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a store belongs to one Python")
+def test_a_store_from_before_a_parameter_was_added_carries_on(tmp_path, computed):
+    folder = shutil.copytree(FIXTURES / "store-format-1-pearce", tmp_path / "store")
+    model, over = sl.models.PearceTurner(), {"noise": [0.2, 0.6]}
+    sl.sweep(model, over, store=folder, **PEARCE | {"runs": 3})
+    assert len(computed) == 2
+    with pytest.raises(ValueError, match="turn_first was not set, and is now True"):
+        sl.sweep(model.replace(turn_first=True), over, store=folder, **PEARCE)
 
 
 def test_two_functions_of_one_name_stay_apart(tmp_path):

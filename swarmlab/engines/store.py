@@ -45,7 +45,8 @@ class Store:
         theirs = _header(self._folder)["determinants"]
         if differing := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
             details = "; ".join(
-                f"{k} was {theirs.get(k)}, and is now {ours.get(k)}" for k in differing
+                f"{k} was {theirs.get(k, 'not set')}, and is now {ours.get(k, 'not set')}"
+                for k in differing
             )
             raise StoreMismatch(
                 f"The store {self._folder} holds a different sweep: {details}. Use another "

@@ -19,15 +19,25 @@ def arrow(
 ) -> Axes:
     """Draw a 2D `vector` to scale from the point `start`, with `text` just beyond its tip."""
     if np.shape(start) != (2,) or np.shape(vector) != (2,):
-        raise ValueError(f"start and vector must be two numbers each, but got {start} and {vector}")
+        raise ValueError(
+            f"start and vector must be two numbers each, but got {start!r} and {vector!r}"
+        )
     tail, along = np.asarray(start, float), np.asarray(vector, float)
     tip = tail + along
     ax = new_axes() if ax is None else ax
     style = {"arrowstyle": "-|>", "color": colour, "lw": 1.5, "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", tuple(tip), tuple(tail), arrowprops=style)
-    side = "left" if along[0] >= 0 else "right"
-    label = {"textcoords": "offset points", "ha": side, "va": "center", "parse_math": False}
-    ax.annotate(text, tuple(tip), (3 if side == "left" else -3, 0), color=colour, **label)
+    rightwards = along[0] >= 0
+    ax.annotate(
+        text,
+        tuple(tip),
+        (3 if rightwards else -3, 0),
+        textcoords="offset points",
+        ha="left" if rightwards else "right",
+        va="center",
+        color=colour,
+        parse_math=False,
+    )
     ax.update_datalim([tail, tip])
     ax.autoscale_view()
     return ax

@@ -121,7 +121,7 @@ def _reproduce(
         path = staging / "figures" / profile / paper / "record.json"
         if not path.exists():
             raise RuntimeError("The notebook did not end with paper.summary()")
-        record = records.read(path) | {
+        record: records.Record = records.read(path) | {
             "seconds": round(time.perf_counter() - began, 1),
             "resumed": resumed,
             "overrides": values,
