@@ -8,7 +8,7 @@ import swarmlab as sl
 from swarmlab.core import checks
 from swarmlab.core.atomic import write_text
 from swarmlab.core.parameters import declarations, describe
-from swarmlab.reproduce import report, shipped
+from swarmlab.reproduce import cards, report, shipped
 
 DOCS = Path(__file__).parents[1] / "docs"
 FULL = DOCS.parent / "figures" / "full"
@@ -48,6 +48,14 @@ def full_claims():
     return json.loads((FULL / "claims.json").read_text(encoding="utf-8"))
 
 
+def measured(claim):
+    """The readings that count, a line each. Departures count only if the printed text fails."""
+    rows = [r for r in claim["readings"] if r["as_printed"] or claim["verdict"] != "reproduced"]
+    lines = [f"*{r['reading']}* ({cards.OUTCOMES[r['met']]}): {r['measured']}" for r in rows]
+    deciding = [f"**{claim['deciding']}**"] * bool(claim["deciding"])
+    return "<br>".join(deciding + lines) or claim["measured"]
+
+
 def findings():
     lines = []
     for paper in shipped.papers():
@@ -58,7 +66,8 @@ def findings():
         lines += [f"### {shipped.published(paper)['authors']}: {tally}", ""]
         lines += ["| Verdict | Claim | Published | Measured | Figure |", "|---|---|---|---|---|"]
         for claim in sorted(claims, key=lambda claim: claim["verdict"] == "reproduced"):
-            cells = [claim[key] for key in ("verdict", "statement", "published", "measured")]
+            cells = [claim[key] for key in ("verdict", "statement", "published")]
+            cells.append(measured(claim))
             name = figures[claim["id"]] or next(iter(record["figures"]))
             cells.append(f"[{name.split('_')[0]}](../figures/full/{paper}/{name}.png)")
             lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")

@@ -1,6 +1,7 @@
-"""Verdicts as a notebook shows them: a card in JupyterLab, and plain text everywhere else."""
+"""Verdicts and captions as a notebook shows them: HTML in JupyterLab, beside plain text."""
 
 import functools
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals["outcomes"] = OUTCOMES
+    environment.globals.update(outcomes=OUTCOMES, figure_title=figure_title)
     return environment
 
 
@@ -42,17 +43,33 @@ def show_summary(claims: list[Claim]) -> None:
     _show([f"{claim['verdict']:<14}{claim['id']}" for claim in claims], "summary", claims)
 
 
+def figure_title(name: str) -> str:
+    """How a figure is announced. A name that begins `fig04` is the paper's fourth."""
+    number = re.match(r"fig(\d+)", name)
+    return f"Figure {int(number[1])}." if number else "Not one of the paper's figures."
+
+
+def show_caption(name: str, caption: str) -> None:
+    """Show a figure's caption in a notebook, where the figure follows at the end of the cell."""
+    if _in_kernel():
+        _show([f"{figure_title(name)} {caption}"], "caption", name, caption)
+
+
+def _in_kernel() -> bool:
+    shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
+    return hasattr(shell, "kernel")
+
+
 def _measured(row: dict[str, Any]) -> str:
     return f"    measured: ({OUTCOMES[row['met']]}) {row['measured']}"
 
 
-def _show(lines: list[str], macro: str, subject: Claim | list[Claim]) -> None:
-    shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
-    if not hasattr(shell, "kernel"):
+def _show(lines: list[str], macro: str, *arguments: object) -> None:
+    if not _in_kernel():
         print("\n".join(lines))
         return
     from IPython.display import display
 
-    html = getattr(templates().get_template("cards.html").module, macro)(subject)
+    html = getattr(templates().get_template("cards.html").module, macro)(*arguments)
     # On one line, so that one pattern lets nbval pass over it.
     display({"text/plain": "\n".join(lines), "text/html": " ".join(html.split())}, raw=True)

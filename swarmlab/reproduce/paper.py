@@ -68,7 +68,7 @@ class Paper:
         return table
 
     def figure(self, figure: Any, name: str, caption: str, numbers: Any) -> None:
-        """Save a figure, and the numbers drawn in it. Later claims are listed beside it.
+        """Save a figure and its numbers, and show its caption. Later claims are listed beside it.
 
         `numbers` is a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
         by panel.
@@ -76,6 +76,7 @@ class Paper:
         self._figures.pop(name, None)
         self._figures[name] = caption
         table = _table(numbers)
+        cards.show_caption(name, caption)
         if self._output is not None:
             for suffix, metadata in {
                 "png": {"Software": None},
