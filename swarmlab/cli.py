@@ -4,12 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
-import swarmlab
+from swarmlab.system.version import __version__
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="swarmlab", description="Models of flocks and schools.")
-    parser.add_argument("--version", action="version", version=swarmlab.__version__)
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     about = "run the papers' notebooks, and write their figures, numbers and verdicts"
     figures = commands.add_parser("figures", help=about, description=about, allow_abbrev=False)

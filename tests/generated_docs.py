@@ -6,9 +6,9 @@ from pathlib import Path
 
 import swarmlab as sl
 from swarmlab.core import checks
-from swarmlab.core.atomic import write_text
 from swarmlab.core.parameters import declarations, describe
 from swarmlab.reproduce import cards, report, shipped
+from swarmlab.system.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
 FULL = DOCS.parent / "figures" / "full"

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import swarmlab as sl
 from swarmlab import cli
-from swarmlab.core.atomic import write_text
 from swarmlab.core.parameters import declarations, describe
+from swarmlab.system.atomic import write_text
 
 PINNED = Path(__file__).with_name("public.txt")
 PACKAGES = [sl, sl.measure, sl.models, sl.neighbours, sl.plot, sl.reproduce]

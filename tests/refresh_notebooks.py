@@ -6,8 +6,8 @@ import time
 import nbformat
 from nbclient import NotebookClient
 
-from swarmlab.core.atomic import write_text
 from swarmlab.reproduce import kernel, shipped
+from swarmlab.system.atomic import write_text
 
 for name in sys.argv[1:] or [path.stem for path in sorted(shipped.NOTEBOOKS.glob("*.ipynb"))]:
     path, began = shipped.NOTEBOOKS / f"{name}.ipynb", time.perf_counter()

@@ -14,6 +14,8 @@ from swarmlab import cli
 from swarmlab.reproduce import shipped
 
 ROOT = Path(__file__).parents[1]
+TURN = """import numpy, swarmlab.neighbours.search.predicates as p
+print(p.turn(numpy.eye(3), 0, 1, 2))"""
 
 
 def run(*command, **options):
@@ -56,12 +58,11 @@ def test_copying_the_notebooks_overwrites_nothing(tmp_path, capsys):
 
 def test_kernels_work_where_nothing_can_be_cached(tmp_path):
     shutil.copytree(ROOT / "swarmlab", tmp_path / "swarmlab", ignore=lambda *_: ["__pycache__"])
-    blocked = tmp_path / "swarmlab" / "neighbours" / "__pycache__"
+    blocked = tmp_path / "swarmlab" / "neighbours" / "search" / "__pycache__"
     blocked.touch()  # a file in the way stops even the superuser
     env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     env |= {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
-    code = "import numpy, swarmlab.neighbours.predicates as p; print(p.turn(numpy.eye(3), 0, 1, 2))"
-    done = run(sys.executable, "-c", code, cwd=tmp_path, env=env)
+    done = run(sys.executable, "-c", TURN, cwd=tmp_path, env=env)
     assert done.stdout == "1\n" and done.stderr.count("Set NUMBA_CACHE_DIR") == 1
 
 

@@ -11,21 +11,23 @@ import numpy as np
 import traitlets
 import xarray as xr
 
-from swarmlab import measure, models, plot
 from swarmlab.core import checks, dataset
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
-from swarmlab.engines import attention, recording
-from swarmlab.engines.setup import Start, check_model
-from swarmlab.engines.simulate import simulate
 from swarmlab.explorers import panel
 from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.live import BURST, LiveRun
+from swarmlab.measure import nearest_neighbour_distance, polarisation
+from swarmlab.models import __all__ as MODEL_NAMES
 from swarmlab.neighbours.graph import Graph
+from swarmlab.plot import snapshot
+from swarmlab.simulation import recording, rules
+from swarmlab.simulation.setup import Start, check_model
+from swarmlab.simulation.simulate import simulate
 
 LARGEST = 20_000
 _MOST_LINKS = 20_000
-USUAL_MEASURES = (measure.polarisation, measure.nearest_neighbour_distance)
+USUAL_MEASURES = (polarisation, nearest_neighbour_distance)
 
 
 class Canvas(anywidget.AnyWidget):
@@ -115,7 +117,7 @@ class Explorer(panel.Panel):
     @property
     def code(self) -> str:
         """Python that rebuilds the model, and repeats the run with each change that was made."""
-        return self._live.code(self.model, models.__all__)
+        return self._live.code(self.model, MODEL_NAMES)
 
     def step(self) -> None:
         """Advance by one frame."""
@@ -200,8 +202,8 @@ class Explorer(panel.Panel):
     def _pairs(self, position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
         if not self._links.value:
             return np.zeros(0, np.int32)
-        fixed = attention.fixed(self.model, self._options["graph"], len(position))
-        found = attention.links(self.model, State(position, velocity), fixed)
+        fixed = rules.fixed(self.model, self._options["graph"], len(position))
+        found = rules.links(self.model, State(position, velocity), fixed)
         pairs = np.vstack([links.pairs() for links in found.values()])
         return pairs[:: len(pairs) // _MOST_LINKS + 1].astype(np.int32)
 
@@ -214,7 +216,7 @@ class Explorer(panel.Panel):
         duration = 200 * self._pace.value * self._live.last.attrs["dt"]
         run = simulate(self.model, self._start, duration=duration, **self._options)
         figure, ax = panel.figure()
-        plot.snapshot(run, ax, trail=0 if self.model.moving_frame else run.attrs["ended_at"] / 30)
+        snapshot(run, ax, trail=0 if self.model.moving_frame else run.attrs["ended_at"] / 30)
         ax.set_title("A still picture. In JupyterLab this cell has sliders.")
         return panel.png(figure)
 

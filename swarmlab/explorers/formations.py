@@ -2,16 +2,16 @@
 
 import ipywidgets as widgets
 
-from swarmlab import plot
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
-from swarmlab.engines.formation import NoFormation, find_formation
-from swarmlab.engines.setup import check_model
-from swarmlab.engines.stability import stability
-from swarmlab.engines.who import attends_to
 from swarmlab.explorers import panel
 from swarmlab.explorers.controls import Controls
+from swarmlab.formations.find import NoFormation, find_formation
+from swarmlab.formations.stability import stability
 from swarmlab.neighbours.graph import Graph
+from swarmlab.plot import snapshot, spectrum
+from swarmlab.simulation.pairs import attends_to
+from swarmlab.simulation.setup import check_model
 
 
 class StabilityExplorer(panel.Panel):
@@ -46,12 +46,12 @@ class StabilityExplorer(panel.Panel):
                 message = str(error)
         self.result = result
         figure, (left, right) = panel.figure(2, width=7.6)
-        plot.snapshot(
+        snapshot(
             self.state,
             left,
             graph=attends_to(self.model, self.state) if self._graph is None else self._graph,
         )
-        plot.spectrum(result, right)
+        spectrum(result, right)
         figure.suptitle(repr(result).replace("; ", ";\n"), size=10)
         self._image.value = panel.png(figure)
         self._say(message, error=True)

@@ -11,7 +11,7 @@ import xarray as xr
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import describe
 from swarmlab.core.state import State
-from swarmlab.engines.simulate import simulate
+from swarmlab.simulation.simulate import simulate
 
 # Frames are made a few at a time, since a trip to the browser takes longer than a frame lasts.
 BURST = 4

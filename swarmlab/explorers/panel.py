@@ -12,7 +12,7 @@ import ipywidgets as widgets
 from IPython.core.getipython import get_ipython
 from matplotlib.figure import Figure
 
-from swarmlab.core import machine
+from swarmlab.system import machine
 
 # By cell: the request that ran it, and the explorers that it made.
 _made: dict[str, tuple[str, list["Panel"]]] = {}

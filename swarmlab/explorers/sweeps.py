@@ -10,21 +10,21 @@ import ipywidgets as widgets
 import numpy as np
 import xarray as xr
 
-from swarmlab import plot
 from swarmlab.core import checks
 from swarmlab.core.model import Model
-from swarmlab.engines import recording
-from swarmlab.engines.plan import Plan
-from swarmlab.engines.setup import check_model
-from swarmlab.engines.sweep import plan, sweep
 from swarmlab.explorers import panel
 from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.flock import USUAL_MEASURES
+from swarmlab.plot import curve
+from swarmlab.simulation import recording
+from swarmlab.simulation.setup import check_model
+from swarmlab.sweeps.plan import Plan
+from swarmlab.sweeps.sweep import plan, sweep
 
 
 def _curve(values: xr.DataArray, x: str, title: str = "") -> bytes:
     figure, ax = panel.figure()
-    plot.curve(values, x, ax).set_title(title)
+    curve(values, x, ax).set_title(title)
     return panel.png(figure)
 
 

@@ -5,9 +5,10 @@ import xarray as xr
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from swarmlab.core import checks, machine
+from swarmlab.core import checks
 from swarmlab.core.geometry import EDGE
 from swarmlab.measure.frames import Frames
+from swarmlab.system import machine
 
 
 def _labels(frames: Frames, distance: float) -> np.ndarray:

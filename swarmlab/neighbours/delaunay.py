@@ -27,7 +27,7 @@ class Delaunay(Rule):
 
 def triangulate(position: np.ndarray) -> Links:
     """The edges and the hull: by the fast kernel or, if a sign is in doubt, by Qhull."""
-    from swarmlab.neighbours import mesh
+    from swarmlab.neighbours.search import mesh
 
     size, dimension = position.shape
     if dimension not in (2, 3):

@@ -8,9 +8,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from swarmlab.core import checks, geometry, machine
+from swarmlab.core import checks, geometry
 from swarmlab.core.mates import Links, Neighbours, Rule
 from swarmlab.core.state import State
+from swarmlab.system import machine
 
 # Squared distances that agree but for their last 16 bits (1.5e-11) tie, and the lower index wins.
 TIE_BITS = 16
@@ -50,13 +51,13 @@ class Within(Rule):
         _check_reach(self.radius, box)
         if state.size <= CROSSOVER / 2:
             return False
-        from swarmlab.neighbours import cells
+        from swarmlab.neighbours.search import cells
 
         pairs = cells.expected_pairs(state.position, self.radius, self.beyond, box)
         return state.size > _MOST_FOR_ALL_PAIRS or pairs < state.size**2 / 8
 
     def search(self, state: State, box: float | None) -> Links:
-        from swarmlab.neighbours import cells
+        from swarmlab.neighbours.search import cells
 
         return cells.within(state.position, self.radius, self.beyond, box)
 
@@ -126,7 +127,7 @@ class Nearest(Rule):
         )
 
     def search(self, state: State, box: float | None) -> Links:
-        from swarmlab.neighbours import tree
+        from swarmlab.neighbours.search import tree
 
         if self.count == 0:
             return Links(*np.zeros((2, 1), np.int32))

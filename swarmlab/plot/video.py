@@ -14,10 +14,10 @@ from PIL import Image
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from swarmlab.core import checks
-from swarmlab.core.atomic import PathLike, atomic
 from swarmlab.measure.frames import Frames, mean
 from swarmlab.plot.flock import snapshot
 from swarmlab.plot.style import label
+from swarmlab.system.atomic import PathLike, atomic
 
 _PIXELS = (640, 400)
 _MOST_GIF_FRAMES = 2000

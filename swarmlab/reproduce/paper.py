@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import swarmlab
 from swarmlab.core import checks
-from swarmlab.core.atomic import atomic, write_text
-from swarmlab.engines.store import StoreMismatch
+from swarmlab.core.state import State
+from swarmlab.plot import use_style
 from swarmlab.reproduce import cards, records, shipped, verdicts
 from swarmlab.reproduce.verdicts import Met, Result
+from swarmlab.sweeps.store import StoreMismatch
+from swarmlab.sweeps.sweep import sweep
+from swarmlab.system.atomic import atomic, write_text
 
 PROFILES = ("quick", "full")
 
@@ -48,7 +50,7 @@ class Paper:
         self._figures: dict[str, str] = {}
         self._claims: dict[str, cards.Claim] = {}
         self.stated: dict[str, Any] = self._published.get("values", {})
-        swarmlab.plot.use_style()
+        use_style()
 
     def sized(self, quick: Any, full: Any) -> Any:
         """The value for this profile."""
@@ -61,7 +63,7 @@ class Paper:
         for version in itertools.count():  # a sweep that has changed gets a store of its own
             folder = stores and Path(stores, re.sub(r"\W+", "-", f"{name} {version}"))
             with contextlib.suppress(StoreMismatch):
-                table = swarmlab.sweep(model, over, store=folder or None, **options)
+                table = sweep(model, over, store=folder or None, **options)
                 break
         if failures := [text for text in table["failure"].values.flat if text]:
             raise RuntimeError(f"{len(failures)} runs of {name!r} failed. The first: {failures[0]}")
@@ -178,7 +180,7 @@ def _client() -> Any:
 
 
 def _table(numbers: Any) -> pd.DataFrame:
-    if isinstance(numbers, swarmlab.State):
+    if isinstance(numbers, State):
         return pd.DataFrame(dict(zip("xyz", numbers.position.T, strict=False)))
     if isinstance(numbers, xr.Dataset) and "position" in numbers:
         numbers = numbers["position"].to_dataset("space")
@@ -187,7 +189,7 @@ def _table(numbers: Any) -> pd.DataFrame:
     if isinstance(numbers, xr.Dataset):
         plain = numbers.drop_vars(["seed", "failure", "ended", "ended_at"], errors="ignore")
         return plain.to_dataframe().reset_index()
-    tables = pd.DataFrame | xr.Dataset | xr.DataArray | swarmlab.State | dict
+    tables = pd.DataFrame | xr.Dataset | xr.DataArray | State | dict
     if isinstance(numbers, dict) and all(isinstance(part, tables) for part in numbers.values()):
         parts = {str(name): _table(part) for name, part in numbers.items()}
         return pd.concat(parts, names=["panel"]).reset_index("panel")

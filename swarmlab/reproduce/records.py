@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from swarmlab.core.atomic import check_format
+from swarmlab.system.atomic import check_format
 
 FORMAT = 2
 Record = dict[str, Any]

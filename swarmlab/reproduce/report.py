@@ -6,9 +6,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from swarmlab.core.atomic import write_text
 from swarmlab.reproduce import cards, records, shipped
 from swarmlab.reproduce.verdicts import MEANINGS
+from swarmlab.system.atomic import write_text
 
 _FIELDS = (
     *("id", "paper", "statement", "published", "measured", "verdict", "note"),

@@ -13,10 +13,11 @@ from typing import Any, TextIO
 
 import papermill
 
-import swarmlab
-from swarmlab.core import checks, machine
-from swarmlab.core.atomic import write_text
+from swarmlab.core import checks
 from swarmlab.reproduce import kernel, overrides, records, report, shipped
+from swarmlab.system import machine
+from swarmlab.system.atomic import write_text
+from swarmlab.system.version import __version__
 
 _PAPER_BYTES = 2 * 10**9  # ample for a quick notebook
 _PUBLISHING = threading.Lock()  # the report reads every paper's folder
@@ -126,7 +127,7 @@ def _reproduce(
             "resumed": resumed,
             "overrides": values,
             "versions": {
-                "swarmlab": swarmlab.__version__,
+                "swarmlab": __version__,
                 "JAX": version("jax"),
                 "Python": sys.version.split()[0],
             },

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmlab.core import checks
-from swarmlab.core.atomic import create_text
+from swarmlab.system.atomic import create_text
 
 _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE / "_shipped" if (_PACKAGE / "_shipped").is_dir() else _PACKAGE.parent

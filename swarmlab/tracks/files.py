@@ -10,7 +10,8 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from swarmlab.tracks import deeplabcut, headings, idtracker, pickles, sleap, table, trex
+from swarmlab.tracks import headings, pickles
+from swarmlab.tracks.formats import deeplabcut, idtracker, sleap, table, trex
 from swarmlab.tracks.rows import NotTracks, Options, Rows
 from swarmlab.tracks.sheet import open_sheet
 

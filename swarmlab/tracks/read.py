@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import swarmlab
 from swarmlab.core import checks
-from swarmlab.core.atomic import PathLike
 from swarmlab.core.dataset import dataset
+from swarmlab.system.atomic import PathLike
+from swarmlab.system.version import __version__
 from swarmlab.tracks import files, grid, headings, motion
 from swarmlab.tracks.rows import Options
 
@@ -98,7 +98,7 @@ def read_tracks(
         "length_unit": rows.length_unit,
         "velocity": "differences",
         "notes": " ".join(rows.notes),
-        "swarmlab_version": swarmlab.__version__,
+        "swarmlab_version": __version__,
     }
     if rows.notes:
         warnings.warn(f"{attrs['source']}: {attrs['notes']}", stacklevel=2)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swarmlab.core import checks, machine
+from swarmlab.core import checks
 from swarmlab.measure.frames import mean
+from swarmlab.system import machine
 
 MOST_POSITIONS = 10**8
 

@@ -5,7 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from swarmlab.core import checks, machine
+from swarmlab.core import checks
+from swarmlab.system import machine
 
 parts = sorted(path.stem[6:] for path in Path(__file__).parent.glob("bench_*.py"))
 print(

@@ -1,0 +1,37 @@
+from . import measure as measure
+from . import models as models
+from . import neighbours as neighbours
+from . import plot as plot
+from . import reproduce as reproduce
+from .core.geometry import capped as capped
+from .core.geometry import norm as norm
+from .core.geometry import unit as unit
+from .core.model import Discrete as Discrete
+from .core.model import FirstOrder as FirstOrder
+from .core.model import Model as Model
+from .core.model import SecondOrder as SecondOrder
+from .core.parameters import Parameters as Parameters
+from .core.parameters import parameter as parameter
+from .core.state import State as State
+from .explorers.flock import explore as explore
+from .explorers.formations import explore_stability as explore_stability
+from .explorers.sweeps import browse as browse
+from .explorers.sweeps import explore_sweep as explore_sweep
+from .files import load as load
+from .files import save as save
+from .fitting.compare import Comparison as Comparison
+from .fitting.compare import compare as compare
+from .fitting.fit import Fit as Fit
+from .fitting.fit import fit as fit
+from .formations.find import NoFormation as NoFormation
+from .formations.find import find_formation as find_formation
+from .formations.stability import Stability as Stability
+from .formations.stability import stability as stability
+from .plot.video import animate as animate
+from .simulation.pairs import attends_to as attends_to
+from .simulation.simulate import simulate as simulate
+from .simulation.stepping import BlowUp as BlowUp
+from .sweeps.sweep import sweep as sweep
+from .tracks.read import read_tracks as read_tracks
+
+__version__: str

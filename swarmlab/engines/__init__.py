@@ -1,1 +1,0 @@
-"""The generic engines. None of them knows a particular model."""

@@ -1,0 +1,132 @@
+"""A recording beside a run of a model."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from swarmlab.core import checks
+from swarmlab.core.model import Discrete, FirstOrder, Model
+from swarmlab.core.state import State
+from swarmlab.fitting.predictions import frame_interval, model_interval
+from swarmlab.measure import (
+    elongation,
+    nearest_neighbour_bearing,
+    nearest_neighbour_distance,
+    polarisation,
+)
+from swarmlab.measure.frames import Frames, mean
+from swarmlab.simulation.setup import check_model
+from swarmlab.simulation.simulate import simulate
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found.
+
+    Attributes:
+        run: the model's run.
+        data, model: for each side, spacing, bearing, polarisation and elongation over time.
+    """
+
+    run: xr.Dataset
+    data: xr.Dataset
+    model: xr.Dataset
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each side's median, and the largest gap between the two cumulative distributions.
+
+        A gap of 0 means that they are alike, and 1 that they do not overlap. Bearings count
+        without their sign.
+        """
+        rows = {}
+        for name in self.data:
+            sides = [
+                np.sort(abs(v[np.isfinite(v)]))
+                for v in (self.data[name].values, self.model[name].values)
+            ]
+            medians = [np.median(side) if side.size else np.nan for side in sides]
+            shares = [
+                side.searchsorted(np.concatenate(sides), "right") / (len(side) or np.nan)
+                for side in sides
+            ]
+            rows[name] = *medians, np.abs(shares[0] - shares[1]).max(initial=0) + 0 * sum(medians)
+        return pd.DataFrame(rows, ["data", "model", "gap"]).T
+
+    def plot(self) -> Any:
+        """Draw the four distributions, and return the figure."""
+        from swarmlab.plot.distributions import distributions
+
+        return distributions({"data": self.data, "model": self.model})
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.3g}".format)
+
+
+def compare(
+    model: Model,
+    tracks: xr.Dataset,
+    *,
+    duration: float | None = None,
+    dt: float | None = None,
+    seed: int = 0,
+    method: str | None = None,
+) -> Comparison:
+    """Run a model from the recording's first fullest frame, and measure both alike.
+
+    The run lasts for `duration` in the recording's time, by default as long as the recording.
+    By default a map takes one step to a frame, and a continuous model up to ten.
+    Bearings and elongation are taken from the group's heading. A model that is written in a frame
+    that travels with the group is given the recorded group's mean speed.
+    """
+    check_model(model)
+    frames = Frames(tracks, predators=True)
+    interval, time = frame_interval(frames.run, 2), frames.run["time"].values
+    ratio = model_interval(model, frames.run, interval) / interval
+    duration = (
+        time[-1] - time[0] if duration is None else checks.number("duration", duration, above=0)
+    )
+    ready = frames.present & (isinstance(model, FirstOrder) | ~np.isnan(frames.velocity[..., 0]))
+    first = ready.sum(axis=1).argmax()
+    if ready[first].sum() < 2:
+        raise ValueError("A comparison needs a frame with at least two moving animals")
+    position, velocity = (a[first, ready[first]] for a in (frames.position, frames.velocity))
+    if model.box is not None and (span := np.ptp(position, axis=0).max()) > model.box:
+        raise ValueError(
+            f"The group is {span:.3g} across, but the model's box is {model.box:g}. Give the model "
+            "the recording's units, and box=None for open space."
+        )
+    if dt is None and (not isinstance(model, Discrete) or model.any_dt):
+        # The model's usual step knows nothing of the recording's units, so it only sets a range.
+        steps = 1 if isinstance(model, Discrete) else math.ceil(interval / model.usual_dt - 1e-9)
+        dt = frames.run.attrs.get("dt", interval / min(steps, 10))
+    run = simulate(
+        model,
+        State(position, np.nan_to_num(velocity) / ratio),
+        duration=max(round(duration / interval), 1) * interval * ratio,
+        dt=dt,
+        save_every=interval * ratio,
+        seed=seed,
+        method=method,
+    )
+    seen = run
+    if model.moving_frame and not frames.run.attrs.get("moving_frame"):
+        speed = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio
+        seen = run.assign(velocity=run["velocity"] + speed * (run["space"] == "x"))
+    return Comparison(run, _measured(frames.run), _measured(seen))
+
+
+def _measured(run: xr.Dataset) -> xr.Dataset:
+    heading = "x" if run.attrs.get("moving_frame") else "group"
+    return xr.Dataset(
+        {
+            "spacing": nearest_neighbour_distance(run),
+            "bearing": nearest_neighbour_bearing(run, heading=heading),
+            "polarisation": polarisation(run),
+            "elongation": elongation(run, heading=heading),
+        }
+    )

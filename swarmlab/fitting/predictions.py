@@ -1,0 +1,238 @@
+"""What a model predicts for the next frame of a recording, and by how much it misses."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from swarmlab.core import checks
+from swarmlab.core.geometry import shortest, wrapped
+from swarmlab.core.mates import Links, only_searches
+from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model, SecondOrder
+from swarmlab.core.state import State, unchecked
+from swarmlab.measure.frames import Frames, direction, mean
+from swarmlab.simulation import integrators, rules
+from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.integrators import Method
+from swarmlab.simulation.setup import checked_state
+from swarmlab.system import machine
+
+_DRAWS = 4  # of a model's noise, averaged into each prediction
+
+
+class Scheme(NamedTuple):
+    """How a prediction is made. Each different scheme compiles anew."""
+
+    method: Method
+    steps: int = 1  # from one frame to the next
+    draws: int = 1
+    midpoint: bool = False  # whether the velocity given is that of half a frame earlier
+    displacement: bool = True  # whether to predict the mean velocity to the next frame, or the last
+    relative: bool = False  # whether the model gives velocities relative to the group's
+
+
+class Cases(NamedTuple):
+    """Frame by frame, a state and the velocity that came next. Absent animals hold zeros."""
+
+    time: Any
+    position: Any
+    velocity: Any
+    outcome: Any
+    present: Any
+    known: Any  # whose velocity and outcome were both seen
+    found: rules.Found
+
+
+class Recording(NamedTuple):
+    """All that a prediction needs but the model."""
+
+    scheme: Scheme
+    cases: Cases
+    dt: Any  # the model's step
+    scale: float  # a velocity in the recording's units, over the same in the model's
+
+
+def frame_interval(tracks: xr.Dataset, least: int) -> float:
+    """The usual time between a recording's frames."""
+    if tracks.sizes["time"] < least:
+        raise ValueError(
+            f"tracks must have at least {least} frames, but has {tracks.sizes['time']}"
+        )
+    return checks.number("the time between frames", np.median(np.diff(tracks["time"])), above=0)
+
+
+def model_interval(model: Model, tracks: xr.Dataset, interval: float) -> float:
+    """The model's time between frames. A map with a fixed step takes one step to a frame."""
+    fixed_step = isinstance(model, Discrete) and not model.any_dt
+    return model.usual_dt if fixed_step and "model" not in tracks.attrs else interval
+
+
+def prepare(
+    model: Model, tracks: xr.Dataset, dt: float | None, method: str | None, heading: str
+) -> Recording:
+    """Lay a recording out for predictions. Its own velocities would hint at the future."""
+    frames = Frames(tracks, predators=True)
+    attrs, position, time = frames.run.attrs, frames.position, frames.run["time"].values
+    if frames.box != model.box:
+        raise ValueError(
+            f"The model's box is {model.box}, but the tracks' is {frames.box}. Use "
+            f"model.replace(box={frames.box}), or tracks.assign_attrs(box=...)."
+        )
+    interval = frame_interval(frames.run, 20)
+    span = model_interval(model, frames.run, interval)
+    scheme = _scheme(model, attrs, span, dt, method)
+    moves = shortest(np.diff(position, axis=0), frames.box) / span
+    moves[~np.isclose(np.diff(time), interval, rtol=1e-3, atol=0)] = np.nan
+    at, velocity, outcome = position[1:-1], moves[:-1], moves[1:]
+    state = checked_state(model, _sample(at, velocity), "tracks")
+    probe = compiled(_probe, (model, scheme.method, span / scheme.steps), brief=True)
+    moves_first, random = probe(state, rules.links(model, state, {}))
+    measured = "model" in attrs and "velocity" in frames.run
+    if measured and not isinstance(model, FirstOrder):
+        velocity, outcome = frames.velocity[1:-1], frames.velocity[2:] + 0 * outcome
+        scheme = scheme._replace(displacement=False)
+    elif moves_first and not isinstance(model, FirstOrder):
+        at, time, scheme = position[:-2], time - interval, scheme._replace(displacement=False)
+    else:
+        scheme = scheme._replace(midpoint=isinstance(model, SecondOrder))
+    if checks.choice("heading", heading, ["x", "group"]) == "group":
+        at, velocity, outcome = _turned_to_x(
+            model, mean(direction(velocity), 1), at, velocity, outcome
+        )
+    scheme = scheme._replace(
+        draws=_DRAWS if random else 1, relative=heading == "group" and model.moving_frame
+    )
+    cases = _cases(model, time[1:-1] * span / interval, at, velocity, outcome)
+    return Recording(scheme, cases, np.float64(span / scheme.steps), span / interval)
+
+
+def _scheme(model: Model, attrs: dict, span: float, dt: Any, method: Any) -> Scheme:
+    """A simulation's own step and method, and otherwise one step to a frame."""
+    if isinstance(model, Continuous):
+        used = attrs.get("method") if attrs.get("method") in ("euler", "rk4") else None
+        method = checks.choice("method", method or used or model.usual_method, ["euler", "rk4"])
+    else:
+        method = checks.choice("method for a discrete model", method or "map", ["map"])
+    if dt is None:
+        dt = model.usual_dt if attrs.get("method") == "dopri5" else attrs.get("dt", span)
+    if isinstance(model, Discrete) and not model.any_dt:
+        dt = model.usual_dt
+        checks.count("the time between frames, in steps of the map,", round(span / dt, 6))
+    steps = math.ceil(span / checks.number("dt", dt, above=0) - 1e-6)
+    return Scheme(
+        Method(method, 0.0), checks.count("steps to a frame", max(steps, 1), at_most=10**4)
+    )
+
+
+def _sample(position: np.ndarray, velocity: np.ndarray) -> State:
+    """A state of the recording's shape and scale, with no gaps and no ties."""
+    rng, shape = np.random.default_rng(0), position.shape[1:]
+    if np.isnan(velocity).all():
+        raise ValueError("No animal is seen in two frames running, so there is nothing to predict")
+    spread, speed = np.nanstd(position) or 1.0, np.nanstd(velocity) or 1.0
+    return State(spread * rng.normal(size=shape), speed * rng.normal(size=shape))
+
+
+def _probe(context: Any, state: State, found: rules.Found) -> tuple[jax.Array, jax.Array]:
+    """Whether a step moves along the old velocity and then turns, and whether it is random."""
+    model, method, dt = context
+    one, other = (
+        integrators.advance(model, method, state, found, dt, jax.random.key(k)) for k in (0, 1)
+    )
+    reverse = unchecked(state.position, -state.velocity, state.time)
+    back = integrators.advance(model, method, reverse, found, dt, jax.random.key(0))
+    there, returned = (shortest(s.position - state.position, model.box) for s in (one, back))
+    turned = (
+        jnp.abs(shortest(there - dt * one.velocity, model.box)).max() < 1e-6 * jnp.abs(there).max()
+    )
+    opposite = jnp.abs(shortest(there + returned, model.box)).max() < 1e-9 * jnp.abs(there).max()
+    return opposite & ~turned, (one.velocity != other.velocity).any()
+
+
+def _turned_to_x(model: Model, ahead: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
+    """Each frame turned about the vertical, so that the group heads along +x."""
+    if model.box is not None or ahead.shape[1] < 2:
+        raise ValueError("heading='group' needs open space, in 2D or 3D")
+    turn, results = np.exp(-1j * np.arctan2(ahead[:, 1], ahead[:, 0]))[:, None], []
+    for values in arrays:
+        flat = (values[..., 0] + 1j * values[..., 1]) * turn
+        results.append(np.dstack([flat.real, flat.imag, values[..., 2:]]))
+    return results
+
+
+def _cases(model: Model, time: np.ndarray, *arrays: np.ndarray) -> Cases:
+    position, velocity, outcome = arrays
+    present = ~np.isnan(
+        position[..., 0] + (0 if isinstance(model, FirstOrder) else velocity[..., 0])
+    )
+    if 2 * (most := max(present.sum(axis=1).max(), 2)) < present.shape[1]:  # many short tracks
+        first = np.argsort(~present, axis=1, kind="stable")[:, :most]
+        arrays = tuple(np.take_along_axis(values, first[..., None], 1) for values in arrays)
+        return _cases(model, time, *arrays)
+    machine.must_fit(400.0 * present.shape[1] ** 2, "A frame's pairs", "Fit a part of the group.")
+    known = present & ~np.isnan(velocity[..., 0] + outcome[..., 0])
+    position, velocity, outcome = (np.nan_to_num(a) * present[..., None] for a in arrays)
+    position, found = wrapped(position, model.box), {}
+    for name, rule in rules.rules(model).items():
+        if only_searches(rule):
+            lists = [
+                _links(rule, model, *frame)
+                for frame in zip(position, velocity, present, strict=True)
+            ]
+            known &= np.array([len(links.own) > 0 for links in lists])[:, None]
+            longest = max(len(links.own) for links in lists)
+            found[name] = jax.tree.map(
+                lambda *a: np.stack(a), *(one.padded(longest) for one in lists)
+            )
+    return Cases(time, position, velocity, outcome, present, known, found)
+
+
+def _links(rule: Any, model: Model, position: Any, velocity: Any, present: Any) -> Links:
+    """The pairs that a search finds among those present: none, if it refuses the frame."""
+    who, on_hull = np.flatnonzero(present), np.zeros(len(present), bool)
+    try:
+        links = rule.search(State(position[who], velocity[who]), model.box)
+    except ValueError:
+        return Links(who[:0], who[:0], on_hull)
+    on_hull[who] = False if links.on_hull is None else links.on_hull
+    own, mate = who[links.pairs()].T
+    return Links(own, mate, on_hull)
+
+
+def misses(model: Model, recording: Recording, seed: Any) -> jax.Array:
+    """The predicted velocity minus the observed, over (frame, individual, space); 0 if unknown."""
+    scheme, cases, dt, _ = recording
+
+    def predicted(case: Cases, key: Any) -> jax.Array:
+        def step(state: State, key: Any) -> tuple[State, Any]:
+            after = integrators.advance(
+                model, scheme.method, state, case.found, dt, key, case.present
+            )
+            return after, shortest(after.position - state.position, model.box) / dt
+
+        state = unchecked(case.position, case.velocity, case.time)
+        if scheme.midpoint:  # a central difference, with the velocity brought forward half a frame
+            assert isinstance(model, SecondOrder)
+            mates, span = rules.mates(model, state, case.found, case.present), scheme.steps * dt
+            middle = case.velocity + span / 2 * integrators.field(model, state, mates)
+            state = unchecked(case.position, middle, case.time)
+            return case.velocity + span * integrators.field(model, state, mates)
+        state, moves = jax.lax.scan(step, state, jax.random.split(key, scheme.steps))
+        return moves.mean(axis=0) if scheme.displacement else state.velocity
+
+    def one(frame: Any) -> jax.Array:
+        case, key = frame
+        guess = jax.lax.map(lambda k: predicted(case, k), jax.random.split(key, scheme.draws)).mean(
+            0
+        )
+        known = case.known[:, None]
+        if scheme.relative:
+            guess += jnp.where(known, case.velocity - guess, 0).sum(0, keepdims=True) / jnp.maximum(
+                known.sum(), 1
+            )
+        return jnp.where(known, guess - case.outcome, 0)
+
+    return jax.lax.map(one, (cases, jax.random.split(jax.random.key(seed), len(cases.time))))

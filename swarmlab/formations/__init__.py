@@ -1,0 +1,1 @@
+"""Groups that move rigidly, and their stability."""

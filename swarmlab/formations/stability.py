@@ -1,0 +1,103 @@
+"""Whether a formation is stable, by autodiff of the model's own equation."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from swarmlab.core import checks
+from swarmlab.core.model import Model
+from swarmlab.core.state import State
+from swarmlab.formations import linearise, spectrum
+from swarmlab.neighbours.graph import Graph
+from swarmlab.simulation import rules
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Stability:
+    """What `stability` found.
+
+    Attributes:
+        verdict: "stable", "marginal", "unstable" or "not a formation".
+        residual: the largest component by which the state fails to move rigidly and steadily.
+        jacobian: over all the positions, animal by animal, and then all the velocities.
+        eigenvalues: all of them, with multiplicity, the least stable first.
+        neutral: how many eigenvalues have a real part of zero, translations included.
+        switching: the animals that are on a switching surface, such as a tie or a zone's edge.
+            If there are any, the linearisation holds on one side of it only.
+    """
+
+    verdict: str
+    residual: float
+    jacobian: np.ndarray
+    eigenvalues: np.ndarray
+    neutral: int
+    switching: tuple[int, ...]
+    _band: float
+
+    @functools.cached_property
+    def modes(self) -> np.ndarray:
+        """A unit eigenvector for each eigenvalue, in columns. A defective one's vector repeats."""
+        return spectrum.modes(self.jacobian, self.eigenvalues)
+
+    @functools.cached_property
+    def transient_growth(self) -> float:
+        """The largest factor by which a small disturbance can grow, or infinity if unbounded."""
+        if self.eigenvalues[0].real > self._band:
+            return np.inf
+        return spectrum.largest_growth(
+            self.jacobian, self.eigenvalues[self.eigenvalues.real < -self._band]
+        )
+
+    def __repr__(self) -> str:
+        text = f"{self.verdict}: {len(self.eigenvalues)} eigenvalues, {self.neutral} neutral"
+        if self.verdict == "not a formation":
+            return f"not a formation: residual {self.residual:.3g}"
+        if (others := self.eigenvalues.real[abs(self.eigenvalues.real) > self._band]).size:
+            text += f", leading rate {others[0]:.4g}"
+        return text + (
+            "; on a switching surface, so this holds on one side only" if self.switching else ""
+        )
+
+    def _repr_png_(self) -> Any:
+        from swarmlab.plot.eigenvalues import spectrum_png
+
+        return spectrum_png(self)
+
+
+def stability(
+    model: Model, state: State, graph: Graph | None = None, *, tolerance: float = 1e-6
+) -> Stability:
+    """Linearise a continuous model about `state`, without noise and with its neighbours fixed.
+
+    The state is a formation if its residual is at most `tolerance`. It is then unstable if an
+    eigenvalue's real part is positive, stable if only translations are neutral, and otherwise
+    marginal. A real part counts as zero within 1e-10 ‖J‖ + 100 × residual.
+
+    Args:
+        graph: `graph[i]` lists whom animal i attends to. By default the model's rule decides.
+    """
+    tolerance = checks.number("tolerance", tolerance, above=0)
+    model, state = linearise.prepared(model, state, "state")
+    fixed = rules.fixed(model, graph, state.size)
+    found = linearise.held_links(model, state, fixed)
+    jacobian, residual = linearise.jacobian(model, state, found)
+    error = 100 * residual if residual <= tolerance else 0.0
+    band = 1e-10 * np.abs(jacobian).sum(axis=1).max() + error
+    values = spectrum.eigenvalues(jacobian, error)
+    neutral = int(np.count_nonzero(abs(values.real) <= band))
+    shifted = (
+        jacobian[:, : state.position.size].reshape(len(jacobian), *state.position.shape).sum(axis=1)
+    )
+    translations = np.count_nonzero(
+        np.linalg.svd(shifted, compute_uv=False) <= band * state.size**0.5
+    )
+    if residual > tolerance:
+        verdict = "not a formation"
+    elif values[0].real > band:
+        verdict = "unstable"
+    else:
+        verdict = "stable" if neutral <= translations else "marginal"
+    switching = linearise.switching(model, state, fixed, found)
+    return Stability(verdict, residual, jacobian, values, neutral, switching, band)

@@ -1,0 +1,1 @@
+"""The numba kernels that find neighbours in a large group."""

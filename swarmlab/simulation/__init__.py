@@ -1,0 +1,1 @@
+"""The pure step, the one way to compile it, and runs of many steps."""

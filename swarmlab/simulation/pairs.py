@@ -1,0 +1,23 @@
+"""Asking a model who attends to whom."""
+
+from typing import Any
+
+from swarmlab.core.model import Model
+from swarmlab.core.state import State
+from swarmlab.simulation import rules
+from swarmlab.simulation.setup import check_model, checked_state
+
+
+def attends_to(model: Model, state: State) -> dict[Any, Any]:
+    """The graph that the model's rule gives at `state`, in the form that `graph=` takes.
+
+    For a model with several rules, a graph for each, by name.
+    """
+    check_model(model)
+    state = checked_state(model, state, "state")
+    graphs: dict[str, dict[int, list[int]]] = {}
+    for name, links in rules.links(model, state, {}).items():
+        graphs[name] = {own: [] for own in range(state.size)}
+        for own, mate in sorted(links.pairs().tolist()):
+            graphs[name][own].append(mate)
+    return graphs.get("", graphs)

@@ -1,0 +1,92 @@
+"""One run of a model."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core import checks
+from swarmlab.core.model import Model
+from swarmlab.neighbours.graph import Graph
+from swarmlab.simulation import recording
+from swarmlab.simulation.setup import Setup, Start, setup
+from swarmlab.system import machine
+
+
+def simulate(
+    model: Model,
+    start: Start = None,
+    *,
+    size: int | None = None,
+    dimension: int | None = None,
+    duration: float = 100,
+    dt: float | None = None,
+    save_every: float | None = None,
+    seed: int = 0,
+    graph: Graph | None = None,
+    method: str | None = None,
+    tolerance: float = 1e-8,
+    measures: recording.Measures | None = None,
+) -> xr.Dataset:
+    """Run a model, and return `position` and `velocity` over (time, individual, space).
+
+    Args:
+        start: a `State`, or a function `(size, rng) -> State`. By default the model's usual
+            start, with `size` animals in `dimension` dimensions.
+        duration: how long to run, in the model's time units. An event can end it sooner: the
+            attributes `ended` and `ended_at` say why and when.
+        dt: the step. By default the model's usual one.
+        save_every: the time between frames, each saved at its nearest step. By default about
+            100 frames, and fewer above 256 MB. The first and last are always saved.
+        seed: decides the usual start and the noise.
+        graph: a fixed graph in place of the model's rule; `graph[i]` lists whom i attends to.
+        method: "euler", "rk4" or "dopri5", for continuous models. The last is adaptive
+            Dormand–Prince, which takes as many steps within each `dt` as `tolerance` needs.
+        measures: functions to evaluate while running. Their means over individuals are then
+            saved in place of frames, along the dimension `sample`.
+    """
+    run = setup(
+        model,
+        start,
+        size=size,
+        dimension=dimension,
+        duration=duration,
+        dt=dt,
+        seed=seed,
+        graph=graph,
+        method=method,
+        save_every=save_every,
+        tolerance=tolerance,
+    )
+    if measures is None:
+        return recording.keep(run, saved_steps(run, save_every, 2 * run.state.position.nbytes))
+    measures = recording.named(measures)
+    result, values = recording.measure(
+        run, saved_steps(run, save_every, 16 * len(measures)), measures
+    )
+    return result.assign(
+        {k: v.rename(time="sample") if "time" in v.dims else v for k, v in values.items()}
+    )
+
+
+def saved_steps(
+    run: Setup,
+    save_every: float | None,
+    frame_bytes: int,
+    window: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """The steps at which to save, unless that much cannot fit in memory."""
+    first, last = window or (0, run.duration)
+    if save_every is None:
+        intervals = np.clip(2**28 // frame_bytes - 1, 1, 100)
+        every = run.dt * max(math.ceil((last - first) / run.dt / intervals - 1e-9), 1)
+    else:
+        every = checks.number("save_every", save_every, above=0)
+    count = (last - first) / max(every, run.dt) + 2
+    machine.must_fit(
+        count * (frame_bytes + 32),
+        f"{count:,.0f} frames of {run.state.size:,} animals",
+        f"Use a larger save_every than {every:g}, or pass measures= to keep numbers in place of "
+        "frames.",
+    )
+    return run.stops(every, first, last)

@@ -1,0 +1,113 @@
+"""One run of a sweep: its settings, its seed and its outcome."""
+
+import dataclasses
+import hashlib
+import threading
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core import checks
+from swarmlab.core.model import Model
+from swarmlab.core.parameters import describe, identifying
+from swarmlab.core.state import State
+from swarmlab.neighbours.graph import Graph
+from swarmlab.simulation import recording
+from swarmlab.simulation.setup import Setup, Start, setup
+from swarmlab.simulation.simulate import saved_steps
+
+Point = dict[str, Any]
+
+
+class Outcome(NamedTuple):
+    """What one run leaves behind."""
+
+    values: dict[str, xr.DataArray]
+    ended: str
+    ended_at: float
+    failure: str = ""
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """What all the runs of a sweep share."""
+
+    model: Model
+    measures: dict[str, recording.Measure]
+    start: Start
+    size: int | None
+    dimension: int | None
+    duration: float
+    dt: float | None
+    save_every: float | None
+    seed: int
+    graph: Graph | None
+    method: str | None
+    tolerance: float
+    window: tuple[float, float] | None
+    average: bool
+
+    def model_at(self, point: Point) -> Model:
+        """The model with a point's parameters."""
+        return self.model.replace(**{k: v for k, v in point.items() if k != "size"})
+
+    def label(self, point: Point) -> str:
+        """All the parameter values at a point, swept or not, as text."""
+        model = self.model_at(point)
+        usual = self.start.size if isinstance(self.start, State) else model.usual_size
+        values = {k: v for k, v in identifying(model).items() if v is not None}
+        values["size"] = checks.count("size", point.get("size", self.size or usual))
+        return ", ".join(f"{name}={describe(values[name])}" for name in sorted(values))
+
+    def seed_of(self, label: str, number: int) -> int:
+        """A run's seed, from the sweep's seed, the parameter values and the run's number alone."""
+        digest = hashlib.sha256(f"{self.seed} {number} {label}".encode()).digest()
+        return int.from_bytes(digest[:8]) >> 1
+
+    def setup(self, point: Point, seed: int) -> tuple[Setup, np.ndarray]:
+        """A checked run, and the steps at which it is measured."""
+        run = setup(
+            self.model_at(point),
+            self.start,
+            size=point.get("size", self.size),
+            dimension=self.dimension,
+            duration=self.duration,
+            dt=self.dt,
+            seed=seed,
+            graph=self.graph,
+            method=self.method,
+            save_every=self.save_every,
+            tolerance=self.tolerance,
+        )
+        if self.window is not None:
+            return run, saved_steps(run, self.save_every, 16 * len(self.measures), self.window)
+        every = self.save_every if self.save_every is not None else max(run.duration, run.dt)
+        return run, saved_steps(run, every, 2 * run.state.position.nbytes)
+
+    def run(self, point: Point, seed: int, cancel: threading.Event | None = None) -> Outcome:
+        """Run once. An error becomes a failed outcome, so that the other runs are not lost."""
+        try:
+            run, steps = self.setup(point, seed)
+            if self.window is None:
+                frames = recording.keep(run, steps, cancel)
+                values = {k: _last(recording.reduced(f(frames))) for k, f in self.measures.items()}
+            else:
+                frames, values = recording.measure(run, steps, self.measures, cancel)
+                values = {k: self._over(run.time(steps), v) for k, v in values.items()}
+            values = {k: v.reset_coords(drop=True).astype(float) for k, v in values.items()}
+            return Outcome(values, frames.attrs["ended"], frames.attrs["ended_at"])
+        except CancelledError:
+            raise
+        except Exception as error:
+            return Outcome({}, "failed", np.nan, f"{type(error).__name__}: {error}")
+
+    def _over(self, times: np.ndarray, value: xr.DataArray) -> xr.DataArray:
+        if "time" not in value.dims:
+            return value
+        return value.mean("time", keep_attrs=True) if self.average else value.reindex(time=times)
+
+
+def _last(value: xr.DataArray) -> xr.DataArray:
+    return value.isel(time=-1) if "time" in value.dims else value

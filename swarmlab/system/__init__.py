@@ -1,0 +1,1 @@
+"""Atomic files, and the machine's cores and memory."""

@@ -1,0 +1,3 @@
+"""The package's version, which datasets and records carry."""
+
+__version__ = "0.1.0"

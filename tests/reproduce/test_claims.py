@@ -1,0 +1,174 @@
+import html
+import itertools
+import json
+import re
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from nbval.plugin import get_sanitize_patterns
+
+from swarmlab.reproduce import Paper, all_of, kernel, records, report, shipped
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+ID = "steel.force-ratio"
+
+
+def named(outcomes, prefix):
+    return {f"{prefix} {k}": (met, "words") for k, met in enumerate(outcomes)}
+
+
+def judged(capsys, *arguments, **options):
+    Paper("steel2011").claim(ID, "A criterion.", *arguments, **options)
+    return capsys.readouterr().out.splitlines()[0].removeprefix(f"{ID}: ")
+
+
+@pytest.mark.parametrize(
+    ("met", "refuted", "verdict"),
+    [
+        (True, (True, True), "reproduced"),
+        (None, (False, False), "inconclusive"),
+        (False, (True, False), "differs"),
+        (False, (True, True), "erratum"),
+    ],
+)
+def test_a_call_with_no_readings(met, refuted, verdict, capsys):
+    Paper("steel2011").claim(ID, "C.", met, "M.", note="N.", refuted=refuted)
+    statement = shipped.published("steel2011")["claims"][ID]["statement"]
+    lines = [f"{ID}: {verdict}", f"claim: {statement}", "criterion: C.", "measured: M.", "note: N."]
+    assert capsys.readouterr().out == "\n  ".join(lines) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("printed", "departures", "refuted", "verdict"),
+    [
+        ([True, True], [], False, "reproduced"),
+        ([True], [False], False, "reproduced"),
+        ([True], [None], False, "reproduced"),
+        ([True, False], [], False, "depends"),
+        ([True, False, None], [], False, "depends"),
+        ([False], [False, True], False, "depends"),
+        ([False], [True], True, "depends"),
+        ([False, False], [False], False, "differs"),
+        ([False], [False], True, "erratum"),
+        ([True, None], [], False, "inconclusive"),
+        ([None], [True], False, "inconclusive"),
+        ([False], [None], True, "inconclusive"),
+    ],
+)
+def test_verdicts_from_readings(printed, departures, refuted, verdict, capsys):
+    options = {"readings": named(printed, "reading"), "departures": named(departures, "departure")}
+    assert judged(capsys, refuted=(refuted, refuted), **options) == verdict
+
+
+def test_a_verdict_stands_however_the_undecided_readings_turn_out(capsys):
+    def verdict(outcomes):
+        readings, departures = named(outcomes[:2], "reading"), named(outcomes[2:], "departure")
+        return judged(capsys, readings=readings, departures=departures)
+
+    found = {case: verdict(case) for case in itertools.product([True, False, None], repeat=3)}
+    for case, given in found.items():
+        endings = itertools.product(*([True, False] if met is None else [met] for met in case))
+        possible = {found[ending] for ending in endings}
+        assert given == (possible.pop() if len(possible) == 1 else "inconclusive")
+
+
+@pytest.mark.parametrize(
+    ("met", "controls", "verdict"),
+    [
+        (True, [False], "reproduced"),
+        (True, [False, True], "inconclusive"),
+        (True, [None], "inconclusive"),
+        (False, [True], "differs"),
+    ],
+)
+def test_a_criterion_that_a_wrong_model_meets_proves_nothing(met, controls, verdict, capsys):
+    assert judged(capsys, met, "", controls=named(controls, "control")) == verdict
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "either met and measured, or readings"),
+        ({"met": True}, "either met and measured, or readings"),
+        ({"met": True, "readings": named([True, True], "r")}, "either met and measured"),
+        ({"met": 0.3, "measured": ""}, "met must be True, False or None"),
+        ({"readings": named([False], "r")}, "at least two"),
+        ({"readings": {}, "departures": named([True, True], "d")}, "of the printed text"),
+        ({"readings": [(True, ""), (True, "")]}, "readings must be a dict"),
+        ({"readings": {"a": True, "b": False}}, r"readings\['a'\] must be \(met, measured\)"),
+        ({"readings": named([True, 0.9], "r")}, "met must be True, False or None"),
+    ],
+)
+def test_bad_claims(options, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        Paper("steel2011").claim(ID, "", **options)
+
+
+def test_every_claim_must_be_judged():
+    with pytest.raises(ValueError, match=f"not judged: {ID}"):
+        Paper("steel2011").summary()
+
+
+def test_all_of():
+    assert [all_of(c) for c in ([True], [True, None], [None, False])] == [True, None, False]
+
+
+def test_a_kernel_shows_a_card_whose_digits_nbval_ignores():
+    source = """import swarmlab as sl
+sl.reproduce.Paper("steel2011").claim("steel.force-ratio", "C.", False, "{}",
+    departures={{"<b>other</b>": (True, "{}")}}, controls={{"wrong": (False, "{}")}})"""
+    cells = [nbformat.v4.new_code_cell(source.format(*[digits] * 3)) for digits in (0.123, 0.456)]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    NotebookClient(notebook, kernel_manager_class=kernel.manager({})).execute()
+    first, second = (cell.outputs[-1].data for cell in notebook.cells)
+    assert first["text/plain"].startswith(f"{ID}: depends\n")
+    assert "deciding: It holds for: <b>other</b>." in first["text/plain"]
+    assert first["text/html"].count("<tr") == 3 and "&lt;b&gt;other" in first["text/html"]
+
+    def compared(text):
+        patterns = get_sanitize_patterns((FIXTURES.parent / "nbval.cfg").read_text())
+        for pattern, replacement in patterns:
+            text = re.sub(pattern, replacement, text)
+        return text
+
+    assert all(first[kind] != second[kind] for kind in first)
+    assert all(compared(first[kind]) == compared(second[kind]) for kind in first)
+    assert "depends" in compared(first["text/plain"])
+
+
+@pytest.mark.parametrize(("version", "paper"), [(1, "steel2011"), (2, "li2008")])
+def test_every_format_of_record_opens_whole(version, paper, tmp_path):
+    """These files must open in every release. Never write them again."""
+    (tmp_path / paper).mkdir()
+    path = shutil.copy(FIXTURES / f"record-format-{version}.json", tmp_path / paper / "record.json")
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    report.write(tmp_path)
+    claims = json.loads((tmp_path / "claims.json").read_text(encoding="utf-8"))
+    page = html.unescape((tmp_path / "index.html").read_text(encoding="utf-8"))
+    assert stored["format"] == version
+    for old, new in zip(stored["claims"], claims, strict=True):
+        assert new["readings"] == old.get("readings", [])
+        assert all(new[key] == old[key] for key in old.keys() & new.keys())
+        shown = [old["statement"], old.get("criterion", old["note"].removeprefix("Criterion: "))]
+        shown += [row["measured"] for row in new["readings"] or [old]]
+        assert all(text in page for text in shown)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (json.dumps({"format": records.FORMAT + 1}), "Upgrade swarmlab"),
+        ('{"format": 1, "claims": [{', "is damaged"),
+        ('{"format": 2}', "is damaged"),
+        ("[]", "is damaged"),
+    ],
+)
+def test_a_record_that_cannot_be_read_is_left_out(text, words, tmp_path, capsys):
+    (tmp_path / "li2008").mkdir()
+    (tmp_path / "li2008" / "record.json").write_text(text)
+    report.write(tmp_path)
+    assert words in capsys.readouterr().err
+    assert json.loads((tmp_path / "claims.json").read_text()) == []

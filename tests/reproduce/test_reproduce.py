@@ -1,0 +1,159 @@
+import json
+import shutil
+import signal
+import threading
+import time
+
+import nbformat
+import pandas as pd
+import psutil
+import pytest
+from PIL import Image
+
+from swarmlab import cli
+from swarmlab.reproduce import overrides, shipped
+from tests.helpers import local_cluster
+
+NOTEBOOK = """
+import swarmlab as sl
+paper = sl.reproduce.Paper(NAME, profile, seed, output)
+if fail == NAME:
+    raise ZeroDivisionError("as asked")
+if fail == "hang":
+    pathlib.Path(output, "hanging").write_text(str(__import__("os").getpid()))
+    __import__("time").sleep(600)
+figure, (ax,) = sl.plot.panels()
+ax.plot(sizes)
+if profile == "full":
+    paper.sweep("noise", sl.models.Vicsek(), {}, size=3, duration=1, measures=[sl.measure.milling])
+paper.figure(figure, "fig01_line", "<i>caption</i>", {"size": sizes})
+paper.claim("it", "True.", flag, f"<script>{sizes} {seed}</script>")
+paper.summary()
+"""
+
+
+@pytest.fixture
+def two_papers(tmp_path, monkeypatch):
+    for order, name in enumerate(["one", "two"]):
+        (tmp_path / f"{name}.toml").write_text(
+            f'order = {order}\nauthors = "A & B"\ntitle = "T"\nreference = "R"\n'
+            '[claims]\nit = { statement = "a < b", published = "p", where = "§1" }\n',
+            encoding="utf-8",
+        )
+        cells = [
+            'profile = "quick"\nseed = 0\noutput = ""\nfail = ""\nflag = True\nsizes = [1, 2]',
+            "import pathlib, swarmlab.reproduce.shipped as s\n"
+            f"s.PUBLISHED, NAME = pathlib.Path({str(tmp_path)!r}), {name!r}",
+            NOTEBOOK,
+        ]
+        notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
+        notebook.cells[0].metadata["tags"] = ["parameters"]
+        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
+    monkeypatch.setattr(shipped, "NOTEBOOKS", tmp_path)
+    monkeypatch.setattr(shipped, "PUBLISHED", tmp_path)
+    return tmp_path
+
+
+def test_figures_end_to_end(two_papers, capsys, monkeypatch):
+    stray = two_papers / "jupyter" / "kernels" / "python3"
+    stray.mkdir(parents=True)
+    (stray / "kernel.json").write_text(
+        json.dumps({"argv": [shutil.which("false")], "display_name": "x"})
+    )
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(two_papers / "jupyter"))
+    out = two_papers / "out put"
+    folder = out / "figures" / "quick"
+
+    def verdicts():
+        return {c["paper"]: c["verdict"] for c in json.loads((folder / "claims.json").read_text())}
+
+    assert (
+        cli.main(
+            ["figures", "--output", str(out), "--paper", "one", "--seed", "3", "-p", "sizes", "4,5"]
+        )
+        == 0
+    )
+    page = (folder / "index.html").read_text()
+    assert "&lt;script&gt;[4, 5] 3" in page and "a &lt; b" in page
+    assert "<script" not in page and "<i>" not in page and "http" not in page
+    assert pd.read_csv(out / "data/quick/one/fig01_line.csv")["size"].tolist() == [4, 5]
+    assert Image.open(folder / "one/fig01_line.png").width > 1000
+    before = {path: path.read_bytes() for path in (folder / "one").iterdir()}
+    assert {path.suffix for path in before} == {".png", ".pdf", ".json"}
+
+    assert (
+        cli.main(["figures", "--output", str(out), "-p", "fail", "one", "-p", "flag", "false"]) == 1
+    )
+    error = capsys.readouterr().err
+    assert "ZeroDivisionError: as asked" in error and len(error.splitlines()) < 8
+    assert {path: path.read_bytes() for path in (folder / "one").iterdir()} == before
+    assert verdicts() == {"one": "reproduced", "two": "differs"}
+    assert sorted(path.name for path in out.iterdir()) == ["data", "figures"]
+
+
+@pytest.fixture
+def interruptible():
+    """A background job starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_every_notebook_and_leaves_nothing(two_papers, capsys, interruptible):
+    out, kernels = two_papers / "out", []
+
+    def interrupt():
+        for _ in range(1200):
+            time.sleep(0.1)
+            kernels[:] = [pid for path in out.glob("*/hanging") if (pid := path.read_text())]
+            if len(kernels) == 2:  # both at once
+                break
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    assert cli.main(["figures", "--output", str(out), "-p", "fail", "hang"]) == 130
+    assert len(kernels) == 2 and not any(psutil.pid_exists(int(pid)) for pid in kernels)
+    assert not list(out.iterdir())
+    assert capsys.readouterr().err == "swarmlab: stopped. Finished papers are kept.\n"
+
+
+def test_the_full_profile_runs_on_a_cluster_and_resumes(two_papers):
+    arguments = ["figures", "--output", str(two_papers), "--paper", "one", "--profile", "full"]
+    with local_cluster(processes=False, protocol="tcp") as cluster:
+        assert cli.main([*arguments, "--scheduler", cluster.scheduler_address]) == 0
+        assert cluster.scheduler.n_tasks >= 2
+    (batch,) = two_papers.glob("data/stores/one/*/*/batch-*.json")
+    assert cli.main(arguments) == 0
+    assert list(batch.parent.glob("batch-*.json")) == [batch]
+    assert json.loads((two_papers / "figures/full/one/record.json").read_text())["resumed"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["-p", "size", "1"], "Did you mean 'sizes'"),
+        (["-p", "sizes", "[1.5]"], "whole number"),
+        (["-p", "flag", "perhaps"], "flag"),
+        (["-p", "seed", "1"], "--seed"),
+        (["--paper", "on"], "Did you mean 'one'"),
+        (["--seed", "-1"], "seed"),
+    ],
+)
+def test_bad_flags(two_papers, arguments, words, capsys):
+    assert cli.main(["figures", "--output", str(two_papers / "out"), *arguments]) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("paper", shipped.papers())
+def test_stored_notebooks_hold_every_verdict(paper):
+    path = shipped.NOTEBOOKS / f"{paper}.ipynb"
+    outputs = [o for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])]
+    printed = "".join(o.get("data", {}).get("text/plain", "") for o in outputs)
+    assert all(f"{claim}: " in printed for claim in shipped.published(paper)["claims"])
+    assert set(overrides.MANAGED) <= set(overrides.defaults(path))
+
+
+@pytest.mark.parametrize("path", sorted(shipped.NOTEBOOKS.glob("*.ipynb")), ids=lambda p: p.stem)
+def test_stored_notebooks_hold_no_warning(path):  # it would carry its kernel's temporary path
+    outputs = [o for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])]
+    assert [o.text for o in outputs if o.get("name") == "stderr"] == []

@@ -1,0 +1,181 @@
+import errno
+import json
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import swarmlab as sl
+from swarmlab.measure import elongation, polarisation
+from swarmlab.simulation.fingerprint import fingerprint
+from swarmlab.sweeps import jobs, store
+
+MODEL = sl.models.CristianiFrascaPiccoli(noise=5)
+GRID, OPTIONS = (
+    {"spacing": [1, 5]},
+    {"size": 12, "duration": 0.5, "runs": 2, "measures": [elongation]},
+)
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    calls, real = [], jobs.Job.run
+    monkeypatch.setattr(jobs.Job, "run", lambda *args: calls.append(1) or real(*args))
+    return calls
+
+
+def test_more_runs_and_points_reuse_what_is_there(tmp_path, computed):
+    sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
+    wider, options = {"spacing": [1, 3, 5]}, OPTIONS | {"runs": 3}
+    resumed = sl.sweep(MODEL, wider, store=tmp_path, **options)
+    assert len(computed) == 9
+    xr.testing.assert_identical(resumed, sl.sweep(MODEL, wider, **options))
+    xr.testing.assert_equal(sl.load(tmp_path), resumed)
+
+
+def test_series_come_back_bit_for_bit(tmp_path):
+    options = OPTIONS | {"window": (0.1, 0.5), "average": False, "store": tmp_path}
+    xr.testing.assert_identical(*(sl.sweep(MODEL, GRID, **options) for _ in range(2)))
+
+
+def changed_model():
+    class CristianiFrascaPiccoli(sl.models.CristianiFrascaPiccoli):
+        def velocity(self, state, mates):
+            return 2 * super().velocity(state, mates)
+
+    return CristianiFrascaPiccoli(noise=5)
+
+
+@pytest.mark.parametrize(
+    ("model", "change", "words"),
+    [
+        (MODEL.replace(neighbours=3), {}, "parameter neighbours was 7, and is now 3"),
+        (changed_model(), {}, "the model's code"),
+        (MODEL, {"seed": 1}, "seed was 0"),
+        (MODEL, {"dt": 0.005}, "dt was 0.01"),
+        (MODEL, {"duration": 1}, "duration"),
+        (MODEL, {"size": 13}, "size was 12"),
+        (MODEL, {"measures": {"elongation": polarisation}}, "measure elongation"),
+        (MODEL, {"window": (0, 0.5)}, "window"),
+        (MODEL, {"graph": {0: [1]}}, "graph"),
+        (MODEL, {"start": sl.State(np.eye(12, 2))}, "start"),
+    ],
+)
+def test_a_mismatch_is_refused_by_name(tmp_path, model, change, words):
+    sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
+    with pytest.raises(ValueError, match=words):
+        sl.sweep(model, GRID, store=tmp_path, **OPTIONS | change)
+
+
+def test_a_fingerprint_follows_helpers_and_globals_but_not_comments():
+    def of(source):
+        exec(source, cell := {"__name__": "__main__"})
+        return fingerprint(cell["f"])
+
+    source = "import numpy as np\nK = [2]\nlog = []\ndef g(x, p=1): return K[0] * np.sin(x)\n"
+    source += "def f(x):\n log.append(x)\n return g(x) + 1"
+    for old, new in [("[2]", "[3]"), ("sin", "cos"), ("+ 1", "- 1"), ("p=1", "p=2")]:
+        assert of(source.replace(old, new)) != of(source)
+    assert of("# note\n" + source.replace("f(x):", "f(x):\n 'About.'") + "\nf(0)") == of(source)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda text: text[:90], lambda text: text.replace('"data": ', '"data": 1')]
+)
+def test_a_damaged_batch_is_reported_and_recomputed(tmp_path, damage):
+    whole = sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
+    batch = next(tmp_path.glob("batch-*.json"))
+    assert json.loads(batch.read_text())
+    batch.write_text(damage(batch.read_text()))
+    with pytest.warns(RuntimeWarning, match="damaged"):
+        xr.testing.assert_identical(sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS), whole)
+
+
+def test_a_full_disk_loses_only_the_last_batch(tmp_path, monkeypatch, computed):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS | {"runs": 1})
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space.*resumes"):
+        patch.setattr("os.fsync", full)
+        sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
+    computed.clear()
+    assert sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS).elongation.notnull().all()
+    assert len(computed) == 2 and not list(tmp_path.glob(".*"))
+
+
+SLOW = """import sys, time, swarmlab as sl
+def slow(run):
+    time.sleep(0.25)
+    return sl.measure.elongation(run)
+table = sl.sweep(sl.models.CristianiFrascaPiccoli(noise=5), {"spacing": [1, 5]}, size=12,
+    duration=0.5, runs=20, measures=[slow], store=sys.argv[1], workers=1)
+sl.save(table, sys.argv[2])"""
+
+
+def test_kill_then_resume_with_two_processes(tmp_path):
+    def start(name):
+        return subprocess.Popen([sys.executable, "-c", SLOW, tmp_path / "store", tmp_path / name])
+
+    first = start("never.nc")
+    while first.poll() is None and not list(tmp_path.glob("store/batch-*.json")):
+        time.sleep(0.05)
+    first.kill()
+    first.wait()
+    assert 0 < sl.load(tmp_path / "store").slow.count() < 40
+    assert [process.wait(200) for process in [start("a.nc"), start("b.nc")]] == [0, 0]
+    unbroken = sl.sweep(MODEL, GRID, **OPTIONS | {"runs": 20}).elongation
+    for name in ("a.nc", "b.nc", "store"):
+        np.testing.assert_array_equal(sl.load(tmp_path / name).slow, unbroken)
+
+
+def test_a_newer_store_is_refused(tmp_path):
+    (tmp_path / "store.json").write_text(json.dumps({"format": store.FORMAT + 1}))
+    with pytest.raises(ValueError, match="newer format"):
+        sl.load(tmp_path)
+
+
+def test_format_1_still_opens():
+    """These files must open in every release. Never write them again."""
+    run = sl.load(FIXTURES / "run-format-1.nc")
+    assert run.position.values[-1].tolist() == [[1, 0], [11, 0]] and run.model == "CuckerSmale"
+    table = sl.load(FIXTURES / "store-format-1")
+    assert table.coupling.values.tolist() == [0, 1] and (table.ended == "duration").all()
+    assert table.nearest_neighbour_distance.values.tolist() == [[10, 10], [10, 10]]
+
+
+PEARCE = {"size": 12, "duration": 5, "runs": 2, "measures": [polarisation]}
+
+
+def test_an_added_parameter_changes_no_seed_and_no_run():
+    released = sl.load(FIXTURES / "store-format-1-pearce")
+    over = {"noise": [0.2, 0.6], "turn_first": [False, True]}
+    table = sl.sweep(sl.models.PearceTurner(), over, **PEARCE)
+    printed, swapped = (table.isel(turn_first=k) for k in (0, 1))
+    np.testing.assert_array_equal(printed.seed, released.seed)
+    np.testing.assert_allclose(printed.polarisation, released.polarisation, rtol=1e-4)
+    assert (swapped.seed != printed.seed).all()
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a store belongs to one Python")
+def test_a_store_from_before_a_parameter_was_added_carries_on(tmp_path, computed):
+    folder = shutil.copytree(FIXTURES / "store-format-1-pearce", tmp_path / "store")
+    model, over = sl.models.PearceTurner(), {"noise": [0.2, 0.6]}
+    sl.sweep(model, over, store=folder, **PEARCE | {"runs": 3})
+    assert len(computed) == 2
+    with pytest.raises(ValueError, match="turn_first was not set, and is now True"):
+        sl.sweep(model.replace(turn_first=True), over, store=folder, **PEARCE)
+
+
+def test_two_functions_of_one_name_stay_apart(tmp_path):
+    points = [{"front_force": lambda x: x - 1}, {"front_force": lambda x: x - 2}]
+    table = sl.sweep(
+        sl.models.LiLukeman(), points, size=2, duration=3, measures=[elongation], store=tmp_path
+    )
+    assert sorted(sl.load(tmp_path).elongation.values.flat) == sorted(table.elongation.values.flat)
