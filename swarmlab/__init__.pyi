@@ -28,6 +28,7 @@ from .formations.find import find_formation as find_formation
 from .formations.stability import Stability as Stability
 from .formations.stability import stability as stability
 from .plot.video import animate as animate
+from .simulation.advance import advance as advance
 from .simulation.pairs import attends_to as attends_to
 from .simulation.simulate import simulate as simulate
 from .simulation.stepping import BlowUp as BlowUp

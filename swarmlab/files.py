@@ -1,23 +1,37 @@
 """Saving and loading runs and sweeps, as netCDF-4 with a format version."""
 
+import ast
+from collections.abc import Hashable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from swarmlab.sweeps import store
 from swarmlab.system.atomic import PathLike, atomic, check_format
 
-FORMAT = 1
-_MARK = "swarmlab_format"
+FORMAT = 2
+_VERSION, _SET_ASIDE = "swarmlab_format", "swarmlab_set_aside"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# Readers of netCDF take these attributes as orders to change the numbers or the layout.
+_ORDERS = {"scale_factor", "add_offset", "missing_value", "_FillValue", "_Unsigned", "_Encoding"}
+_ORDERS |= {"calendar", "coordinates", "dtype"}
 
 
 def save(data: xr.Dataset, path: PathLike) -> None:
     """Write a run, a recording or a sweep's results. An existing file is replaced atomically."""
     if not isinstance(data, xr.Dataset):
         raise TypeError(f"save takes a dataset and then a path, but got {type(data).__name__}")
+    # Names and attributes that netCDF cannot hold are set aside in one attribute, as text.
+    awkward = [str(name) for name in {*data.variables, *data.dims} if "/" in str(name)]
+    names = {name: name.replace("/", "\N{DIVISION SLASH}") for name in sorted(awkward)}
+    data = data.drop_encoding().rename(names).copy()
+    attrs = {name: aside for name, own in _attrs(data).items() if (aside := _set_aside(own))}
+    data.attrs[_VERSION] = 1  # which earlier releases can read, if nothing was set aside
+    if names or attrs:
+        data.attrs |= {_VERSION: FORMAT, _SET_ASIDE: repr({"names": names, "attrs": attrs})}
     with atomic(path) as temporary:
-        data.drop_encoding().assign_attrs({_MARK: FORMAT}).to_netcdf(temporary, engine="h5netcdf")
+        data.to_netcdf(temporary, engine="h5netcdf")
 
 
 def load(path: PathLike) -> xr.Dataset:
@@ -33,13 +47,53 @@ def load(path: PathLike) -> xr.Dataset:
     if not _HDF5.startswith(head):
         raise ValueError(foreign)
     try:
-        data = xr.load_dataset(
-            path, engine="h5netcdf", phony_dims="sort", decode_times=False, decode_timedelta=False
-        )
+        raw = xr.load_dataset(path, engine="h5netcdf", phony_dims="sort", decode_cf=False)
     except (OSError, KeyError, RuntimeError, ValueError) as error:
         raise ValueError(f"{path} is cut short or damaged: {error}") from error
-    if _MARK not in data.attrs:
+    if _VERSION not in raw.attrs:
         raise ValueError(foreign)
-    check_format(data.attrs.pop(_MARK), FORMAT, path)
-    data.attrs = {k: v.item() if getattr(v, "ndim", 1) == 0 else v for k, v in data.attrs.items()}
-    return data.drop_encoding()
+    check_format(raw.attrs.pop(_VERSION), FORMAT, path)
+    data = _decoded(raw)
+    aside = ast.literal_eval(data.attrs.pop(_SET_ASIDE, "{}"))
+    for name, attrs in _attrs(data).items():
+        attrs.update({k: v.item() for k, v in attrs.items() if getattr(v, "ndim", 1) == 0})
+        attrs.update(aside.get("attrs", {}).get(name, {}))
+    return data.rename({saved: name for name, saved in aside.get("names", {}).items()})
+
+
+def _attrs(data: xr.Dataset) -> dict[Hashable, dict]:
+    """The attributes of each variable by its name, and the dataset's own under None."""
+    return {None: data.attrs} | {name: one.attrs for name, one in data.variables.items()}
+
+
+def _set_aside(attrs: dict) -> dict:
+    """Remove and return the attributes that netCDF would refuse, change or obey."""
+    aside = {}
+    for name, value in list(attrs.items()):
+        array = np.array(value, object)
+        kinds = {np.asarray(item).dtype.kind for item in array.flat}
+        plain = array.ndim < 2 and (kinds <= set("iuf") or kinds == {"U"})
+        if name in _ORDERS or not plain:
+            aside[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+            try:
+                ast.literal_eval(repr(aside[name]))
+            except (ValueError, SyntaxError):
+                raise TypeError(
+                    f"The attribute {name!r} is {value!r:.60}, which cannot be saved. Use numbers, "
+                    "text, True, False, None, or lists and dicts of these."
+                ) from None
+            del attrs[name]
+    return aside
+
+
+def _decoded(raw: xr.Dataset) -> xr.Dataset:
+    """Undo what xarray did in writing, and obey no attribute that was the user's own."""
+    dates, spans = {}, {}
+    for name, variable in raw.variables.items():
+        attrs = variable.attrs
+        if variable.dtype.kind == "f" and np.isnan(attrs.get("_FillValue", 0)):
+            del attrs["_FillValue"]
+        dates[str(name)] = "calendar" in attrs and " since " in str(attrs.get("units"))
+        spans[str(name)] = str(attrs.get("dtype")).startswith("timedelta64")
+    data = xr.decode_cf(raw, mask_and_scale=False, decode_times=dates, decode_timedelta=spans)
+    return data.load().drop_encoding()

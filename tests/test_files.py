@@ -1,4 +1,8 @@
+from pathlib import Path
+
 import h5py
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -50,3 +54,65 @@ def test_a_newer_format(saved):
         file.attrs["swarmlab_format"] = 99
     with pytest.raises(ValueError, match="newer format version 99"):
         sl.load(saved)
+
+
+def dated(run):
+    return run.assign_coords(
+        time=pd.Timestamp("2024-03-01") + pd.to_timedelta(run.time.values, "s")
+    )
+
+
+CHANGES = {
+    "dates": dated,
+    "a missing date": lambda run: run.assign(seen=("k", pd.to_datetime(["2024-01-02", None]))),
+    "spans of time": lambda run: run.assign_coords(lag=pd.to_timedelta([1, 2.5], "s")),
+    "units that look like dates": lambda run: run.assign(
+        age=run.time.assign_attrs(units="days since hatching"),
+        day=run.time.assign_attrs(units="days since 2020-01-01", calendar="standard"),
+        wait=run.time.assign_attrs(units="seconds"),
+    ),
+    "scale_factor": lambda run: run.assign(
+        position=run.position.assign_attrs(scale_factor=0.01, add_offset=3, missing_value=0.0)
+    ),
+    "a slash": lambda run: run.assign({"cm/s": run.velocity, "a/b": (("x/y",), [1, 2])}),
+    "flags and nothing": lambda run: run.assign_attrs(
+        fed=True, tank=None, days=[True, None], by={"a": 1}, coordinates="lab"
+    ).assign(velocity=run.velocity.assign_attrs(smoothed=False)),
+    "masks and text": lambda run: run.assign_coords(
+        tagged=("individual", np.arange(12) > 3), name=("individual", list("abcdefghijké"))
+    ),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_what_users_add_comes_back_unchanged(change, saved):
+    data = CHANGES[change](sl.load(saved))
+    before = data.copy(deep=True)
+    sl.save(data, saved)
+    xr.testing.assert_identical(loaded := sl.load(saved), before)
+    xr.testing.assert_identical(data, before)
+    assert repr(sorted(loaded.attrs.items())) == repr(sorted(before.attrs.items()))
+    assert all(loaded[name].dtype.kind == before[name].dtype.kind for name in before.variables)
+
+
+@pytest.mark.parametrize("change", ["dates", "spans of time", "scale_factor"])
+def test_version_1_gives_back_what_was_saved(change, saved):
+    data = CHANGES[change](sl.load(saved))
+    data.assign_attrs(swarmlab_format=1).to_netcdf(saved, engine="h5netcdf")  # as version 1 wrote
+    xr.testing.assert_identical(sl.load(saved), data)
+
+
+def test_format_2_still_opens():
+    """This file must open in every release. Never write it again."""
+    run = sl.load(Path(__file__).parent / "fixtures" / "run-format-2.nc")
+    assert run["cm/s"].values.tolist() == [100, 100] and run.attrs["fed"] is True
+    assert run.position.values[-1].tolist() == [[1, 0], [11, 0]]
+    assert run.position.attrs == {"scale_factor": 0.01}
+
+
+def test_saving_over_a_file_keeps_its_mode_and_its_links(saved):
+    saved.chmod(0o640)
+    (link := saved.with_name("link.nc")).symlink_to(saved)
+    sl.save(sl.load(saved).assign_attrs(note="new"), link)
+    assert saved.stat().st_mode & 0o777 == 0o640 and link.is_symlink()
+    assert sl.load(saved).note == "new"

@@ -74,3 +74,17 @@ def test_a_missing_extra_says_what_to_install(tmp_path, monkeypatch, capsys):
     with pytest.raises(ImportError, match="pip install"):
         sl.animate(sl.simulate(sl.models.Boids(), size=2, duration=1), tmp_path / "a.mp4")
     assert not os.listdir(tmp_path)
+
+
+def test_an_edited_helper_reaches_the_kernels_that_were_cached(tmp_path):
+    shutil.copytree(ROOT / "swarmlab", tmp_path / "swarmlab", ignore=lambda *_: ["__pycache__"])
+    search = tmp_path / "swarmlab" / "neighbours" / "search"
+    head = "from swarmlab.neighbours.search.kernels import inner, outer\n"
+    helper = head + "@inner\ndef value():\n    return {}\n"
+    caller = "from .helper import value\n@outer\ndef get():\n    return value()"
+    (search / "caller.py").write_text(head + caller)
+    code = "from swarmlab.neighbours.search.caller import get\n"
+    code += "print(get(), len(get.stats.cache_hits))"
+    for value, printed in [(1, "1 0"), (1, "1 1"), (22, "22 0")]:
+        (search / "helper.py").write_text(helper.format(value))
+        assert run(sys.executable, "-c", code, cwd=tmp_path).stdout.strip() == printed

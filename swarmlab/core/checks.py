@@ -76,5 +76,4 @@ def choice(name: str, value: Any, allowed: Iterable[Any]) -> Any:
 
 def traced(value: Any) -> bool:
     """Whether `value` holds JAX tracers, whose numbers cannot be checked."""
-    parts = value if isinstance(value, tuple) else (value,)
-    return any(isinstance(part, jax.core.Tracer) for part in parts)
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

@@ -10,19 +10,20 @@ DIMS = ("time", "individual", "space")
 
 def dataset(
     time: np.ndarray,
-    position: np.ndarray,
-    velocity: np.ndarray,
+    arrays: dict[str, np.ndarray],
     attrs: dict[str, Any],
     individual: dict[str, np.ndarray],
 ) -> xr.Dataset:
     """Assemble a run. `individual` holds further coordinates, such as roles or identities."""
+    _, size, dimension = arrays["position"].shape
     coords = {
         "time": time,
-        "individual": np.arange(position.shape[1]),
-        "space": ["x", "y", "z"][: position.shape[2]],
+        "individual": np.arange(size),
+        "space": ["x", "y", "z"][:dimension],
     }
     coords |= {name: ("individual", values) for name, values in individual.items()}
-    return xr.Dataset({"position": (DIMS, position), "velocity": (DIMS, velocity)}, coords, attrs)
+    names = dict.fromkeys(["position", "velocity", *arrays])  # in this order
+    return xr.Dataset({name: (DIMS, arrays[name]) for name in names}, coords, attrs)
 
 
 def checked(run: Any) -> xr.Dataset:

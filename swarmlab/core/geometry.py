@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 Vectors: TypeAlias = Float[Array, "individual space"]
 Key: TypeAlias = PRNGKeyArray
+Scalar: TypeAlias = float | Array  # one number, plain or traced
 
 # Zone edges are closed with this relative tolerance, so that rounding drops nobody who is on one.
 EDGE = 1e-12

@@ -195,6 +195,9 @@ class Rule(eqx.Module):
         """Whether a run from `state` should use `search`. Raise here if the rule cannot work."""
         return only_searches(self)
 
+    def _check_box(self, box: float | None) -> None:
+        """Raise if the rule cannot work in this periodic box."""
+
 
 def only_searches(rule: Rule) -> bool:
     """Whether a rule has no form in JAX."""

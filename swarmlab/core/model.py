@@ -7,7 +7,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.geometry import Key, Vectors
+from swarmlab.core.geometry import Key, Scalar, Vectors
 from swarmlab.core.mates import Rule
 from swarmlab.core.parameters import Declaration, Parameters
 from swarmlab.core.state import State
@@ -62,7 +62,7 @@ class Continuous(Model):
     @abc.abstractmethod
     def _field(self, state: State, mates: Any) -> Vectors: ...
 
-    def noisy(self, rate: Vectors, dt: Array, key: Key) -> Vectors:
+    def noisy(self, rate: Vectors, dt: Scalar, key: Key) -> Vectors:
         """The velocity (first order) or acceleration (second order) with one step's noise."""
         return rate
 
@@ -102,7 +102,7 @@ class Discrete(Model):
     any_dt: ClassVar[bool] = False
 
     @abc.abstractmethod
-    def step(self, state: State, mates: Any, dt: Array, key: Key) -> State:
+    def step(self, state: State, mates: Any, dt: Scalar, key: Key) -> State:
         """The state one step later. The engine keeps the time and wraps the box."""
 
 

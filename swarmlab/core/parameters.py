@@ -5,6 +5,7 @@ import functools
 from typing import Any, Literal, Self
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 from swarmlab.core import checks
@@ -29,12 +30,22 @@ class Declaration:
     kind: Kind | None = None
     added: bool = False
 
+    def is_default(self, value: object) -> bool:
+        """Whether a checked value is the default."""
+        if self.default is dataclasses.MISSING:
+            return False
+        return describe(value) == describe(self.checked("", self.default))
+
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` in its normal form, or raise."""
         limits = {"above": self.above, "at_least": self.at_least, "at_most": self.at_most}
         if name == "box" and value is None:  # open space, whatever the default
             return None
-        if self.kind == "other" or checks.traced(value) or (value is None and self.default is None):
+        if self.kind == "other" or (value is None and self.default is None):
+            return value
+        if checks.traced(value):
+            if self.kind in ("vector", "varying") and np.iterable(value):
+                return tuple(value) if self.kind == "vector" else jnp.asarray(value)
             return value
         if self.kind == "choice":
             return checks.choice(name, value, self.choices)
@@ -77,10 +88,11 @@ def parameter(
     `simplex` sum to 1. `kind="vector"` allows a tuple as well as a number, and `kind="varying"`
     allows one number per animal or a function of time.
     """
-    declaration = Declaration(
-        default, about, symbol, unit, above, at_least, at_most, slider, choices, simplex, kind
+    return _field(
+        Declaration(
+            default, about, symbol, unit, above, at_least, at_most, slider, choices, simplex, kind
+        )
     )
-    return eqx.field(default_factory=lambda: default, metadata={"declaration": declaration})
 
 
 def added(default: Any, about: str) -> Any:
@@ -88,8 +100,16 @@ def added(default: Any, about: str) -> Any:
 
     While it is at that default, it has no part in a sweep's seeds or in what a store compares.
     """
-    declaration = Declaration(default, about, added=True)
-    return eqx.field(default_factory=lambda: default, metadata={"declaration": declaration})
+    return _field(Declaration(default, about, added=True))
+
+
+def _field(declared: Declaration) -> Any:
+    # Flags and named choices are not numbers, so a model that is passed to jax.jit keeps them.
+    named = any(isinstance(option, bool | str) for option in declared.choices)
+    static = named or isinstance(declared.default, bool)
+    return eqx.field(
+        default_factory=lambda: declared.default, static=static, metadata={"declaration": declared}
+    )
 
 
 @functools.cache
@@ -120,8 +140,7 @@ class Parameters(eqx.Module):
     def __check_init__(self) -> None:
         for name, declared in declarations(type(self)).items():
             object.__setattr__(self, name, declared.checked(name, getattr(self, name)))
-        values = self.parameters()
-        if not any(checks.traced(value) for value in values.values()):
+        if not checks.traced(self.parameters()):
             check_simplex(self)
             self.check()
 
@@ -149,7 +168,11 @@ class Parameters(eqx.Module):
             else:
                 checks.choice("parameter", path, dict.fromkeys([*values, *flattened(self)]))
             values[name] = value
-        return type(self)(**_rebalanced(declarations(type(self)), values, names))
+        values = _rebalanced(declarations(type(self)), values, names)
+        given = [field.name for field in dataclasses.fields(self) if field.init]
+        if derived := sorted(names & values.keys() - set(given)):
+            raise ValueError(f"{derived[0]} is derived from the other parameters: change those")
+        return type(self)(**{name: values[name] for name in given})
 
     def __repr__(self) -> str:
         shown = [
@@ -166,7 +189,7 @@ def identifying(owner: Parameters) -> dict[str, Any]:
     return {
         name: value
         for name, value in owner.parameters().items()
-        if not (name in declared and declared[name].added and value == declared[name].default)
+        if not (name in declared and declared[name].added and declared[name].is_default(value))
     }
 
 
@@ -222,7 +245,8 @@ def _rebalanced(
         return values
     left = 1 - sum(declared[n].checked(n, values[n]) for n in weights if n in changed)
     shares = {name: values[name] for name in others}
-    if not np.all(sum(shares.values())):  # no proportions to keep, so take the usual ones
+    if not checks.traced(shares) and not np.all(sum(shares.values())):
+        # There are no proportions to keep, so take the usual ones.
         shares = {name: declared[name].default for name in others}
         shares = shares if any(shares.values()) else dict.fromkeys(others, 1.0)
     scale = left * (left > 0) / sum(shares.values())

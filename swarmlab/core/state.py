@@ -3,6 +3,7 @@
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 from swarmlab.core import checks
@@ -28,16 +29,20 @@ class State(eqx.Module):
                 raise ValueError("State takes one frame of a dataset, such as run.isel(time=-1)")
             frame = position.squeeze("time") if "time" in position.dims else position
             position, time = frame["position"], float(frame.get("time", time))
-            velocity = frame.get("velocity") if velocity is None else velocity
-        if not checks.traced((position, velocity, time)):
+            if velocity is None:
+                velocity = frame.get("last_velocity", frame.get("velocity"))
+        if checks.traced((position, velocity, time)):
+            position = jnp.asarray(position, float)
+            velocity = None if velocity is None else jnp.asarray(velocity, float)
+        else:
             position = _vectors("position", position)
             velocity = None if velocity is None else _vectors("velocity", velocity)
             time = checks.number("time", time)
-            if velocity is not None and velocity.shape != position.shape:
-                raise ValueError(
-                    f"velocity must have the shape of position, {position.shape}, "
-                    f"but has {velocity.shape}"
-                )
+        if velocity is not None and velocity.shape != position.shape:
+            raise ValueError(
+                f"velocity must have the shape of position, {position.shape}, "
+                f"but has {velocity.shape}"
+            )
         self.position, self.velocity, self.time = position, velocity, time
 
     @property

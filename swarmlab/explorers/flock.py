@@ -22,7 +22,8 @@ from swarmlab.models import __all__ as MODEL_NAMES
 from swarmlab.neighbours.graph import Graph
 from swarmlab.plot import snapshot
 from swarmlab.simulation import recording, rules
-from swarmlab.simulation.setup import Start, check_model
+from swarmlab.simulation.arguments import check_model
+from swarmlab.simulation.setup import Start
 from swarmlab.simulation.simulate import simulate
 
 LARGEST = 20_000
@@ -203,8 +204,8 @@ class Explorer(panel.Panel):
         if not self._links.value:
             return np.zeros(0, np.int32)
         fixed = rules.fixed(self.model, self._options["graph"], len(position))
-        found = rules.links(self.model, State(position, velocity), fixed)
-        pairs = np.vstack([links.pairs() for links in found.values()])
+        links = rules.all_links(self.model, State(position, velocity), fixed)
+        pairs = np.vstack([one.pairs() for one in links.values()])
         return pairs[:: len(pairs) // _MOST_LINKS + 1].astype(np.int32)
 
     def _show_code(self) -> None:

@@ -10,8 +10,8 @@ from swarmlab.formations.find import NoFormation, find_formation
 from swarmlab.formations.stability import stability
 from swarmlab.neighbours.graph import Graph
 from swarmlab.plot import snapshot, spectrum
+from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.pairs import attends_to
-from swarmlab.simulation.setup import check_model
 
 
 class StabilityExplorer(panel.Panel):

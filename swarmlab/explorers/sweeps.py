@@ -17,7 +17,7 @@ from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.flock import USUAL_MEASURES
 from swarmlab.plot import curve
 from swarmlab.simulation import recording
-from swarmlab.simulation.setup import check_model
+from swarmlab.simulation.arguments import check_model
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.sweep import plan, sweep
 
@@ -138,7 +138,9 @@ def explore_sweep(
     for name in options:
         checks.choice("option", name, names[names.index("start") : names.index("window") + 1])
     options |= {"measures": recording.named(measures), "runs": runs}
-    return SweepExplorer(model, parameter, checks.count("points", points, at_least=2), options)
+    return SweepExplorer(
+        model, parameter, checks.count("points", points, at_least=2, at_most=10**4), options
+    )
 
 
 class Browser(panel.Panel):

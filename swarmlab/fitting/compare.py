@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,11 @@ from swarmlab.measure import (
     polarisation,
 )
 from swarmlab.measure.frames import Frames, mean
-from swarmlab.simulation.setup import check_model
+from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.simulate import simulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +60,7 @@ class Comparison:
             rows[name] = *medians, np.abs(shares[0] - shares[1]).max(initial=0) + 0 * sum(medians)
         return pd.DataFrame(rows, ["data", "model", "gap"]).T
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """Draw the four distributions, and return the figure."""
         from swarmlab.plot.distributions import distributions
 

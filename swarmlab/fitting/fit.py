@@ -3,22 +3,21 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
 from swarmlab.core.state import State
-from swarmlab.fitting import least_squares, predictions, scanning
-from swarmlab.fitting.least_squares import Linear, family
-from swarmlab.fitting.predictions import Recording
+from swarmlab.fitting import predictions, scanning
+from swarmlab.fitting.intervals import BLOCKS, Regression, intervals
+from swarmlab.fitting.least_squares import Family, minimise
+from swarmlab.fitting.predictions import Observations
 from swarmlab.measure.estimate import Estimate
 from swarmlab.simulation import rules
-from swarmlab.simulation.setup import check_model
+from swarmlab.simulation.arguments import check_model
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -29,7 +28,7 @@ class Fit:
         model: the model with the fitted values.
         estimates: each free parameter's value and 95% interval, by name.
         undetermined: the names of those that the data cannot determine.
-        error: the root mean square by which it misses the next velocity, on the held-out frames.
+        error: the root mean square error of the next velocity, on the held-out frames.
         straight_error: the same for the guess that each animal keeps going straight.
     """
 
@@ -66,8 +65,8 @@ def fit(
     """Fit the parameters `free`, starting from the model's values, in the recording's units.
 
     Smooth parameters are fitted by gradient. Counts and zone edges, which have none, are scanned.
-    The intervals hold if the misses are correlated for much less than a sixteenth of the frames.
-    Time grows as the frames times the square of the group.
+    The intervals hold if the residuals are correlated for much less than a sixteenth of the
+    frames. Time grows as the frames times the square of the group.
 
     Args:
         dt, method: as in `simulate`. By default a simulated run's own, or one step to a frame.
@@ -86,61 +85,60 @@ def fit(
     }
     free, start = _checked_names(model, free, grids), model
     whole = predictions.prepare(model, tracks, dt, method, heading)
-    training, testing, blocks = _divided(whole, share)
     smooth = [n for n in free if n not in grids and flattened(model)[n][0].kind != "count"]
-    here = Linear.of(family(model, smooth), training, seed)
-    if not np.isfinite(here.miss).all() or not np.isfinite(here.slopes).all():
+    whole = _without_harmful_gaps(Family.of(model, smooth), whole, seed)
+    training, testing, blocks = _divided(whole, share)
+    here = Regression.of(Family.of(model, smooth), training, seed)
+    if not np.isfinite(here.residuals).all() or not np.isfinite(here.jacobian).all():
         raise ValueError(
             f"{type(model).__name__}'s predictions are not finite. Pass a smaller dt, or start "
             "from parameters in the recording's units."
         )
-    smooth = [name for k, name in enumerate(smooth) if here.slopes[..., k].any()]
+    smooth = [name for k, name in enumerate(smooth) if here.jacobian[..., k].any()]
 
-    def misses(candidate: Model) -> np.ndarray:
-        """With the smooth values adjusted to the candidate, to first order."""
+    def profiled(candidate: Model) -> np.ndarray:
+        """The candidate's residuals, with the smooth values adjusted to it to first order."""
         rules.searching(candidate, State(whole.cases.position[0]), {})  # may refuse a radius
-        near = family(candidate, smooth)
-        linear = Linear.of(near, training, seed)
-        if not np.isfinite(linear.slopes).all():
-            return np.nan * linear.miss
-        step = np.clip(linear.step(linear.slopes), near.low - near.values, near.high - near.values)
-        return min(linear.miss, linear.miss + linear.slopes @ step, key=np.linalg.norm)
+        near = Family.of(candidate, smooth)
+        linear = Regression.of(near, training, seed)
+        if not np.isfinite(linear.jacobian).all():
+            return np.nan * linear.residuals
+        step = np.clip(
+            linear.step(linear.jacobian), near.low - near.values, near.high - near.values
+        )
+        return min(linear.residuals, linear.residuals + linear.jacobian @ step, key=np.linalg.norm)
 
-    scanned, settled = {}, True
+    scanned, converged, size = {}, True, whole.cases.known.shape[1]
     for _ in range(3):
-        before = model
+        before = flattened(model)
         for name in [name for name in free if name not in smooth]:
-            scanned[name] = scanning.scan(
-                model, name, misses, blocks, grids.get(name), whole.cases.known.shape[1]
-            )
+            scanned[name] = scanning.scan(model, name, profiled, blocks, grids.get(name), size)
             model = model.replace(**{name: scanned[name][0].value})
         if smooth:
-            values, settled = least_squares.descend(family(model, smooth), training, seed)
-            model = _with(model, smooth, values)
-        moved = [
-            n for n, (e, _) in scanned.items() if not e.low <= flattened(before)[n][1] <= e.high
-        ]
-        if not moved or len(free) == 1:
+            model, converged = minimise(model, smooth, training, seed)
+        if len(free) == 1 or all(e.low <= before[n][1] <= e.high for n, (e, _) in scanned.items()):
             break
-    model, found = (
-        _intervals(model, start, smooth, training, blocks, seed) if smooth else (model, {})
+    model, fitted = (
+        intervals(model, start, smooth, training, blocks, seed) if smooth else (model, {})
     )
-    found |= scanned
-    undetermined = tuple(name for name in free if not found[name][1])
+    fitted |= scanned
+    undetermined = tuple(name for name in free if not fitted[name][1])
     if undetermined:
         warnings.warn(f"The data cannot determine {', '.join(undetermined)}.", stacklevel=2)
-    elif not settled:
+    elif not converged:
         warnings.warn("The fit did not settle. Fit again, starting from its model.", stacklevel=2)
     cases = testing.cases
-    miss = Linear.of(family(model, smooth), testing, seed).miss
+    of_model = Regression.of(Family.of(model, smooth), testing, seed).residuals
     errors = (
-        whole.scale * float(np.sqrt((wrong**2).sum() / cases.known.sum()))
-        for wrong in (miss, (cases.velocity - cases.outcome)[cases.known])
+        whole.scale * float(np.sqrt((residuals**2).sum() / cases.known.sum()))
+        for residuals in (of_model, (cases.velocity - cases.outcome)[cases.known])
     )
-    return Fit(model, {name: found[name][0] for name in free}, undetermined, *errors)
+    return Fit(model, {name: fitted[name][0] for name in free}, undetermined, *errors)
 
 
-def _checked_names(model: Model, free: Any, grids: Mapping[str, Any]) -> list[str]:
+def _checked_names(
+    model: Model, free: Sequence[str], grids: Mapping[str, list[float]]
+) -> list[str]:
     if isinstance(free, str) or not np.iterable(free) or not len(free := list(dict.fromkeys(free))):
         raise TypeError(f"free must be a list of parameters' names, but got {free!r}")
     known = flattened(model)
@@ -159,7 +157,37 @@ def _checked_names(model: Model, free: Any, grids: Mapping[str, Any]) -> list[st
     return list(free)
 
 
-def _divided(whole: Recording, share: float) -> tuple[Recording, Recording, np.ndarray]:
+def _without_harmful_gaps(family: Family, whole: Observations, seed: int) -> Observations:
+    """Only the complete frames, if the model would read the zeros that fill the gaps.
+
+    An absent animal is nobody's mate, but an equation can still reach it through `state`. That
+    shows as predictions which change when the zeros do.
+    """
+    cases = whole.cases
+    if not cases.missing.any():
+        return whole
+    noise = np.random.default_rng(0).normal(size=cases.position.shape)
+    moved = cases._replace(
+        position=cases.position + noise * cases.position.std() * ~cases.present[..., None],
+        velocity=cases.velocity + noise * cases.velocity.std() * cases.missing[..., None],
+    )
+    a, b = (Regression.of(family, whole._replace(cases=one), seed) for one in (cases, moved))
+    pairs = (a.residuals, b.residuals), (a.jacobian, b.jacobian)
+    if all(np.allclose(*pair, rtol=1e-9, atol=0, equal_nan=True) for pair in pairs):
+        return whole
+    complete = cases.missing.sum(axis=1) == 0
+    cause = (
+        f"{type(family.model).__name__} reads absent animals, as state.position.mean(0) does, so "
+        f"it can be fitted only to the frames with no gaps: {complete.sum()} of {len(complete)}. "
+        "Use sums over mates, which leave out the absent, or fill the gaps."
+    )
+    if complete.sum() < 20:
+        raise ValueError(cause)
+    warnings.warn(cause, stacklevel=3)
+    return whole.only(complete)
+
+
+def _divided(whole: Observations, share: float) -> tuple[Observations, Observations, np.ndarray]:
     """The frames to fit, those to test on, and the first frame of each block."""
     useful = np.flatnonzero(whole.cases.known.any(axis=1))
     count = min(round(len(useful) * (1 - share)), len(useful) - 1)
@@ -168,41 +196,6 @@ def _divided(whole: Recording, share: float) -> tuple[Recording, Recording, np.n
             f"A fit needs 12 frames in which an animal is seen three frames running, besides those "
             f"held out, but there are {max(count, 0)}"
         )
-    # Both keep every frame, so that they share one compilation.
-    early = (np.arange(len(whole.cases.known)) < useful[count])[:, None]
-    training, testing = (
-        whole._replace(cases=whole.cases._replace(known=whole.cases.known & side))
-        for side in (early, ~early)
-    )
-    blocks = np.array_split(useful[:count], min(least_squares.BLOCKS, count // 3))
-    return training, testing, np.array([block[0] for block in blocks])
-
-
-def _with(model: Model, names: list[str], values: np.ndarray) -> Model:
-    return model.replace(**dict(zip(names, values.tolist(), strict=True)))
-
-
-def _intervals(
-    model: Model, start: Model, names: list[str], training: Recording, blocks: np.ndarray, seed: int
-) -> tuple[Model, dict[str, tuple[Estimate, bool]]]:
-    """The model freed of the bias of noise; each value's interval, and whether it says anything."""
-    near = family(model, names)
-    here = Linear.of(near, training, seed)
-    guide = least_squares.guide(near, training, seed, here)
-    for _ in range(0 if guide is None else 3):
-        assert guide is not None
-        values = near.values + here.step(guide)
-        try:
-            model = _with(model, names, values)
-        except ValueError:  # beyond a bound, so keep what is valid
-            break
-        here = Linear.of(near := family(model, names), training, seed)
-    variance = here.variance(here.slopes if guide is None else guide, blocks)
-    half = np.where(here.idle(), np.inf, stdtrit(len(blocks) - 1, 0.975) * np.sqrt(variance))
-    found = {}
-    for k, name in enumerate(names):
-        (declared, first), value = flattened(start)[name], float(near.values[k])
-        low, high = np.clip([value - half[k], value + half[k]], near.low[k], near.high[k]).tolist()
-        scale = max(abs(value), abs(first)) or np.ptp(declared.slider or (0, 1))
-        found[name] = Estimate(value, low, high), bool(half[k] < scale)
-    return model, found
+    early = np.arange(len(whole.cases.known)) < useful[count]
+    blocks = np.array_split(useful[:count], min(BLOCKS, count // 3))
+    return whole.only(early), whole.only(~early), np.array([block[0] for block in blocks])

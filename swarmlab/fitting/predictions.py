@@ -1,29 +1,33 @@
-"""What a model predicts for the next frame of a recording, and by how much it misses."""
+"""What a model predicts for the next frame of a recording, and its residuals."""
 
+import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
+from jaxtyping import Array
 
 from swarmlab.core import checks
-from swarmlab.core.geometry import shortest, wrapped
-from swarmlab.core.mates import Links, only_searches
+from swarmlab.core.geometry import Key, shortest, wrapped
+from swarmlab.core.mates import Links, Rule, only_searches
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model, SecondOrder
 from swarmlab.core.state import State, unchecked
 from swarmlab.measure.frames import Frames, direction, mean
 from swarmlab.simulation import integrators, rules
+from swarmlab.simulation.arguments import checked_state
 from swarmlab.simulation.compiling import compiled
 from swarmlab.simulation.integrators import Method
-from swarmlab.simulation.setup import checked_state
+from swarmlab.simulation.probe import step_signature
 from swarmlab.system import machine
 
 _DRAWS = 4  # of a model's noise, averaged into each prediction
 
 
-class Scheme(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Scheme:
     """How a prediction is made. Each different scheme compiles anew."""
 
     method: Method
@@ -37,22 +41,28 @@ class Scheme(NamedTuple):
 class Cases(NamedTuple):
     """Frame by frame, a state and the velocity that came next. Absent animals hold zeros."""
 
-    time: Any
-    position: Any
-    velocity: Any
-    outcome: Any
-    present: Any
-    known: Any  # whose velocity and outcome were both seen
-    found: rules.Found
+    time: np.ndarray
+    position: np.ndarray
+    velocity: np.ndarray
+    outcome: np.ndarray
+    present: np.ndarray
+    missing: np.ndarray  # whose position or velocity was not seen
+    known: np.ndarray  # whose velocity and outcome were both seen
+    links: rules.LinksByRule
 
 
-class Recording(NamedTuple):
+class Observations(NamedTuple):
     """All that a prediction needs but the model."""
 
     scheme: Scheme
     cases: Cases
-    dt: Any  # the model's step
+    dt: float  # the model's step
     scale: float  # a velocity in the recording's units, over the same in the model's
+    code: str  # the signature of the model's step
+
+    def only(self, frames: np.ndarray) -> "Observations":
+        """With only these frames to predict. The others stay, so that nothing compiles anew."""
+        return self._replace(cases=self.cases._replace(known=self.cases.known & frames[:, None]))
 
 
 def frame_interval(tracks: xr.Dataset, least: int) -> float:
@@ -72,7 +82,7 @@ def model_interval(model: Model, tracks: xr.Dataset, interval: float) -> float:
 
 def prepare(
     model: Model, tracks: xr.Dataset, dt: float | None, method: str | None, heading: str
-) -> Recording:
+) -> Observations:
     """Lay a recording out for predictions. Its own velocities would hint at the future."""
     frames = Frames(tracks, predators=True)
     attrs, position, time = frames.run.attrs, frames.position, frames.run["time"].values
@@ -88,28 +98,33 @@ def prepare(
     moves[~np.isclose(np.diff(time), interval, rtol=1e-3, atol=0)] = np.nan
     at, velocity, outcome = position[1:-1], moves[:-1], moves[1:]
     state = checked_state(model, _sample(at, velocity), "tracks")
-    probe = compiled(_probe, (model, scheme.method, span / scheme.steps), brief=True)
-    moves_first, random = probe(state, rules.links(model, state, {}))
+    code = step_signature(model, state, {}, derivative=True)
+    inspect = compiled(_kind_of_step, (model, scheme.method), code, optimise=False)
+    moves_first, random = inspect(state, rules.all_links(model, state, {}), span / scheme.steps)
     measured = "model" in attrs and "velocity" in frames.run
     if measured and not isinstance(model, FirstOrder):
         velocity, outcome = frames.velocity[1:-1], frames.velocity[2:] + 0 * outcome
-        scheme = scheme._replace(displacement=False)
+        scheme = dataclasses.replace(scheme, displacement=False)
     elif moves_first and not isinstance(model, FirstOrder):
-        at, time, scheme = position[:-2], time - interval, scheme._replace(displacement=False)
+        at, time, scheme = (
+            position[:-2],
+            time - interval,
+            dataclasses.replace(scheme, displacement=False),
+        )
     else:
-        scheme = scheme._replace(midpoint=isinstance(model, SecondOrder))
+        scheme = dataclasses.replace(scheme, midpoint=isinstance(model, SecondOrder))
     if checks.choice("heading", heading, ["x", "group"]) == "group":
         at, velocity, outcome = _turned_to_x(
             model, mean(direction(velocity), 1), at, velocity, outcome
         )
-    scheme = scheme._replace(
-        draws=_DRAWS if random else 1, relative=heading == "group" and model.moving_frame
+    scheme = dataclasses.replace(
+        scheme, draws=_DRAWS if random else 1, relative=heading == "group" and model.moving_frame
     )
     cases = _cases(model, time[1:-1] * span / interval, at, velocity, outcome)
-    return Recording(scheme, cases, np.float64(span / scheme.steps), span / interval)
+    return Observations(scheme, cases, span / scheme.steps, span / interval, code)
 
 
-def _scheme(model: Model, attrs: dict, span: float, dt: Any, method: Any) -> Scheme:
+def _scheme(model: Model, attrs: dict, span: float, dt: float | None, method: str | None) -> Scheme:
     """A simulation's own step and method, and otherwise one step to a frame."""
     if isinstance(model, Continuous):
         used = attrs.get("method") if attrs.get("method") in ("euler", "rk4") else None
@@ -123,7 +138,7 @@ def _scheme(model: Model, attrs: dict, span: float, dt: Any, method: Any) -> Sch
         checks.count("the time between frames, in steps of the map,", round(span / dt, 6))
     steps = math.ceil(span / checks.number("dt", dt, above=0) - 1e-6)
     return Scheme(
-        Method(method, 0.0), checks.count("steps to a frame", max(steps, 1), at_most=10**4)
+        Method(str(method)), checks.count("steps to a frame", max(steps, 1), at_most=10**4)
     )
 
 
@@ -136,14 +151,16 @@ def _sample(position: np.ndarray, velocity: np.ndarray) -> State:
     return State(spread * rng.normal(size=shape), speed * rng.normal(size=shape))
 
 
-def _probe(context: Any, state: State, found: rules.Found) -> tuple[jax.Array, jax.Array]:
+def _kind_of_step(
+    given: tuple[Model, Method], state: State, links: rules.LinksByRule, dt: Array
+) -> tuple[Array, Array]:
     """Whether a step moves along the old velocity and then turns, and whether it is random."""
-    model, method, dt = context
+    model, method = given
     one, other = (
-        integrators.advance(model, method, state, found, dt, jax.random.key(k)) for k in (0, 1)
+        integrators.step(model, method, state, links, dt, jax.random.key(k)) for k in (0, 1)
     )
     reverse = unchecked(state.position, -state.velocity, state.time)
-    back = integrators.advance(model, method, reverse, found, dt, jax.random.key(0))
+    back = integrators.step(model, method, reverse, links, dt, jax.random.key(0))
     there, returned = (shortest(s.position - state.position, model.box) for s in (one, back))
     turned = (
         jnp.abs(shortest(there - dt * one.velocity, model.box)).max() < 1e-6 * jnp.abs(there).max()
@@ -173,24 +190,27 @@ def _cases(model: Model, time: np.ndarray, *arrays: np.ndarray) -> Cases:
         arrays = tuple(np.take_along_axis(values, first[..., None], 1) for values in arrays)
         return _cases(model, time, *arrays)
     machine.must_fit(400.0 * present.shape[1] ** 2, "A frame's pairs", "Fit a part of the group.")
-    known = present & ~np.isnan(velocity[..., 0] + outcome[..., 0])
+    missing = np.isnan(position[..., 0] + velocity[..., 0])
+    known = ~missing & ~np.isnan(outcome[..., 0])
     position, velocity, outcome = (np.nan_to_num(a) * present[..., None] for a in arrays)
-    position, found = wrapped(position, model.box), {}
-    for name, rule in rules.rules(model).items():
+    position, links = wrapped(position, model.box), {}
+    for name, rule in rules.named(model).items():
         if only_searches(rule):
             lists = [
                 _links(rule, model, *frame)
                 for frame in zip(position, velocity, present, strict=True)
             ]
-            known &= np.array([len(links.own) > 0 for links in lists])[:, None]
-            longest = max(len(links.own) for links in lists)
-            found[name] = jax.tree.map(
+            known &= np.array([len(one.own) > 0 for one in lists])[:, None]
+            longest = max(len(one.own) for one in lists)
+            links[name] = jax.tree.map(
                 lambda *a: np.stack(a), *(one.padded(longest) for one in lists)
             )
-    return Cases(time, position, velocity, outcome, present, known, found)
+    return Cases(time, position, velocity, outcome, present, missing, known, links)
 
 
-def _links(rule: Any, model: Model, position: Any, velocity: Any, present: Any) -> Links:
+def _links(
+    rule: Rule, model: Model, position: np.ndarray, velocity: np.ndarray, present: np.ndarray
+) -> Links:
     """The pairs that a search finds among those present: none, if it refuses the frame."""
     who, on_hull = np.flatnonzero(present), np.zeros(len(present), bool)
     try:
@@ -202,28 +222,26 @@ def _links(rule: Any, model: Model, position: Any, velocity: Any, present: Any) 
     return Links(own, mate, on_hull)
 
 
-def misses(model: Model, recording: Recording, seed: Any) -> jax.Array:
+def residuals(model: Model, data: Observations, seed: int | Array) -> Array:
     """The predicted velocity minus the observed, over (frame, individual, space); 0 if unknown."""
-    scheme, cases, dt, _ = recording
+    scheme, cases, dt = data.scheme, data.cases, data.dt
 
-    def predicted(case: Cases, key: Any) -> jax.Array:
-        def step(state: State, key: Any) -> tuple[State, Any]:
-            after = integrators.advance(
-                model, scheme.method, state, case.found, dt, key, case.present
-            )
+    def predicted(case: Cases, key: Key) -> Array:
+        def step(state: State, key: Key) -> tuple[State, Array]:
+            after = integrators.step(model, scheme.method, state, case.links, dt, key, case.present)
             return after, shortest(after.position - state.position, model.box) / dt
 
         state = unchecked(case.position, case.velocity, case.time)
         if scheme.midpoint:  # a central difference, with the velocity brought forward half a frame
             assert isinstance(model, SecondOrder)
-            mates, span = rules.mates(model, state, case.found, case.present), scheme.steps * dt
+            mates, span = rules.mates(model, state, case.links, case.present), scheme.steps * dt
             middle = case.velocity + span / 2 * integrators.field(model, state, mates)
             state = unchecked(case.position, middle, case.time)
             return case.velocity + span * integrators.field(model, state, mates)
         state, moves = jax.lax.scan(step, state, jax.random.split(key, scheme.steps))
         return moves.mean(axis=0) if scheme.displacement else state.velocity
 
-    def one(frame: Any) -> jax.Array:
+    def one(frame: tuple[Cases, Key]) -> Array:
         case, key = frame
         guess = jax.lax.map(lambda k: predicted(case, k), jax.random.split(key, scheme.draws)).mean(
             0

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -11,11 +10,16 @@ from swarmlab.core.model import Model
 from swarmlab.core.parameters import Declaration, flattened
 from swarmlab.measure.estimate import Estimate
 
-Misses = Callable[[Model], np.ndarray]  # over (frame, component)
+Residuals = Callable[[Model], np.ndarray]  # over (frame, component)
 
 
 def scan(
-    model: Model, name: str, misses: Misses, blocks: np.ndarray, given: Any, size: int
+    model: Model,
+    name: str,
+    residuals: Residuals,
+    blocks: np.ndarray,
+    given: list[float] | None,
+    size: int,
 ) -> tuple[Estimate, bool]:
     """The best value, within those that are not clearly worse; and whether these are bounded."""
     declared, now = flattened(model)[name]
@@ -25,8 +29,8 @@ def scan(
         for value in set(values) - tried.keys():
             with contextlib.suppress(ValueError):  # out of range, or at odds with another parameter
                 candidate = model.replace(**{name: value})
-                if np.isfinite(found := misses(candidate)).all():
-                    tried[value] = found.astype(np.float32)
+                if np.isfinite(errors := residuals(candidate)).all():
+                    tried[value] = errors.astype(np.float32)
 
     trial(_usual(declared, now, size) if given is None else given)
     if not tried:
@@ -63,9 +67,11 @@ def _ranked(
     tied = np.flatnonzero(totals <= totals.min() * (1 + 1e-9))
     best, good = tied[len(tied) // 2], tied.tolist()
     for k, value in enumerate(values):
-        # Of the excess in squared misses, only this cross term could be luck.
-        luck = 2 * (tried[values[best]] * (tried[value] - tried[values[best]])).sum(1, dtype=float)
-        error = np.linalg.norm(np.add.reduceat(luck, blocks))
+        # Of the excess in squared residuals, only this cross term could be due to chance.
+        cross_term = 2 * (tried[values[best]] * (tried[value] - tried[values[best]])).sum(
+            1, dtype=float
+        )
+        error = np.linalg.norm(np.add.reduceat(cross_term, blocks))
         if totals[k] - totals[best] <= stdtrit(len(blocks) - 1, 0.975) * error:
             good.append(k)
     return values, best, min(good), max(good)

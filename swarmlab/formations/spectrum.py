@@ -7,6 +7,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import svds
 
+from swarmlab.formations.balancing import balanced
+
 
 def blocks(jacobian: np.ndarray) -> list[np.ndarray]:
     """The strongly connected sets of variables. The matrix is block triangular over them."""
@@ -14,15 +16,32 @@ def blocks(jacobian: np.ndarray) -> list[np.ndarray]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
-def eigenvalues(jacobian: np.ndarray, error: float) -> np.ndarray:
+def eigenvalues(jacobian: np.ndarray, error: float) -> tuple[np.ndarray, float]:
     """All eigenvalues, the least stable first, for entries known to within `error`.
 
     A chain repeats one block, so its Jacobian is defective and a dense solver scatters each
     eigenvalue over a circle. Solving the diagonal blocks one at a time avoids that.
+
+    The second result is 0 or, if rounding moves the real parts visibly, by how much.
     """
-    parts = [_of_block(jacobian[np.ix_(block, block)], error) for block in blocks(jacobian)]
+    parts, uncertainty = [], 0.0
+    for indices in blocks(jacobian):
+        block = jacobian[np.ix_(indices, indices)]
+        large = len(block) > 8  # a smaller block cannot be lopsided enough to matter
+        block = balanced(block) if large else block
+        parts.append(_of_block(block, error))
+        if large:
+            uncertainty = max(uncertainty, _sensitivity(block, parts[-1], error))
     values = np.concatenate(parts)
-    return values[np.lexsort((-values.imag, -values.real))]
+    return values[np.lexsort((-values.imag, -values.real))], uncertainty
+
+
+def _sensitivity(block: np.ndarray, values: np.ndarray, error: float) -> float:
+    """How far a perturbation a little above rounding moves the real parts, if that is visible."""
+    scale = abs(block).max()
+    noise = np.random.default_rng(0).normal(size=block.shape) * 1e-14 * scale
+    moved = abs(np.sort(_of_block(block + noise, error).real) - np.sort(values.real)).max()
+    return float(moved) if moved > 1e-3 * scale else 0.0
 
 
 def _of_block(block: np.ndarray, error: float) -> np.ndarray:
@@ -53,7 +72,19 @@ def modes(jacobian: np.ndarray, values: np.ndarray) -> np.ndarray:
     for square, form in forms:
         triangular[square] = np.triu(form)
     found, vectors = np.linalg.eig(triangular)
-    return csr_array(basis) @ vectors[:, linear_sum_assignment(abs(values[:, None] - found))[1]]
+    order = linear_sum_assignment(abs(values[:, None] - found))[1]
+    vectors = csr_array(basis) @ vectors[:, order]
+    # Where only balancing found the eigenvalue, one step of inverse iteration finds its vector.
+    scale = abs(jacobian).max()
+    if (missed := np.flatnonzero(abs(values - found[order]) > 1e-6 * scale)).size:
+        form, basis = scipy.linalg.schur(jacobian, output="complex")
+        start = np.random.default_rng(0).normal(size=len(form))
+        for k in missed:
+            shifted = form - (values[k] + 1e-14 * scale) * np.eye(len(form))
+            vector = basis @ scipy.linalg.solve_triangular(shifted, start)
+            if np.isfinite(length := scipy.linalg.norm(vector, check_finite=False)):
+                vectors[:, k] = vector / length
+    return vectors
 
 
 def largest_growth(jacobian: np.ndarray, values: np.ndarray) -> float:

@@ -2,16 +2,16 @@
 
 import dataclasses
 import functools
-from typing import Any
+import warnings
 
 import numpy as np
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
-from swarmlab.formations import linearise, spectrum
+from swarmlab.formations import spectrum
+from swarmlab.formations.linearise import Linearisation
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import rules
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +60,7 @@ class Stability:
             "; on a switching surface, so this holds on one side only" if self.switching else ""
         )
 
-    def _repr_png_(self) -> Any:
+    def _repr_png_(self) -> bytes:
         from swarmlab.plot.eigenvalues import spectrum_png
 
         return spectrum_png(self)
@@ -73,19 +73,35 @@ def stability(
 
     The state is a formation if its residual is at most `tolerance`. It is then unstable if an
     eigenvalue's real part is positive, stable if only translations are neutral, and otherwise
-    marginal. A real part counts as zero within 1e-10 ‖J‖ + 100 × residual.
+    marginal. A real part counts as zero within 1e-10 ‖J‖ + 100 × residual. It warns if the
+    tolerance is too coarse for the model's rates, or if rounding moves the eigenvalues.
 
     Args:
         graph: `graph[i]` lists whom animal i attends to. By default the model's rule decides.
     """
     tolerance = checks.number("tolerance", tolerance, above=0)
-    model, state = linearise.prepared(model, state, "state")
-    fixed = rules.fixed(model, graph, state.size)
-    found = linearise.held_links(model, state, fixed)
-    jacobian, residual = linearise.jacobian(model, state, found)
-    error = 100 * residual if residual <= tolerance else 0.0
+    here = Linearisation(model, state, graph, "state")
+    jacobian, residual = here.jacobian, here.residual
+    formation = residual <= tolerance
+    if formation and here.only_slow():
+        warnings.warn(
+            f"The tolerance {tolerance:g} is too coarse for a model this slow: the residual, "
+            f"{residual:.3g}, is large beside its rates, so this is probably not a formation. "
+            "Pass a smaller tolerance, or use a longer unit of time.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    error = 100 * residual if formation else 0.0
     band = 1e-10 * np.abs(jacobian).sum(axis=1).max() + error
-    values = spectrum.eigenvalues(jacobian, error)
+    values, uncertainty = spectrum.eigenvalues(jacobian, error)
+    if uncertainty:
+        warnings.warn(
+            f"The eigenvalues cannot be trusted: a change of the Jacobian as small as rounding "
+            f"moves them by {uncertainty:.2g}, as when a long group is coupled far more strongly "
+            "one way than the other. Check the verdict with a smaller group, or with simulate.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     neutral = int(np.count_nonzero(abs(values.real) <= band))
     shifted = (
         jacobian[:, : state.position.size].reshape(len(jacobian), *state.position.shape).sum(axis=1)
@@ -93,11 +109,10 @@ def stability(
     translations = np.count_nonzero(
         np.linalg.svd(shifted, compute_uv=False) <= band * state.size**0.5
     )
-    if residual > tolerance:
+    if not formation:
         verdict = "not a formation"
     elif values[0].real > band:
         verdict = "unstable"
     else:
         verdict = "stable" if neutral <= translations else "marginal"
-    switching = linearise.switching(model, state, fixed, found)
-    return Stability(verdict, residual, jacobian, values, neutral, switching, band)
+    return Stability(verdict, residual, jacobian, values, neutral, here.switching(), band)

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from swarmlab.core import checks
 from swarmlab.measure.frames import Frames
+from swarmlab.system import machine
 
 
 def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -28,7 +29,10 @@ def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.n
 def _edges(frames: Frames, spread: Any, bins: Any) -> np.ndarray:
     if np.ndim(bins) == 0:
         reach = frames.box / 2 if frames.box else spread or 1.0
-        return np.linspace(0, reach, checks.count("bins", bins, at_least=1) + 1)
+        count = checks.count("bins", bins, at_least=1)
+        needed = 8.0 * count * (len(frames.position) + 16)  # the result, and one frame's sums
+        machine.must_fit(needed, f"{count:,} bins", "Use fewer.")
+        return np.linspace(0, reach, count + 1)
     edges = checks.array("bins", bins)
     if edges.ndim != 1 or len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
         raise ValueError(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.geometry import EDGE, Key, Vectors, capped, dot, norm, shortest, unit
+from swarmlab.core.geometry import EDGE, Key, Scalar, Vectors, capped, dot, norm, shortest, unit
 from swarmlab.core.model import Discrete, ball, headings
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
@@ -80,7 +80,7 @@ class BernardiScianna(Discrete):
         given = self.repulsion, self.alignment, self.attraction, self.escape
         return [jnp.reshape(w(state.time) if callable(w) else w, (-1, 1)) for w in given]
 
-    def step(self, state: State, mates: dict[str, Neighbours], dt: Array, key: Key) -> State:
+    def step(self, state: State, mates: dict[str, Neighbours], dt: Scalar, key: Key) -> State:
         repulsion, alignment, attraction, escape = self.weights(state)
         heading = unit(state.velocity)
         near, middle, far = (mates[zone] for zone in ("repulsion", "alignment", "attraction"))
@@ -107,7 +107,7 @@ class BernardiScianna(Discrete):
         velocity = speed * self._turned(heading, wish, dt)
         return State(state.position + dt * velocity, velocity)
 
-    def _turned(self, heading: Vectors, wish: Vectors, dt: Array) -> Vectors:
+    def _turned(self, heading: Vectors, wish: Vectors, dt: Scalar) -> Vectors:
         """The exact solution of τ dn/dt = ω − (ω · n) n over one step, for constant ω."""
         aim = _direction(wish)
 

@@ -1,9 +1,8 @@
 """Reynolds' boids (1987), in the form of Mesa's example."""
 
 import numpy as np
-from jaxtyping import Array
 
-from swarmlab.core.geometry import Key, unit
+from swarmlab.core.geometry import Key, Scalar, unit
 from swarmlab.core.model import Discrete, periodic, scattered
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
@@ -30,7 +29,7 @@ class Boids(Discrete):
     def attends_to(self) -> Rule:
         return Within(self.vision)
 
-    def step(self, state: State, mates: Neighbours, dt: Array, key: Key) -> State:
+    def step(self, state: State, mates: Neighbours, dt: Scalar, key: Key) -> State:
         heading = unit(state.velocity)
         pull = self.cohere - self.separate * (mates.squared_distance < self.separation**2)
         steer = mates.mean(pull[..., None] * mates.offset + self.match * mates.theirs(heading))

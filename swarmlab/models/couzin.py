@@ -3,9 +3,8 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from swarmlab.core.geometry import EDGE, Key, dot, turned, unit
+from swarmlab.core.geometry import EDGE, Key, Scalar, dot, turned, unit
 from swarmlab.core.model import Discrete, ball, headings
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
@@ -54,7 +53,7 @@ class Couzin(Discrete):
     def attends_to(self) -> Rule:
         return Within(self.repulsion_radius + self.orientation_width + self.attraction_width)
 
-    def step(self, state: State, mates: Neighbours, dt: Array, key: Key) -> State:
+    def step(self, state: State, mates: Neighbours, dt: Scalar, key: Key) -> State:
         heading, (angle_key, side_key, tie_key) = unit(state.velocity), jax.random.split(key, 3)
         near = mates.within(self.repulsion_radius)
         edge = -jnp.cos(jnp.radians(self.blind_angle) / 2) - EDGE

@@ -3,9 +3,8 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from swarmlab.core.geometry import Key, Vectors, capped, turned
+from swarmlab.core.geometry import Key, Scalar, Vectors, capped, turned
 from swarmlab.core.model import FirstOrder
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
@@ -91,7 +90,7 @@ class CristianiFrascaPiccoli(FirstOrder):
         total = self.cohesion * pulling.sum(pulling.offset) - pushing.sum(push, pushing.offset)
         return capped(total, self.max_speed)  # eq. 2
 
-    def noisy(self, rate: Vectors, dt: Array, key: Key) -> Vectors:
+    def noisy(self, rate: Vectors, dt: Scalar, key: Key) -> Vectors:
         def turn() -> Vectors:
             angle_key, side_key = jax.random.split(key)
             share = jax.random.uniform(angle_key, (len(rate),), minval=-1, maxval=1)

@@ -1,30 +1,13 @@
 """Pearce and Turner (2014), arXiv:1407.2234."""
 
-import functools
-from collections.abc import Callable
-
 import jax
 import numpy as np
-from jaxtyping import Array
 
-from swarmlab.core.geometry import Key, unit
+from swarmlab.core.geometry import Key, Scalar, unit
 from swarmlab.core.model import Discrete, ball, headings
 from swarmlab.core.parameters import added, parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Delaunay, Neighbours, Rule
-
-
-def _in_either_order(step: Callable[..., State]) -> Callable[..., State]:
-    """With `turn_first`, a bird moves along the heading that `step` has just chosen."""
-
-    @functools.wraps(step)
-    def ordered(
-        self: "PearceTurner", state: State, mates: Neighbours, dt: Array, key: Key
-    ) -> State:
-        after = step(self, state, mates, dt, key)
-        return State(state.position + after.velocity, after.velocity) if self.turn_first else after
-
-    return ordered
 
 
 class PearceTurner(Discrete):
@@ -56,8 +39,7 @@ class PearceTurner(Discrete):
     def attends_to(self) -> Rule:
         return Delaunay()
 
-    @_in_either_order
-    def step(self, state: State, mates: Neighbours, dt: Array, key: Key) -> State:
+    def step(self, state: State, mates: Neighbours, dt: Scalar, key: Key) -> State:
         heading = unit(state.velocity)
         surface = mates.where(mates.theirs(mates.on_hull))
         share = self.edge * mates.on_hull[:, None]  # eq. 4
@@ -67,7 +49,9 @@ class PearceTurner(Discrete):
         # Single precision is ample for a random direction, and XLA draws it much faster.
         random = unit(jax.random.normal(key, heading.shape, "float32").astype(float))
         velocity = (1 - self.noise) * unit(wish) + self.noise * random  # eq. 2
-        return State(state.position + self.speed * heading, self.speed * unit(velocity))  # eq. 1
+        velocity = self.speed * unit(velocity)
+        move = velocity if self.turn_first else self.speed * heading
+        return State(state.position + move, velocity)  # eq. 1
 
     def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:
         position = ball(size, dimension, size ** (1 / dimension), rng)

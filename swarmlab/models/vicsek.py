@@ -2,9 +2,8 @@
 
 import jax
 import numpy as np
-from jaxtyping import Array
 
-from swarmlab.core.geometry import Key, turned, unit
+from swarmlab.core.geometry import Key, Scalar, turned, unit
 from swarmlab.core.model import Discrete, periodic, scattered
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
@@ -38,7 +37,7 @@ class Vicsek(Discrete):
     def attends_to(self) -> Rule:
         return Within(self.radius)
 
-    def step(self, state: State, mates: Neighbours, dt: Array, key: Key) -> State:
+    def step(self, state: State, mates: Neighbours, dt: Scalar, key: Key) -> State:
         heading, (angle_key, side_key) = unit(state.velocity), jax.random.split(key)
         mean = unit(heading + mates.sum(mates.theirs(heading)), otherwise=heading)
         turn = self.noise * (jax.random.uniform(angle_key, (state.size,)) - 0.5)

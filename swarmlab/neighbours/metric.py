@@ -47,8 +47,11 @@ class Within(Rule):
             )
         return everyone.within(self.radius, self.beyond)
 
-    def searches(self, state: State, box: float | None) -> bool:
+    def _check_box(self, box: float | None) -> None:
         _check_reach(self.radius, box)
+
+    def searches(self, state: State, box: float | None) -> bool:
+        self._check_box(box)
         if state.size <= CROSSOVER / 2:
             return False
         from swarmlab.neighbours.search import cells
@@ -116,8 +119,11 @@ class Nearest(Rule):
         )
         return zone.where(key <= zone.own(last))
 
+    def _check_box(self, box: float | None) -> None:
+        _check_reach(self.or_within, box)
+
     def searches(self, state: State, box: float | None) -> bool:
-        _check_reach(self.or_within or 0, box)
+        self._check_box(box)
         count = min(self.count, state.size - 1)
         machine.must_fit(
             48.0 * count * state.size, f"{count:,} neighbours for each animal", "Use fewer."
@@ -142,8 +148,10 @@ class Nearest(Rule):
         return tree.nearest(state.position, facing, int(self.count), zone, box, TIE_BITS)
 
 
-def _check_reach(radius: float, box: float | None) -> None:
-    if box is not None and radius > box / 2:
+def _check_reach(radius: float | None, box: float | None) -> None:
+    if box is None or radius is None or checks.traced((radius, box)):
+        return
+    if radius > box / 2:
         raise ValueError(
             f"The interaction radius {radius:g} is more than half the box of {box:g}, so an animal "
             f"would meet a mate from both sides. Use a box of at least {2 * radius:g}."

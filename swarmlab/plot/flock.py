@@ -63,7 +63,8 @@ def _as_run(run: xr.Dataset | State) -> xr.Dataset:
     if not isinstance(run, State):
         return run
     velocity = np.zeros_like(run.position) if run.velocity is None else run.velocity
-    return dataset.dataset(np.array([run.time]), run.position[None], velocity[None], {}, {})
+    arrays = {"position": run.position[None], "velocity": velocity[None]}
+    return dataset.dataset(np.array([run.time]), arrays, {}, {})
 
 
 def _padded(values: np.ndarray, width: int) -> np.ndarray:

@@ -1,43 +1,106 @@
-"""Compiling a function of a model so that changing a number compiles nothing."""
+"""The one way to compile a function of a model, and the one way to tell that its code changed.
+
+A model's numbers are arguments of the compiled program, so changing one compiles nothing. All else
+that its equation reads, such as a global or a helper, is frozen into the program. So a program is
+kept under the `signature` of what the model computes.
+"""
 
 import functools
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
+from jax.tree_util import PyTreeDef
+from jaxtyping import PyTree
 
-from swarmlab.simulation.fingerprint import fingerprint
+from swarmlab.simulation.digest import digest
 
 # On a CPU these passes split small sums into slow pieces, and spread one run over the cores that
 # a sweep wants for other runs. An option that this XLA does not know is left out.
-_OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, str | int] = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # one thread, no hand-offs
     "xla_cpu_prefer_vector_width": 512,
 }
-_BRIEF = {"xla_backend_optimization_level": 0}
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+
+Signatures = dict[Hashable, str]
 
 
-@functools.cache
-def _options() -> dict[str, Any]:
-    known = {}
-    for name, value in _OPTIONS.items():
-        try:
-            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+def compiled(
+    function: Callable[..., Any], first: PyTree, code: str, *, optimise: bool = True
+) -> Callable[..., Any]:
+    """`function`, compiled and bound to its first argument.
 
-
-def _split(tree: Any) -> tuple[list[Any], Hashable]:
-    """A tree's numbers, and the rest of it: flags, choices, functions, structure.
-
-    Single numbers are packed into two arrays, since each argument of a call has its price.
+    Args:
+        first: a tree that holds a model. Its numbers are traced, and the rest of it is static.
+        code: a `signature` that covers all that `function` uses of the model.
+        optimise: False for work so small that optimising it would take longer than doing it.
     """
+    numbers, static = _split(first)
+    program = _jitted(function, static, code, optimise, nested := transforming())
+    return functools.partial(program, numbers if nested else jax.device_put(numbers))
+
+
+def signature(
+    function: Callable[..., Any], first: PyTree, *args: PyTree, known: Signatures | None = None
+) -> str:
+    """A digest of what `function(first, *args)` computes, whatever the numbers in its arguments.
+
+    The function is traced anew, which sees every edit wherever it was made. The package's own
+    models read nothing that a user edits, so they are not traced, and their signature is empty.
+
+    Args:
+        known: signatures to reuse and add to, for as long as no code can change, as in one sweep.
+    """
+    if _is_the_packages_own(first):
+        return ""
+    numbers, static = _split(first)
+    leaves, structure = jax.tree.flatten((numbers, args))
+    key = function, static, structure, tuple(map(np.shape, leaves))
+    known = {} if known is None else known
+    if key not in known:
+        known[key] = digest(jax.make_jaxpr(_of_numbers(function, static))(numbers, *args))
+    return known[key]
+
+
+def transforming() -> bool:
+    """Whether this call is inside one of JAX's transformations, such as jit, grad or vmap."""
+    now = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return now != get_opaque_trace_state()
+
+
+def _is_the_packages_own(tree: PyTree) -> bool:
+    """Whether `tree` holds only numbers, text and swarmlab's classes with their own methods."""
+    code: list[object] = []
+
+    def note_class(node: object) -> bool:
+        if isinstance(node, eqx.Module):
+            ancestors = type(node).__mro__[: type(node).__mro__.index(eqx.Module)]
+            members = (member for cls in ancestors for member in vars(cls).values())
+            code.extend([*ancestors, *filter(callable, members)])
+        return False
+
+    leaves = jax.tree.leaves(tree, is_leaf=note_class)
+    return all(eqx.is_array_like(leaf) or isinstance(leaf, str) for leaf in leaves) and all(
+        str(getattr(part, "__module__", "")).startswith("swarmlab.") for part in code
+    )
+
+
+class _Static(NamedTuple):
+    """A tree without its numbers. A slot is a number's kind and place, or "" and a static leaf."""
+
+    structure: PyTreeDef
+    slots: tuple[tuple[str, Any], ...]
+
+
+def _split(tree: PyTree) -> tuple[dict[str, Any], _Static]:
+    """Single numbers are packed into two arrays, since each argument of a call has its price."""
     leaves, structure = jax.tree.flatten(tree)
     packed: dict[str, list[Any]] = {"float": [], "int": [], "array": []}
     slots = []
@@ -51,23 +114,17 @@ def _split(tree: Any) -> tuple[list[Any], Hashable]:
             continue
         slots.append((kind, len(packed[kind])))
         packed[kind].append(leaf)
-    numbers = [np.array(packed["float"], float), np.array(packed["int"], np.int64), packed["array"]]
-    return numbers, (structure, tuple(slots))
+    arrays = {"float": np.array(packed["float"], float), "int": np.array(packed["int"], np.int64)}
+    return packed | arrays, _Static(structure, tuple(slots))
 
 
-def _join(numbers: list[Any], rest: Any) -> Any:
-    structure, slots = rest
-    packed = dict(zip(["float", "int", "array"], numbers, strict=True))
-    return jax.tree.unflatten(structure, [packed[kind][at] if kind else at for kind, at in slots])
+def _of_numbers(function: Callable[..., Any], static: _Static) -> Callable[..., Any]:
+    """A new function, which JAX has never traced, that takes the numbers of a split tree."""
 
-
-@functools.lru_cache(maxsize=256)
-def _jitted(
-    function: Callable[..., Any], rest: Hashable, brief: bool, _: str
-) -> Callable[..., Any]:
-    def run(numbers: list[Any], *args: Any) -> Any:
+    def run(numbers: dict[str, Any], *args: PyTree) -> PyTree:
+        leaves = [numbers[kind][at] if kind else at for kind, at in static.slots]
         try:
-            return function(_join(numbers, rest), *args)
+            return function(jax.tree.unflatten(static.structure, leaves), *args)
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise TypeError(
                 "JAX cannot trace this model's equation, or one of its functions. Use jax.numpy "
@@ -84,30 +141,25 @@ def _jitted(
             ) from error
 
     run.__name__ = function.__name__
-    return jax.jit(run, compiler_options=_options() | (_BRIEF if brief else {}))
+    return run
 
 
-def _user_code(tree: Any) -> str:
-    """A digest of the user's own classes and functions, whose globals a compilation freezes."""
-    own: list[Any] = []
-
-    def note(node: Any) -> bool:
-        if isinstance(node, eqx.Module) and not type(node).__module__.startswith("swarmlab."):
-            own.append(type(node))
-        return False
-
-    functions = [leaf for leaf in jax.tree.leaves(tree, is_leaf=note) if callable(leaf)]
-    return fingerprint([own, functions]) if own or functions else ""
-
-
-def compiled(
-    function: Callable[..., Any], first: Any, *, brief: bool = False
+@functools.lru_cache(maxsize=256)
+def _jitted(
+    function: Callable[..., Any], static: _Static, _code: str, optimise: bool, nested: bool
 ) -> Callable[..., Any]:
-    """`function` compiled and bound to its first argument, a tree that holds a model.
+    # JAX takes options only for the outermost jit.
+    options = {} if nested else _known_options() | ({} if optimise else _UNOPTIMISED)
+    return jax.jit(_of_numbers(function, static), compiler_options=options)
 
-    `brief` is for work so small that optimising it would take longer than doing it.
-    """
-    numbers, rest = _split(first)
-    return functools.partial(
-        _jitted(function, rest, brief, _user_code(first)), jax.device_put(numbers)
-    )
+
+@functools.cache
+def _known_options() -> dict[str, str | int]:
+    known = {}
+    for name, value in _OPTIONS.items():
+        try:
+            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known

@@ -5,7 +5,7 @@ from typing import Any
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.simulation import rules
-from swarmlab.simulation.setup import check_model, checked_state
+from swarmlab.simulation.arguments import check_model, checked_state
 
 
 def attends_to(model: Model, state: State) -> dict[Any, Any]:
@@ -16,7 +16,7 @@ def attends_to(model: Model, state: State) -> dict[Any, Any]:
     check_model(model)
     state = checked_state(model, state, "state")
     graphs: dict[str, dict[int, list[int]]] = {}
-    for name, links in rules.links(model, state, {}).items():
+    for name, links in rules.all_links(model, state, {}).items():
         graphs[name] = {own: [] for own in range(state.size)}
         for own, mate in sorted(links.pairs().tolist()):
             graphs[name][own].append(mate)

@@ -5,13 +5,15 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from swarmlab.core.dataset import dataset
 from swarmlab.simulation import stepping
 from swarmlab.simulation.setup import Setup
-from swarmlab.simulation.stepping import Stretch
+from swarmlab.simulation.stepping import Batch
 
 Measure = Callable[[xr.Dataset], Any]
 Measures = Iterable[Measure] | Mapping[str, Measure]
@@ -43,12 +45,16 @@ def _name(measure: Any) -> str:
 
 def keep(run: Setup, stops: np.ndarray, cancel: threading.Event | None = None) -> xr.Dataset:
     """The dataset of the frames at `stops`."""
-    position = np.empty((len(stops), *run.state.position.shape))
-    velocity, step, done = np.empty_like(position), stops.copy(), 0
+    arrays: dict[str, np.ndarray] = {}
+    step, done = stops.copy(), 0
     for batch in stepping.frames(run, stops, cancel):
         part = slice(done, done := done + len(batch.step))
-        step[part], position[part], velocity[part] = batch[:3]
-    return _dataset(run, Stretch(step[:done], position[:done], velocity[:done], [], batch.ended))
+        step[part] = batch.step
+        for name, values in batch.arrays.items():
+            if name not in arrays:
+                arrays[name] = np.empty((len(stops), *values.shape[1:]))
+            arrays[name][part] = values
+    return _dataset(run, Batch(step, arrays, []).part(0, done)._replace(ended=batch.ended))
 
 
 def measure(
@@ -81,10 +87,8 @@ def measure(
         unchecked &= len(wanted) < 2
     assert first is not None
     last = batch.part(-1, None)._replace(ended=batch.ended)
-    both = [np.concatenate(pair) for pair in zip(first[:3], last[:3], strict=True)]
-    result = _dataset(
-        run, Stretch(both[0], both[1], both[2], [], last.ended) if run.steps else last
-    )
+    both = jax.tree.map(lambda *ends: np.concatenate(ends), first[:2], last[:2])
+    result = _dataset(run, Batch(both[0], both[1], [], last.ended) if run.steps else last)
     result.encoding.clear()
     values = {name: _joined(parts) for name, parts in series.items()}
     for name in measures.keys() - series.keys():
@@ -98,7 +102,7 @@ def _check_framewise(name: str, among_others: xr.DataArray, alone: Any) -> None:
     a, b = (
         v.isel(time=slice(-1, None), missing_dims="ignore") for v in (among_others, reduced(alone))
     )
-    if a.shape != b.shape or not np.allclose(a, b, equal_nan=True):
+    if not agree(a, b):
         raise ValueError(
             f"The measure {name} combines several frames, but one that is taken while running must "
             "treat each on its own. "
@@ -107,12 +111,23 @@ def _check_framewise(name: str, among_others: xr.DataArray, alone: Any) -> None:
         )
 
 
+def agree(a: xr.DataArray, b: xr.DataArray, rtol: float = 1e-5, atol: float = 1e-8) -> bool:
+    """Whether two results have the same numbers under the same labels, in whatever order."""
+    try:
+        a, b = xr.align(a, b.transpose(*a.dims), join="outer")
+    except ValueError:  # they have other dimensions, or other lengths and no labels
+        return False
+    return np.allclose(a, b, rtol, atol, equal_nan=True)
+
+
 def reduced(value: Any) -> xr.DataArray:
     """A measure's result as its mean over the individuals that are present."""
+    if isinstance(value, pd.Series):
+        value = value.rename_axis([name or "label" for name in value.index.names]).to_xarray()
     if not isinstance(value, xr.DataArray):
         if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
             raise TypeError(
-                f"A measure must return a number or a DataArray, but gave {value!r:.60}"
+                f"A measure must return a number, a DataArray or a Series, but gave {value!r:.60}"
             )
         return xr.DataArray(float(value))
     return value.mean("individual", keep_attrs=True) if "individual" in value.dims else value
@@ -122,11 +137,11 @@ def _joined(parts: list[xr.DataArray]) -> xr.DataArray:
     return parts[0] if len(parts) == 1 else xr.concat(parts, "time", join="outer")
 
 
-def _dataset(run: Setup, frames: Stretch) -> xr.Dataset:
+def _dataset(run: Setup, frames: Batch) -> xr.Dataset:
     time = run.time(frames.step)
     attrs = run.attrs() | {"ended": frames.ended or "duration", "ended_at": float(time[-1])}
     roles = {name: np.asarray(mask, bool) for name, mask in run.model.roles(run.state.size).items()}
-    result = dataset(time, frames.position, frames.velocity, attrs, roles)
+    result = dataset(time, frames.arrays, attrs, roles)
     if any(frames.meshes):
-        result.encoding["meshes"] = frames.position, frames.meshes
+        result.encoding["meshes"] = frames.arrays["position"], frames.meshes
     return result

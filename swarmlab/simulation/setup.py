@@ -10,14 +10,16 @@ import jax
 import numpy as np
 
 from swarmlab.core import checks
-from swarmlab.core.geometry import wrapped
 from swarmlab.core.mates import only_searches
-from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
-from swarmlab.core.parameters import check_simplex, declarations, describe
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.model import Discrete, Model
+from swarmlab.core.parameters import check_simplex, describe
+from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import rules
-from swarmlab.simulation.integrators import METHODS, Method
+from swarmlab.simulation import arguments, rules
+from swarmlab.simulation.compiling import Signatures
+from swarmlab.simulation.integrators import Method
+from swarmlab.simulation.probe import step_signature
+from swarmlab.system import machine
 from swarmlab.system.version import __version__
 
 Start = State | Callable[[int, np.random.Generator], State] | None
@@ -32,15 +34,20 @@ class Setup:
     duration: float
     dt: float
     seed: int
-    fixed: rules.Found
+    fixed: rules.LinksByRule
     method: Method
+    signatures: Signatures | None = None  # which the runs of one sweep share
+
+    def signature(self) -> str:
+        """A digest of what the model's step computes in this run."""
+        return step_signature(self.model, self.state, self.fixed, known=self.signatures)
 
     @property
     def steps(self) -> int:
         """The number of steps. The last is shorter if dt does not divide the duration."""
         return math.ceil(self.duration / self.dt * (1 - 1e-12))
 
-    def time(self, step: Any) -> Any:
+    def time(self, step: int | np.ndarray) -> np.ndarray:
         """The time after a number of steps, without the digits that rounding adds."""
         elapsed = np.round(
             step * self.dt, 12 - math.floor(math.log10(self.dt * max(self.steps, 1)))
@@ -91,96 +98,50 @@ def setup(
     graph: Graph | None = None,
     method: str | None = None,
     tolerance: float = 1e-8,
+    signatures: Signatures | None = None,
 ) -> Setup:
     """Check `simulate`'s arguments, and fill in the model's usual values."""
-    check_model(model)
-    seed = checks.count("seed", seed, at_least=0, at_most=2**63)
+    arguments.check_model(model)
+    seed = arguments.checked_seed(seed)
     duration = checks.number("duration", duration, at_least=0)
-    if isinstance(model, Continuous):
-        method = checks.choice("method", model.usual_method if method is None else method, METHODS)
-    else:
-        method = checks.choice("method for a discrete model", method or "map", ["map"])
-    if (
-        method == "dopri5"
-        and dt is None
-        and not any(map(only_searches, rules.rules(model).values()))
-    ):
-        # The solver picks its own steps between frames.
+    tolerance = checks.number("tolerance", tolerance, at_least=1e-14)
+    state = arguments.checked_state(model, _start(model, start, size, dimension, seed), "start")
+    method = arguments.checked_method(model, method, state)
+    searches = any(map(only_searches, rules.named(model).values()))
+    if method == "dopri5" and dt is None and not searches:  # the solver picks its own steps
         dt = (
             (duration / 100 or None)
             if save_every is None
             else checks.number("save_every", save_every, above=0)
         )
-    dt = checks.number("dt", model.usual_dt if dt is None else dt, above=0)
+    dt = arguments.checked_dt(model, dt)
     if duration / dt > 1e15:
         raise ValueError(f"duration {duration:g} is more than 1e15 steps of dt {dt:g}")
     if isinstance(model, Discrete) and not model.any_dt:
-        if dt != model.usual_dt:
-            name = type(model).__name__
-            raise ValueError(f"dt must be {model.usual_dt:g} for the map {name}, but got {dt:g}")
         checks.count("duration / dt", round(duration / dt, 9))
-    state = checked_state(model, _start(model, start, size, dimension, seed), "start")
     if any(callable(value) for value in model.parameters().values()):
         for time in np.linspace(state.time, state.time + duration, 101):
             check_simplex(model, time)
     fixed = rules.fixed(model, graph, state.size)
-    if method == "dopri5":
-        _check_quiet(model, state)
-    tolerance = checks.number("tolerance", tolerance, at_least=1e-14)
-    return Setup(model, state, duration, dt, seed, fixed, Method(str(method), tolerance))
+    return Setup(model, state, duration, dt, seed, fixed, Method(method, tolerance), signatures)
 
 
-def _check_quiet(model: Any, state: State) -> None:
-    if type(model).noisy is not Continuous.noisy:
-        ones = jax.numpy.ones(state.position.shape)
-        if (model.noisy(ones, model.usual_dt, jax.random.key(0)) != ones).any():
-            raise ValueError("method 'dopri5' cannot take noise: turn it off, or use 'euler'")
-
-
-def check_model(model: Any) -> None:
-    """Refuse anything but a model that has been built."""
-    if not isinstance(model, Continuous | Discrete):
-        hint = f": call it, as in {model.__name__}()" if isinstance(model, type) else ""
-        raise TypeError(f"model must be a swarmlab model, but got {model!r:.80}{hint}")
-
-
-def checked_state(model: Model, state: Any, name: str) -> State:
-    """`state`, if it suits the model, inside the box and with a velocity."""
-    kind = type(model).__name__
-    if not isinstance(state, State):
-        raise TypeError(
-            f"{name} must be a State(position, velocity), but got {type(state).__name__}"
-        )
-    if state.dimension not in model.dimensions:
-        allowed = " or ".join(map(str, model.dimensions))
-        raise ValueError(f"{name} has dimension {state.dimension}, but {kind} works in {allowed}")
-    if state.velocity is None and not isinstance(model, FirstOrder):
-        raise ValueError(
-            f"{name} has no velocity, which {kind} needs: use State(position, velocity)"
-        )
-    for key, value in model.parameters().items():
-        form = declarations(type(model))[key].kind
-        if form == "varying" and np.ndim(value) and len(value) != state.size:
-            raise ValueError(f"{key} has {len(value)} values, but there are {state.size} animals")
-        if form == "vector" and np.ndim(value) and len(value) != state.dimension:
-            raise ValueError(f"{key} is {value}, but {name} has dimension {state.dimension}")
-    position = wrapped(np.asarray(state.position), model.box)
-    velocity = np.zeros_like(position) if state.velocity is None else np.asarray(state.velocity)
-    return unchecked(position, velocity, np.float64(state.time))
-
-
-def _start(model: Model, start: Start, size: Any, dimension: Any, seed: int) -> Any:
+def _start(model: Model, start: Start, size: int | None, dimension: int | None, seed: int) -> State:
     if size is not None:
         size = checks.count("size", size, at_least=1, at_most=10**8)
     if dimension is not None:
         dimension = checks.choice(
             "dimension", checks.count("dimension", dimension), model.dimensions
         )
+    vectors = [v for v in model.parameters().values() if isinstance(v, tuple)]
+    usual = len(vectors[0]) if vectors and len(vectors[0]) <= 3 else model.usual_dimension
+    usual = usual if usual in model.dimensions else model.dimensions[0]
+    if size is not None and not isinstance(start, State):
+        # A run holds about sixteen arrays of the state's shape at once.
+        needed = 16 * 8.0 * size * (dimension or usual)
+        machine.must_fit(needed, f"A run of {size:,} animals", "Use a smaller size.")
     rng = np.random.default_rng(seed)
     if start is None:
-        vectors = [v for v in model.parameters().values() if isinstance(v, tuple)]
-        usual = len(vectors[0]) if vectors and len(vectors[0]) <= 3 else model.usual_dimension
-        usual = usual if usual in model.dimensions else model.dimensions[0]
         return model.start(size or model.usual_size, dimension or usual, rng)
     state = start(size or model.usual_size, rng) if callable(start) else start
     for name, asked in {"size": size, "dimension": dimension}.items():

@@ -9,10 +9,12 @@ from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import recording
+from swarmlab.simulation.arguments import outside_transformations
 from swarmlab.simulation.setup import Setup, Start, setup
 from swarmlab.system import machine
 
 
+@outside_transformations
 def simulate(
     model: Model,
     start: Start = None,

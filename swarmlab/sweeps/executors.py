@@ -2,30 +2,66 @@
 
 import concurrent.futures as futures
 import contextlib
+import dataclasses
 import functools
 import itertools
 import os
 import pickle
 import threading
-from collections.abc import Generator, Iterable
-from typing import Any
+import uuid
+from collections.abc import Generator, Iterable, Sequence
+from typing import TYPE_CHECKING
 
+from swarmlab.core import checks
 from swarmlab.sweeps.jobs import Job, Outcome, Point
+from swarmlab.system import machine
+
+if TYPE_CHECKING:
+    import distributed
 
 Task = tuple[tuple[int, int], Point, int]  # (point's index, run's number), point, seed
 Done = Generator[list[tuple[tuple[int, int], Outcome]], None, None]
 POLL_SECONDS = 0.25
 
 
-def on_threads(job: Job, tasks: Iterable[Task], workers: int) -> Done:
-    """Yield the runs that have finished, several times a second. Closing it cancels the rest."""
+class Executor:
+    """Where runs are computed: on a Dask client's cluster, or else on this many threads."""
+
+    def __init__(self, workers: int | None, client: "distributed.Client | None") -> None:
+        if client is not None and not hasattr(client, "nthreads"):
+            raise TypeError(f"client must be a dask.distributed.Client, but got {client!r}")
+        self.client = client
+        if client is None:
+            count = machine.cores() if workers is None else workers
+            self._threads = checks.count("workers", count, at_least=1)
+
+    def run(self, job: Job, tasks: Iterable[Task]) -> Done:
+        """Yield the runs that have finished, several times a second. Closing cancels the rest."""
+        if self.client is None:
+            return _on_threads(job, tasks, self._threads)
+        return _on_cluster(job, tasks, self.client)
+
+    def outcomes(self, job: Job, runs: Sequence[tuple[Point, int]]) -> list[Outcome]:
+        """The outcome at each point and seed, in order."""
+        tasks = [((k, 0), point, seed) for k, (point, seed) in enumerate(runs)]
+        with contextlib.closing(self.run(job, tasks)) as batches:
+            finished = dict(itertools.chain.from_iterable(batches))
+        return [finished[index] for index, *_ in tasks]
+
+
+def _on_threads(job: Job, tasks: Iterable[Task], workers: int) -> Done:
+    def run(point: Point, seed: int) -> Outcome:
+        with memory.shared():
+            return job.run(point, seed, cancel)
+
+    memory = machine.Budget()
     cancel, waiting = threading.Event(), iter(tasks)
     pending: dict[futures.Future[Outcome], tuple[int, int]] = {}
     pool = futures.ThreadPoolExecutor(workers, "swarmlab")
     try:
         while True:
             for index, point, seed in itertools.islice(waiting, 4 * workers - len(pending)):
-                pending[pool.submit(job.run, point, seed, cancel)] = index
+                pending[pool.submit(run, point, seed)] = index
             if not pending:
                 return
             done, _ = futures.wait(pending, POLL_SECONDS, futures.FIRST_COMPLETED)
@@ -35,18 +71,18 @@ def on_threads(job: Job, tasks: Iterable[Task], workers: int) -> Done:
         pool.shutdown(cancel_futures=True)
 
 
-def on_cluster(job: Job, tasks: Iterable[Task], client: Any) -> Done:
-    """The same on a Dask cluster, which itself repeats the runs of a worker that dies."""
-    if not hasattr(client, "nthreads"):
-        raise TypeError(f"client must be a dask.distributed.Client, but got {client!r}")
+def _on_cluster(job: Job, tasks: Iterable[Task], client: "distributed.Client") -> Done:
+    """Dask itself repeats the runs of a worker that dies."""
     import distributed
 
     from swarmlab.sweeps.serialise import dumps
 
     waiting = iter(tasks)
-    pending: dict[Any, tuple[int, int]] = {}
+    pending: dict[distributed.Future, tuple[int, int]] = {}
     # A task, unlike scattered data, can be run again if the worker that holds its result is lost.
-    shared = client.submit(bytes, dumps(job), pure=False)
+    # A worker keeps the job's signatures, and the random name ties them to this sweep alone.
+    named = uuid.uuid4(), dataclasses.replace(job, signatures={})
+    shared = client.submit(bytes, dumps(named), pure=False)
     try:
         while True:
             room = max(8 * sum(client.nthreads().values()), 16) - len(pending)
@@ -72,10 +108,10 @@ def _run(job: bytes, point: bytes, seed: int) -> Outcome:
     # XLA starts a thread for each of the machine's cores, which spin on those of other workers.
     if (worker := distributed.get_worker()).nanny:  # so the process is this worker's own
         os.environ.setdefault("PJRT_NPROC", str(worker.state.nthreads))
-    return _unpacked(job).run(pickle.loads(point), seed)
+    return _unpacked(job)[1].run(pickle.loads(point), seed)
 
 
-def _result(future: Any) -> Outcome:
+def _result(future: "distributed.Future") -> Outcome:
     import distributed
 
     try:

@@ -1,7 +1,9 @@
 """Sending a model that was written in a notebook cell to another process."""
 
 import dataclasses
+import inspect
 import io
+import re
 import sys
 import types
 import uuid
@@ -27,7 +29,7 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if not (isinstance(obj, type) and issubclass(obj, eqx.Module)) or _importable(obj):
             return super().reducer_override(obj)
-        own = vars(obj).get("__annotations__", {})
+        own = inspect.get_annotations(obj)
         fields = {
             field.name: (
                 field.type,
@@ -40,8 +42,7 @@ class _Pickler(cloudpickle.Pickler):
         members = {
             name: member
             for name, member in vars(obj).items()
-            if name not in fields
-            and (name in ("__call__", "__check_init__") or not name.startswith(("__", "_abc")))
+            if name not in fields and _written_by_user(name, member)
         }
         name = _names.setdefault(obj, uuid.uuid4().hex)
         return (
@@ -52,6 +53,14 @@ class _Pickler(cloudpickle.Pickler):
             None,
             _finish,
         )
+
+
+def _written_by_user(name: str, member: Any) -> bool:
+    """Whether a class's member is not one of those that Python, dataclasses and equinox add."""
+    if not name.startswith(("__", "_abc")):
+        return True
+    code = getattr(inspect.unwrap(member), "__code__", None)
+    return code is not None and not re.search("__create_fn__|__annotate__", code.co_qualname)
 
 
 def _importable(cls: type) -> bool:
@@ -70,7 +79,7 @@ def _make(
     key: str, name: str, bases: tuple[type, ...], fields: dict[str, Any], members: list[str]
 ) -> type:
     if key not in _received:  # one class for all of a sweep's runs, so that it compiles once
-        body: dict[str, Any] = dict.fromkeys(members)
+        body: dict[str, Any] = dict.fromkeys(members, lambda self: None)  # until _finish
         body |= {
             k: dataclasses.field(**options, metadata=metadata)
             for k, (_, options, metadata) in fields.items()

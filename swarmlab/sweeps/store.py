@@ -6,7 +6,7 @@ import json
 import time
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,11 @@ from swarmlab.sweeps.jobs import Outcome
 from swarmlab.sweeps.table import Table, expand
 from swarmlab.system.atomic import PathLike, check_format, create_text, write_text
 
-FORMAT = 1
+FORMAT = 2
 _FLUSH_SECONDS = 2
-Record = dict[str, Any]  # key, point, run, seed, and the fields of an Outcome
+# Both are JSON objects, whose entries docs/formats.md lists.
+Header = dict[str, Any]
+Record = dict[str, Any]
 
 
 class StoreMismatch(ValueError):
@@ -27,47 +29,38 @@ class StoreMismatch(ValueError):
 
 
 class Store:
-    """A store that is open for one sweep. Several processes may have it open at once."""
+    """A store that is open. Several processes may have it open at once.
 
-    def __init__(
-        self, folder: PathLike, determinants: dict[str, Any], attrs: dict[str, Any]
-    ) -> None:
-        self._folder = Path(folder).expanduser()
+    Args:
+        header: makes the header, if the folder has none yet.
+    """
+
+    def __init__(self, folder: PathLike, header: Callable[[], Header]) -> None:
+        self.folder = Path(folder).expanduser()
         self._seen: set[Path] = set()
         self._waiting: list[Record] = []
         self._flushed = time.monotonic()
-        ours = json.loads(json.dumps(determinants))
-        path = self._folder / "store.json"
-        if any(self._folder.glob("batch-*.json")) and not path.exists():
-            raise ValueError(f"{self._folder} has batches but no store.json. Use another folder.")
-        header = {"format": FORMAT, "determinants": ours, "attrs": attrs}
-        create_text(path, json.dumps(header, indent=1))
-        theirs = _header(self._folder)["determinants"]
-        if differing := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
-            details = "; ".join(
-                f"{k} was {theirs.get(k, 'not set')}, and is now {ours.get(k, 'not set')}"
-                for k in differing
-            )
-            raise StoreMismatch(
-                f"The store {self._folder} holds a different sweep: {details}. Use another "
-                "folder. swarmlab.load still reads this one."
-            )
-        self._salt = json.dumps(theirs, sort_keys=True)
+        path = self.folder / "store.json"
+        if any(self.folder.glob("batch-*.json")) and not path.exists():
+            raise ValueError(f"{self.folder} has batches but no store.json. Use another folder.")
+        self.is_new = not path.exists() and create_text(
+            path, text({"format": FORMAT} | header(), 1)
+        )
+        self.header = _header(self.folder)
+        self._salt = json.dumps(self.header["determinants"], sort_keys=True)
 
     def unread(self) -> Iterator[Record]:
         """The runs in batches that this process has neither read nor written."""
-        for path in sorted(set(self._folder.glob("batch-*.json")) - self._seen):
+        for path in sorted(set(self.folder.glob("batch-*.json")) - self._seen):
             self._seen.add(path)
             if (records := _batch(path, self._salt, "Its runs will be computed again.")) is None:
                 with contextlib.suppress(OSError):
                     path.replace(path.with_suffix(".damaged"))
             yield from records or ()
 
-    def add(self, about: Record, outcome: Outcome) -> None:
-        """Note a finished run. A failure other than a blow-up may pass, so it is not kept."""
-        if not outcome.failure or outcome.failure.startswith("BlowUp"):
-            values = {name: value.to_dict() for name, value in outcome.values.items()}
-            self._waiting.append(about | outcome._asdict() | {"values": values})
+    def add(self, record: Record) -> None:
+        """Keep a run, to be written with the next batch."""
+        self._waiting.append(record)
 
     @property
     def due(self) -> bool:
@@ -78,10 +71,7 @@ class Store:
         """Write the runs that are waiting, as one batch."""
         waiting, self._waiting, self._flushed = self._waiting, [], time.monotonic()
         if waiting:
-            path, body = (
-                self._folder / f"batch-{uuid.uuid4().hex}.json",
-                json.dumps(waiting, default=str),
-            )
+            path, body = self.folder / f"batch-{uuid.uuid4().hex}.json", text(waiting)
             try:
                 write_text(path, f'["{_checksum(self._salt, body)}",\n{body}\n]')
             except OSError as error:
@@ -89,15 +79,26 @@ class Store:
                 raise OSError(
                     error.errno,
                     f"Cannot write to the store ({error.strerror}). {advice}",
-                    str(self._folder),
+                    str(self.folder),
                 ) from error
             self._seen.add(path)
+
+
+def text(value: object, indent: int | None = None) -> str:
+    """JSON, in which a label that is neither a number nor text, such as a date, becomes text."""
+    return json.dumps(value, default=str, indent=indent)
+
+
+def fields(outcome: Outcome) -> Record:
+    """The part of a record that holds a run's outcome."""
+    return outcome._asdict() | {"values": {k: v.to_dict() for k, v in outcome.values.items()}}
 
 
 def outcome(record: Record) -> Outcome:
     """A stored run, as it was when it finished."""
     values = {name: xr.DataArray.from_dict(value) for name, value in record["values"].items()}
-    return Outcome(values, record["ended"], record["ended_at"], record["failure"])
+    checksum = record.get("checksum", np.nan)  # version 1 has none
+    return Outcome(values, record["ended"], record["ended_at"], record["failure"], checksum)
 
 
 def read(folder: Path) -> xr.Dataset:
@@ -140,11 +141,11 @@ def read(folder: Path) -> xr.Dataset:
     return table.dataset(header["attrs"])
 
 
-def _order(values: Any) -> list[Any]:
+def _order(values: Sequence[float | str]) -> list[tuple[bool, float | str]]:
     return [(isinstance(value, str), value) for value in values]
 
 
-def _header(folder: Path) -> dict[str, Any]:
+def _header(folder: Path) -> Header:
     path = folder / "store.json"
     if not path.exists():
         raise ValueError(f"{folder} is not a swarmlab store: it has no store.json")

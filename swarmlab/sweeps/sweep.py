@@ -18,6 +18,7 @@ from swarmlab.core.model import Model
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import recording
 from swarmlab.simulation.setup import Start
+from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.table import Points
@@ -63,16 +64,16 @@ def sweep(
             no `time` dimension is still taken at the end.
         average: False keeps the samples in the window, along a dimension `time`.
         store: a folder that keeps finished runs, so that the same call computes only what is
-            missing. A store that another sweep made is refused.
+            missing. A few stored runs are computed again, and the store is refused if they or the
+            arguments have changed.
         client: a `dask.distributed.Client`, to run on its cluster.
         workers: the number of threads. By default one for each core.
         progress: whether to show a progress bar, or its label. By default one is shown at a
             terminal and in a live notebook.
     """
     planned = plan(**locals())
-    stored = 0 if store is None else planned.open(store)
-    bar = _bar(progress, planned.table.seeds.size, stored)
-    with bar, contextlib.closing(planned.fill(workers, client)) as filling:
+    bar = _bar(progress, planned.table.seeds.size, int(np.count_nonzero(planned.table.ended)))
+    with bar, contextlib.closing(planned.fill()) as filling:
         for finished in filling:
             bar.update(finished)
     if (planned.table.ended == "failed").all():
@@ -83,15 +84,16 @@ def sweep(
 
 
 def plan(model: Model, over: Points, **options: Any) -> Plan:
-    """Check `sweep`'s arguments, without running anything."""
+    """Check `sweep`'s arguments, and any store."""
     given = inspect.signature(sweep).bind(model, over, **options)
     given.apply_defaults()
     options = given.arguments
     options["measures"] = recording.named(options["measures"])
     options["seed"] = checks.count("seed", options["seed"], at_least=0)
     options["window"] = _window(options["window"], options["duration"], options["average"])
-    job = Job(**{field.name: options[field.name] for field in dataclasses.fields(Job)})
-    return Plan(job, over, options["runs"])
+    job = Job(**{f.name: options[f.name] for f in dataclasses.fields(Job) if f.name in options})
+    executor = Executor(options["workers"], options["client"])
+    return Plan(job, over, options["runs"], executor, options["store"])
 
 
 def _window(window: Any, duration: float, average: bool) -> tuple[float, float] | None:

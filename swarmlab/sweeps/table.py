@@ -1,7 +1,8 @@
 """The points of a sweep, and the dataset that their outcomes fill."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,26 @@ import xarray as xr
 
 from swarmlab.core.parameters import describe
 from swarmlab.sweeps.jobs import Outcome, Point
+from swarmlab.system import machine
 
 Points = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 
-def expand(over: Points) -> tuple[list[Point], dict[str, int], dict[str, Any]]:
+def expand(over: Points, runs: int = 1) -> tuple[list[Point], dict[str, int], dict[str, Any]]:
     """The points of a grid or a list, with the dimensions and coordinates that lay them out."""
     if isinstance(over, Mapping):
-        axes = {name: _axis(name, values) for name, values in over.items()}
+        lists = {name: _axis(name, values) for name, values in over.items()}
+        _check_size(math.prod(map(len, lists.values())), runs)
+        axes = {name: list(values) for name, values in lists.items()}
+        coords = {name: (name, _distinct_labels(name, values)) for name, values in axes.items()}
         points = [dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values())]
-        coords = {name: (name, labels(values)) for name, values in axes.items()}
         return points, {name: len(values) for name, values in axes.items()}, coords
     if not isinstance(over, Sequence) or not over or not all(isinstance(p, Mapping) for p in over):
         raise TypeError(
             "over must be a grid, {'name': [values]}, or a list of points, [{'name': value}], "
             f"but got {over!r:.80}"
         )
+    _check_size(len(over), runs)
     points = [dict(point) for point in over]
     if odd := [point for point in points if point.keys() != points[0].keys()]:
         raise ValueError(f"Every point must name {list(points[0])}, but one is {odd[0]}")
@@ -32,16 +37,26 @@ def expand(over: Points) -> tuple[list[Point], dict[str, int], dict[str, Any]]:
     return points, {"point": len(points)}, coords | {"point": ("point", np.arange(len(points)))}
 
 
-def _axis(name: str, values: Any) -> list[Any]:
+def _check_size(points: int, runs: int) -> None:
+    what = f"The results of {points * runs:,} runs"
+    machine.must_fit(points * (600.0 + 200 * runs), what, "Use fewer runs or points.")
+
+
+def _axis(name: str, values: Any) -> Collection[Any]:
+    """The values as something with a length, without yet spelling out a long `range`."""
     if isinstance(values, str) or not np.iterable(values):
         raise TypeError(f"The values of {name} must be a list, but got {values!r}")
-    values = list(values.values if isinstance(values, xr.DataArray) else values)
-    shown = labels(values).tolist()
-    if not values or len(set(shown)) < len(values):
+    values = values.values if isinstance(values, xr.DataArray) else values
+    return values if isinstance(values, Collection) else list(values)
+
+
+def _distinct_labels(name: str, values: list[Any]) -> np.ndarray:
+    shown = labels(values)
+    if not values or len(set(shown.tolist())) < len(values):
         raise ValueError(
-            f"The values of {name} must be distinct, and at least one, but are {shown}"
+            f"The values of {name} must be distinct, and at least one, but are {shown.tolist()}"
         )
-    return values
+    return shown
 
 
 def labels(values: list[Any]) -> np.ndarray:
@@ -65,7 +80,8 @@ class Table:
 
     def add(self, index: tuple[int, int], outcome: Outcome) -> None:
         """Enter the outcome of one (point, run)."""
-        _, self.ended[index], self.ended_at[index], self.failure[index] = outcome
+        self.ended[index], self.ended_at[index] = outcome.ended, outcome.ended_at
+        self.failure[index] = outcome.failure
         for name, value in outcome.values.items():
             if name not in self.forms:
                 self.forms[name] = value
@@ -75,13 +91,20 @@ class Table:
             self.values[name][index] = value.values
 
     def _aligned(self, name: str, value: xr.DataArray) -> xr.DataArray:
-        """`value` on the measure's own coordinates, which grow if runs differ in them."""
+        """`value` on the measure's own labels, which grow if runs differ in them.
+
+        If runs differ in their labels or in their order, the labels are sorted, so that the result
+        does not depend on which run finished first.
+        """
         old = self.forms[name]
-        form, value = xr.align(old, value, join="outer")
-        if form.shape != old.shape:
-            held = xr.DataArray(self.values[name], old.coords, ("_point", "_run", *old.dims))
+        value = value.transpose(*old.dims)
+        if all(index.equals(value.indexes.get(dim)) for dim, index in old.indexes.items()):
+            return xr.align(old, value, join="exact")[1]
+        form = xr.align(old, value, join="outer")[0].sortby(list(old.indexes))
+        held = xr.DataArray(self.values[name], old.coords, ("_point", "_run", *old.dims))
+        if not form.coords.equals(old.coords):
             self.values[name], self.forms[name] = held.reindex_like(form).values, form
-        return value
+        return value.reindex_like(form)
 
     def failures(self) -> str:
         """A sentence on the runs that failed, or nothing."""

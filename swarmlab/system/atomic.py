@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,16 +12,21 @@ PathLike = str | os.PathLike[str]
 
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, and move it to `path` on success."""
-    target = Path(path).expanduser()
+    """Yield a temporary path with the same suffix, and move it to `path` on success.
+
+    A file that is replaced keeps its permissions, and a symbolic link still leads to it.
+    """
+    target = Path(os.path.realpath(Path(path).expanduser()))
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder: give the name of a file")
     target.parent.mkdir(parents=True, exist_ok=True)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.partial{target.suffix}")
+    temporary = target.with_name(f".{uuid.uuid4().hex}.partial{Path(path).suffix}")
     try:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
+        with contextlib.suppress(OSError):  # there is no old file, or this disk has no permissions
+            shutil.copymode(target, temporary)
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
@@ -39,9 +45,13 @@ def create_text(path: Path, text: str) -> bool:
     try:
         with atomic(path) as temporary:
             temporary.write_text(text, encoding="utf-8", newline="\n")
-            # Where the file system has hard links, this also yields to a process that came first.
-            with contextlib.suppress(PermissionError, NotImplementedError):
+            # A hard link yields to a process that came first. Where the file system has none, as
+            # on many network drives, a last look has to do.
+            try:
                 os.link(temporary, path)
+            except (OSError, NotImplementedError):
+                if os.path.lexists(path):
+                    raise FileExistsError(path) from None
     except FileExistsError:
         if not os.path.lexists(path):  # a file stands where a folder is needed
             raise

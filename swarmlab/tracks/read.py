@@ -103,7 +103,9 @@ def read_tracks(
     if rows.notes:
         warnings.warn(f"{attrs['source']}: {attrs['notes']}", stacklevel=2)
     known = {name: value for name, value in attrs.items() if value or isinstance(value, float)}
-    return dataset(time, position, velocity, known, {"individual": np.array(names)})
+    return dataset(
+        time, {"position": position, "velocity": velocity}, known, {"individual": np.array(names)}
+    )
 
 
 def _options(keypoint: Any, columns: Any, likelihood: Any, decimal: Any, encoding: Any) -> Options:

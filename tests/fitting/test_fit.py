@@ -1,5 +1,8 @@
+import math
+
 import numpy as np
 import pytest
+import xarray as xr
 
 import swarmlab as sl
 from tests.fit_cases import CASES, covers, positions_only
@@ -116,3 +119,40 @@ def test_a_comparison_tells_the_true_model_from_another():
     assert len(unlike.plot().axes) == 4
     with pytest.raises(ValueError, match="across, but the model's box is 3"):
         sl.compare(truth.replace(box=3), run)
+
+
+class ToTheCentre(Spring):
+    def acceleration(self, state, mates):
+        return self.stiffness * (state.position.mean(0)[None] - state.position)
+
+
+def gappy_run(model, share):
+    rng = np.random.default_rng(0)
+    start = sl.State(100 + rng.normal(size=(10, 2)), rng.normal(size=(10, 2)))
+    run = sl.simulate(model, start, duration=10, save_every=0.05)
+    return run.where(xr.DataArray(rng.random((201, 10)) > share, dims=("time", "individual")))
+
+
+def test_an_equation_that_reads_absent_animals_is_fitted_to_complete_frames():
+    with pytest.warns(UserWarning, match="reads absent animals"):
+        found = sl.fit(ToTheCentre(0.3), gappy_run(ToTheCentre(1.0), 0.01), ["stiffness"])
+    assert found.model.stiffness == pytest.approx(1, rel=1e-5)
+    with pytest.raises(ValueError, match="reads absent animals"):
+        sl.fit(ToTheCentre(0.3), gappy_run(ToTheCentre(1.0), 0.3), ["stiffness"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_sums_over_mates_keep_the_frames_that_have_gaps():
+    found = sl.fit(Spring(0.3), gappy_run(Spring(0.1), 0.01), ["stiffness"])
+    assert found.model.stiffness == pytest.approx(0.1, rel=0.05)
+
+
+def test_a_field_that_is_derived_from_a_free_value():
+    class Derived(Spring):
+        period: float = sl.parameter(1.0, above=0)
+
+        def __post_init__(self):
+            self.stiffness = math.exp(-self.period)
+
+    found = sl.fit(Derived(period=1.0), gappy_run(Derived(period=3.0), 0), ["period"])
+    assert found.model.period == pytest.approx(3, rel=1e-5)

@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import jax.numpy as jnp
 import numpy as np
@@ -97,7 +98,7 @@ def test_a_defective_zero_is_not_unstable():
     assert result.transient_growth == np.inf
     basis = rng.normal(size=(6, 6))
     jordan = np.diag([0, 0, 0, 0, 1e-3, -1]) + np.diag([1, 1, 1, 0, 0], 1)
-    found = spectrum.eigenvalues(basis @ jordan @ np.linalg.inv(basis), 0)
+    found = spectrum.eigenvalues(basis @ jordan @ np.linalg.inv(basis), 0)[0]
     np.testing.assert_allclose(found, [1e-3, 0, 0, 0, 0, -1], atol=1e-9)
 
 
@@ -167,3 +168,67 @@ def test_finding_a_formation():
 def test_bad_input(model, options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         sl.stability(model, **{"state": soldiers(2)} | options)
+
+
+class Chain(sl.SecondOrder):
+    """Damped, with springs that are ten times as stiff to the front as to the back."""
+
+    matching_behind: float = sl.parameter(0.0)
+
+    def attends_to(self):
+        return sl.neighbours.Within(1.5)
+
+    def acceleration(self, state, mates):
+        ahead = mates.offset[..., 0] > 0
+        springs = mates.sum(jnp.where(ahead, 10, 1), mates.distance - 1, mates.direction)
+        behind = mates.where(~ahead)
+        matching = self.matching_behind * behind.sum(behind.relative(state.velocity))
+        return springs + matching - 0.5 * state.velocity
+
+
+def line(size):
+    return sl.State(np.arange(size)[:, None], np.zeros((size, 1)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [30, 200, 700])
+def test_a_lopsided_chain_has_its_closed_form_spectrum(size):
+    result = sl.stability(Chain(), line(size))
+    stiffness = 11 - 2 * np.sqrt(10) * np.cos(np.pi * np.arange(1, size) / size)
+    assert (result.verdict, result.neutral) == ("stable", 1)
+    np.testing.assert_allclose(result.eigenvalues.real[1:-1], -0.25, atol=1e-8)
+    np.testing.assert_allclose(
+        np.sort(result.eigenvalues.imag)[-(size - 1) :], np.sqrt(stiffness - 1 / 16), atol=1e-8
+    )
+    if size <= 200:
+        modes = result.modes
+        np.testing.assert_allclose(result.jacobian @ modes, modes * result.eigenvalues, atol=1e-4)
+
+
+def test_eigenvalues_that_rounding_moves_are_warned_of():
+    with pytest.warns(RuntimeWarning, match="cannot be trusted"):
+        sl.stability(Chain(matching_behind=3), line(300))
+
+
+class Slow(sl.SecondOrder):
+    rate: float = sl.parameter(1.0)
+
+    def attends_to(self):
+        return sl.neighbours.Everyone()
+
+    def acceleration(self, state, mates):
+        return self.rate * (mates.sum(mates.distance - 1, mates.direction) - state.velocity)
+
+
+def test_a_tolerance_that_is_too_coarse_for_a_slow_model_is_warned_of():
+    stretched = sl.State([[0], [3]], [[0], [0]])
+    with pytest.warns(RuntimeWarning, match="too coarse"):
+        sl.stability(Slow(1e-7), stretched)
+    assert sl.stability(Slow(1e-7), stretched, tolerance=1e-13).verdict == "not a formation"
+    with warnings.catch_warnings(action="error"):
+        assert sl.stability(Slow(1e-7), line(2)).verdict == "stable"
+
+
+def test_a_slow_model_is_not_given_its_guess_as_a_formation():
+    with pytest.raises(sl.NoFormation):
+        sl.find_formation(Slow(1e-12), sl.State([[0], [3]], [[0], [0]]))

@@ -47,7 +47,7 @@ def test_searches_equal_all_pairs(dimension, box, seed):
         ]
         for rule in rules:
             expected = np.argwhere(
-                np.asarray(compiled(all_pairs, (rule, box), brief=True)(state))
+                np.asarray(compiled(all_pairs, (rule, box), "", optimise=False)(state))
             ).tolist()
             assert sorted(rule.search(state, box).pairs().tolist()) == expected, (name, rule)
 

@@ -5,6 +5,7 @@ import sys
 import time
 import tracemalloc
 
+import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -175,22 +176,29 @@ def test_a_running_measure_must_treat_each_frame_alone(measure):
         sl.simulate(Spring(), sl.State([[0], [1]], [[1], [1]]), duration=1, measures=[measure])
 
 
-def test_a_changed_global_is_noticed_but_a_counter_is_not():
-    gain, traces = 1.0, [0]
+class Follower(Growth):
+    """A first-order model whose rule, and so whose next step, depends on its last step."""
 
-    class Drift(Growth):
-        def velocity(self, state, mates):
-            traces[0] += 1
-            return gain + 0 * state.position
+    def attends_to(self):
+        return sl.neighbours.Nearest(2, 200, "ahead")
 
-    def speed():
-        return sl.simulate(Drift(), sl.State([[0]]), duration=0).velocity.item()
+    def velocity(self, state, mates):
+        return mates.sum(mates.direction) + 0.1
 
-    assert speed() == 1
-    before = traces[0]
-    assert speed() == 1 and traces[0] == before
-    gain = 2.0
-    assert speed() == 2
+    def noisy(self, rate, dt, key):
+        return rate + jax.random.normal(key, rate.shape)
+
+
+@pytest.mark.parametrize("size", [12, 400], ids=["all pairs", "searched"])
+def test_a_noisy_first_order_run_that_reads_its_velocity_continues(size, tmp_path):
+    whole = sl.simulate(Follower(), size=size, duration=0.4, save_every=0.1)
+    sl.save(whole, tmp_path / "run.nc")
+    rest = sl.simulate(
+        Follower(), sl.State(sl.load(tmp_path / "run.nc").sel(time=0.2)), duration=0.2
+    )
+    np.testing.assert_array_equal(rest.position[-1], whole.position[-1])
+    np.testing.assert_array_equal(rest.velocity[-1], whole.velocity[-1])
+    assert list(sl.simulate(MODEL, size=12, duration=0.1)) == ["position", "velocity"]
 
 
 @pytest.mark.parametrize(

@@ -58,3 +58,39 @@ def test_a_notebooks_model_gives_the_same_bits_though_a_worker_dies(tmp_path):
 def test_a_client_is_checked():
     with pytest.raises(TypeError, match="dask.distributed.Client"):
         sl.sweep(sl.models.Vicsek(), {}, measures=[sl.measure.polarisation], client="a text")
+
+
+DERIVED = """
+import equinox as eqx, swarmlab as sl
+
+class AfterInit(sl.models.CuckerSmale):
+    reach: float = sl.parameter(1.0)
+    def __post_init__(self):
+        self.softening = self.reach**2
+
+class NotGiven(sl.models.CuckerSmale):
+    reach: float = sl.parameter(1.0)
+    square: float = eqx.field(init=False)
+    def __post_init__(self):
+        self.square = self.reach**2
+    def acceleration(self, state, mates):
+        return self.square * super().acceleration(state, mates)
+
+class OwnInit(sl.models.CuckerSmale):
+    reach: float = sl.parameter(1.0)
+    def __init__(self, reach=1.0, **others):
+        super().__init__(**others | {"softening": reach**2})
+        self.reach = reach
+"""
+
+
+def test_derived_fields_give_the_same_bits():
+    exec(DERIVED, cell := {"__name__": "__main__"})
+    options = {"size": 5, "duration": 1, "measures": [sl.measure.polarisation]}
+    with local_cluster() as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        for name in ("AfterInit", "NotGiven", "OwnInit"):
+            local, remote = (
+                sl.sweep(cell[name](), {"reach": [2, 3]}, client=one, **options)
+                for one in (None, client)
+            )
+            xr.testing.assert_identical(remote, local)

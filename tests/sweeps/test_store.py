@@ -11,9 +11,8 @@ import pytest
 import xarray as xr
 
 import swarmlab as sl
-from swarmlab.measure import elongation, polarisation
-from swarmlab.simulation.fingerprint import fingerprint
-from swarmlab.sweeps import jobs, store
+from swarmlab.measure import elongation, milling, polarisation
+from swarmlab.sweeps import store
 
 MODEL = sl.models.CristianiFrascaPiccoli(noise=5)
 GRID, OPTIONS = (
@@ -23,18 +22,11 @@ GRID, OPTIONS = (
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-@pytest.fixture
-def computed(monkeypatch):
-    calls, real = [], jobs.Job.run
-    monkeypatch.setattr(jobs.Job, "run", lambda *args: calls.append(1) or real(*args))
-    return calls
-
-
 def test_more_runs_and_points_reuse_what_is_there(tmp_path, computed):
     sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
     wider, options = {"spacing": [1, 3, 5]}, OPTIONS | {"runs": 3}
     resumed = sl.sweep(MODEL, wider, store=tmp_path, **options)
-    assert len(computed) == 9
+    assert len(computed.new) == 9 and len(computed.replayed) == 1
     xr.testing.assert_identical(resumed, sl.sweep(MODEL, wider, **options))
     xr.testing.assert_equal(sl.load(tmp_path), resumed)
 
@@ -73,18 +65,6 @@ def test_a_mismatch_is_refused_by_name(tmp_path, model, change, words):
         sl.sweep(model, GRID, store=tmp_path, **OPTIONS | change)
 
 
-def test_a_fingerprint_follows_helpers_and_globals_but_not_comments():
-    def of(source):
-        exec(source, cell := {"__name__": "__main__"})
-        return fingerprint(cell["f"])
-
-    source = "import numpy as np\nK = [2]\nlog = []\ndef g(x, p=1): return K[0] * np.sin(x)\n"
-    source += "def f(x):\n log.append(x)\n return g(x) + 1"
-    for old, new in [("[2]", "[3]"), ("sin", "cos"), ("+ 1", "- 1"), ("p=1", "p=2")]:
-        assert of(source.replace(old, new)) != of(source)
-    assert of("# note\n" + source.replace("f(x):", "f(x):\n 'About.'") + "\nf(0)") == of(source)
-
-
 @pytest.mark.parametrize(
     "damage", [lambda text: text[:90], lambda text: text.replace('"data": ', '"data": 1')]
 )
@@ -105,9 +85,9 @@ def test_a_full_disk_loses_only_the_last_batch(tmp_path, monkeypatch, computed):
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space.*resumes"):
         patch.setattr("os.fsync", full)
         sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
-    computed.clear()
+    computed.new.clear()
     assert sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS).elongation.notnull().all()
-    assert len(computed) == 2 and not list(tmp_path.glob(".*"))
+    assert len(computed.new) == 2 and not list(tmp_path.glob(".*"))
 
 
 SLOW = """import sys, time, swarmlab as sl
@@ -163,14 +143,18 @@ def test_an_added_parameter_changes_no_seed_and_no_run():
     assert (swapped.seed != printed.seed).all()
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a store belongs to one Python")
-def test_a_store_from_before_a_parameter_was_added_carries_on(tmp_path, computed):
-    folder = shutil.copytree(FIXTURES / "store-format-1-pearce", tmp_path / "store")
+@pytest.mark.parametrize("fixture", ["store-format-1-pearce", "store-format-2"])
+def test_an_earlier_store_carries_on(fixture, tmp_path, computed):
+    folder = shutil.copytree(FIXTURES / fixture, tmp_path / "store")
     model, over = sl.models.PearceTurner(), {"noise": [0.2, 0.6]}
-    sl.sweep(model, over, store=folder, **PEARCE | {"runs": 3})
-    assert len(computed) == 2
+    table = sl.sweep(model, over, store=folder, **PEARCE | {"runs": 3})
+    assert sorted(computed.new) == [(0, 2), (1, 2)]
+    xr.testing.assert_equal(table.isel(run=[0, 1]), sl.load(FIXTURES / fixture))
+    xr.testing.assert_equal(table, sl.load(folder))
     with pytest.raises(ValueError, match="turn_first was not set, and is now True"):
         sl.sweep(model.replace(turn_first=True), over, store=folder, **PEARCE)
+    with pytest.raises(ValueError, match="measure polarisation was"):
+        sl.sweep(model, over, store=folder, **PEARCE | {"measures": {"polarisation": milling}})
 
 
 def test_two_functions_of_one_name_stay_apart(tmp_path):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -89,3 +90,29 @@ def test_bad_sweeps_are_refused_before_running(over, options, words, compilation
 def test_progress_bar(capsys):
     sl.sweep(MODEL, {}, runs=3, progress=True, **OPTIONS)
     assert "/3" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("as_series", [False, True])
+def test_labels_in_another_order_stay_with_their_values(as_series):
+    def sides(run):
+        counts = pd.Series(np.where(run.position[-1, :, 0] > 0, "right", "left")).value_counts()
+        return counts if as_series else counts.rename_axis("label").to_xarray()
+
+    def start(size, rng):
+        return sl.State(
+            np.arange(size)[:, None] - 2.5 if size < 7 else np.arange(size)[:, None] - 1.5
+        )
+
+    over = {"size": [5, 9, 2]}
+    table = sl.sweep(Growth(0), over, start=start, duration=0, measures=[sides], workers=1)
+    np.testing.assert_array_equal(table.sides.sel(label="left", run=0), [3, 2, 2])
+    np.testing.assert_array_equal(table.sides.sel(label="right", run=0), [2, 7, np.nan])
+
+
+def test_dimensions_in_another_order_stay_with_their_values():
+    def grid(run):
+        values = xr.DataArray([[1, 2], [3, 4]], dims=("a", "b"))
+        return values.T if run.sizes["individual"] == 13 else values
+
+    table = sl.sweep(MODEL, {"size": [12, 13]}, duration=0, measures=[grid], workers=1)
+    assert table.grid.isel(a=0, b=1, run=0).values.tolist() == [2, 2]

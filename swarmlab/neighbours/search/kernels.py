@@ -4,7 +4,9 @@ A kernel's tuple `axes` has one entry per dimension, so that each dimension comp
 """
 
 import warnings
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,10 +17,14 @@ Axes = tuple[int, ...]
 # Index arrays are unsigned, so that indexing with their entries needs no test for a negative.
 u32, i64 = np.uint32, np.int64
 ROW = 8  # mates in a row of links: longer rows sum faster, but hold more padding
+_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
 
 
 def outer(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a kernel. If no cache can be written, each process compiles it anew."""
+    # numba notices an edit only in a kernel's own file, though it compiles in the helpers of
+    # other files. It names the cache after the function, so this name covers them all.
+    function.__qualname__ += f"_{_SOURCES}"
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

@@ -1,0 +1,169 @@
+"""Carrying on from a store: which of its runs belong to a sweep, and whether they still hold."""
+
+import collections
+import contextlib
+from collections.abc import Hashable, Iterator
+from typing import NoReturn
+
+import numpy as np
+
+from swarmlab.core.parameters import Parameters
+from swarmlab.simulation.digest import digest
+from swarmlab.sweeps import replay, settings, store
+from swarmlab.sweeps.executors import Executor
+from swarmlab.sweeps.jobs import Job, Outcome, Point
+from swarmlab.sweeps.store import Record
+from swarmlab.sweeps.table import labels
+from swarmlab.system.atomic import PathLike
+
+_MOST_SAMPLED = 8
+
+
+class Resumption:
+    """A store that has been checked against a sweep, and opened for it.
+
+    Each stored run has the `key` of its point, and the `signature` of the model and the start that
+    made it. Where the signature is not today's, one run is replayed. A measure has no signature,
+    so a few runs are always replayed.
+
+    Attributes:
+        job: the sweep's job, which now gives the store's seeds.
+    """
+
+    def __init__(
+        self, folder: PathLike, job: Job, points: list[Point], attrs: dict, executor: Executor
+    ) -> None:
+        def header() -> store.Header:
+            first = {"point": _shown(points[0])} | store.fields(replay.first_steps(job, points[0]))
+            ours = settings.settings(job, points[0])
+            return {"determinants": ours, "attrs": attrs, "first steps": first}
+
+        self.store = store.Store(folder, header)
+        self.job = settings.with_new_parameters(job, self.store.header)
+        if differing := settings.differences(
+            self.store.header, settings.settings(self.job, points[0])
+        ):
+            self._refuse("; ".join(differing))
+        self._points, self._shown = points, [_shown(point) for point in points]
+        self._places = collections.defaultdict(list)
+        for place, shown in enumerate(self._shown):
+            self._places[_hashable(shown)].append(place)
+        self._signatures = [self.job.signature(point) for point in points]
+        self._keys = [
+            digest([self.job.label(point), signature if _sweeps_code(point) else ""])
+            for point, signature in zip(points, self._signatures, strict=True)
+        ]
+        self._replayer = replay.Replayer(self.job, executor, self.store.header)
+        if not self.store.is_new:
+            self._check_first_steps()
+        self._checked = self._check(list(self.store.unread()))
+
+    def take(self) -> Iterator[tuple[tuple[int, int], Outcome]]:
+        """The stored runs not yet taken, by (point, run). Other processes may add more."""
+        checked, self._checked = self._checked, []
+        for place, record in checked:
+            yield (place, record["run"]), store.outcome(record)
+        for record in self.store.unread():
+            for place in self._places.get(_hashable(record["point"]), ()):
+                if record.get("signature") == self._signatures[place]:
+                    yield (place, record["run"]), store.outcome(record)
+
+    def add(self, index: tuple[int, int], seed: int, outcome: Outcome) -> None:
+        """Note a finished run. A failure other than a blow-up may pass, so it is not kept."""
+        place, run = index
+        if not outcome.failure or outcome.failure.startswith("BlowUp"):
+            about = {
+                "key": self._keys[place],
+                "point": self._shown[place],
+                "run": run,
+                "seed": seed,
+            }
+            made = {"signature": self._signatures[place], "conditions": self._replayer.conditions}
+            self.store.add(about | made | store.fields(outcome))
+
+    def _check_first_steps(self) -> None:
+        first = self.store.header.get("first steps")
+        point = self._rebuilt(first["point"]) if first else None
+        if first and point is not None:
+            self._refuse_if_changed(replay.change_in_first_steps(self.job, point, first))
+
+    def _check(self, records: list[Record]) -> list[tuple[int, Record]]:
+        """The records of this sweep's points, each with its point's place, unless one is stale."""
+        by_key = collections.defaultdict(list)
+        for record in records:
+            by_key[record["key"]].append(record)
+        matched: list[tuple[int, list[Record]]] = []
+        doubtful: list[tuple[int, list[Record]]] = []
+        for runs in by_key.values():
+            for place in self._places.get(_hashable(runs[0]["point"]), ()):
+                if runs[0]["seed"] != self.job.seed_of(
+                    self.job.label(self._points[place]), runs[0]["run"]
+                ):
+                    self._refuse("a parameter that is an array or a function has changed")
+                signed = self._signatures[place] in {record.get("signature") for record in runs}
+                (matched if signed else doubtful).append((place, runs))
+        changes = self._replayer.changes([(self._points[p], runs[0]) for p, runs in doubtful])
+        for (place, runs), change in zip(doubtful, changes, strict=True):
+            if change and _sweeps_code(self._points[place]):
+                continue  # another function of the same name, so another point
+            self._refuse_if_changed(change)
+            matched.append((place, runs))
+            self.store.add(runs[0] | {"signature": self._signatures[place]})  # not to ask again
+        for place, runs in matched:
+            self._keys[place] = runs[0]["key"]
+        ours = [(place, record) for place, runs in matched for record in runs]
+        cases = [(self._points[place], record) for place, record in ours]
+        if not cases and not doubtful:  # new runs must still agree with those beside them
+            rebuilt = [(self._rebuilt(runs[0]["point"]), runs[0]) for runs in by_key.values()]
+            cases = [(point, record) for point, record in rebuilt if point is not None]
+        for change in self._replayer.changes(_sample(cases)):
+            self._refuse_if_changed(change)
+        return ours
+
+    def _rebuilt(self, shown: Point) -> Point | None:
+        """The point that a store shows in this way, unless text cannot give its values."""
+        if places := self._places.get(_hashable(shown)):
+            return None if _sweeps_code(point := self._points[places[0]]) else point
+        with contextlib.suppress(ValueError, TypeError):
+            self.job.setup(shown, 0)
+            return shown
+        return None
+
+    def _refuse_if_changed(self, change: str) -> None:
+        if change:
+            self._refuse(
+                f"{change}. So the model's code, a measure, the start or the graph has changed"
+            )
+
+    def _refuse(self, reason: str) -> NoReturn:
+        raise store.StoreMismatch(
+            f"The store {self.store.folder} holds a different sweep: {reason}. Use another "
+            "folder. swarmlab.load still reads this one."
+        )
+
+
+def _sample(cases: list[tuple[Point, Record]]) -> list[tuple[Point, Record]]:
+    """A tenth of the runs, within limits. First come each measure's extremes, which a threshold or
+    a cap is the likeliest to change, and then runs from all over the sweep."""
+    count = min(max(len(cases) // 10, 1), _MOST_SAMPLED, len(cases))
+    order: list[int] = []
+    for name in {name: None for _, record in cases for name in record["values"]}:
+        values = [record["values"].get(name, {}).get("data", 0) for _, record in cases]
+        sizes = np.nan_to_num([np.nansum(value) for value in values])
+        order += [int(sizes.argmax()), int(sizes.argmin())]
+    order += np.linspace(0, len(cases) - 1, count).astype(int).tolist()
+    return [cases[k] for k in list(dict.fromkeys(order))[:count]]
+
+
+def _shown(point: Point) -> Point:
+    """A point's values as a store has them: numbers or text."""
+    return {name: labels([value]).item() for name, value in point.items()}
+
+
+def _hashable(shown: Point) -> Hashable:
+    return frozenset(shown.items())
+
+
+def _sweeps_code(point: Point) -> bool:
+    """Whether a value is a plain function. It is shown by its name, which another may share."""
+    return any(callable(value) and not isinstance(value, Parameters) for value in point.values())
