@@ -74,6 +74,6 @@ def choice(name: str, value: Any, allowed: Iterable[Any]) -> Any:
     raise ValueError(f"Unknown {name} {value!r}.{hint} Allowed: {', '.join(map(repr, allowed))}")
 
 
-def traced(value: Any) -> bool:
+def traced(value: object) -> bool:
     """Whether `value` holds JAX tracers, whose numbers cannot be checked."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

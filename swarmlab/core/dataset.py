@@ -26,7 +26,7 @@ def dataset(
     return xr.Dataset({name: (DIMS, arrays[name]) for name in names}, coords, attrs)
 
 
-def checked(run: Any) -> xr.Dataset:
+def checked(run: object) -> xr.Dataset:
     """`run` with its dimensions in order. A single frame gets a time dimension of length 1."""
     if not isinstance(run, xr.Dataset) or "position" not in run:
         raise TypeError(

@@ -14,7 +14,7 @@ Scalar: TypeAlias = float | Array  # one number, plain or traced
 EDGE = 1e-12
 
 
-def dot(a: Any, b: Any) -> Array:
+def dot(a: Array, b: Array) -> Array:
     """The scalar product along the last axis, written out so that XLA can vectorise it."""
     return sum((a[..., k] * b[..., k] for k in range(1, a.shape[-1])), a[..., 0] * b[..., 0])
 
@@ -43,7 +43,7 @@ def unit(vectors: Array, otherwise: Array | float = 0.0) -> Array:
     )
 
 
-def capped(vectors: Array, limit: Any) -> Array:
+def capped(vectors: Array, limit: Scalar) -> Array:
     """Each vector shortened to `limit` if it is longer."""
     return vectors * (limit / jnp.maximum(norm(vectors), limit))[..., None]
 
@@ -60,7 +60,7 @@ def turned(vectors: Vectors, degrees: Array, key: Key) -> Vectors:
     return ((1 - half**2) * vectors + 2 * half * side) / (1 + half**2)
 
 
-def as_vector(value: Any, dimension: int) -> Array:
+def as_vector(value: Scalar | tuple[Scalar, ...], dimension: int) -> Array:
     """A tuple as a row of shape (1, space). A plain number points along x."""
     return jnp.array([value if isinstance(value, tuple) else (value, 0, 0)[:dimension]], float)
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from swarmlab.core import geometry
-from swarmlab.core.geometry import Vectors
+from swarmlab.core.geometry import Scalar, Vectors
 from swarmlab.core.state import State
 
 
@@ -68,7 +68,7 @@ class Neighbours(eqx.Module):
     """
 
     _position: Vectors
-    _box: Any
+    _box: float | None
     _mask: Array
     _links: Links | None = None
 
@@ -141,7 +141,7 @@ class Neighbours(eqx.Module):
         """Only the pairs that meet `condition`."""
         return Neighbours(self._position, self._box, self._mask & condition, self._links)
 
-    def within(self, radius: Any, beyond: Any = None) -> "Neighbours":
+    def within(self, radius: Scalar, beyond: Scalar | None = None) -> "Neighbours":
         """Only the pairs with `beyond` < distance ≤ `radius`."""
         square = geometry.dot(self.offset, self.offset)
         inside = square <= radius**2 * (1 + geometry.EDGE)
@@ -205,7 +205,11 @@ def only_searches(rule: Rule) -> bool:
 
 
 def neighbours(
-    rule: Rule, state: State, box: Any, links: Links | None = None, present: Any = None
+    rule: Rule,
+    state: State,
+    box: float | None,
+    links: Links | None = None,
+    present: Array | np.ndarray | None = None,
 ) -> Neighbours:
     """The pairs in `links` or, without them, those that `rule` selects among the `present`."""
     if links is not None:

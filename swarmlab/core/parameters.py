@@ -207,7 +207,7 @@ def flattened(owner: Parameters) -> dict[str, tuple[Declaration, Any]]:
     return result
 
 
-def describe(value: Any) -> str:
+def describe(value: object) -> str:
     """A value as code, the same in every process. A plain function is shown by its name."""
     if callable(value) and not isinstance(value, Parameters):
         return getattr(value, "__name__", type(value).__name__)

@@ -63,7 +63,7 @@ def unchecked(position: Any, velocity: Any, time: Any) -> State:
     return state
 
 
-def _vectors(name: str, value: Any) -> np.ndarray:
+def _vectors(name: str, value: object) -> np.ndarray:
     result = checks.array(name, value)
     if result.ndim != 2 or not len(result) or not 1 <= result.shape[1] <= 3:
         raise ValueError(

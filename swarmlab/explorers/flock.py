@@ -158,7 +158,7 @@ class Explorer(panel.Panel):
         if self._canvas.playing:  # show the effect at once, ahead of the frames that are queued
             self._tick(2)
 
-    def _asked(self, _: Any, what: str, __: Any) -> None:
+    def _asked(self, _: object, what: str, __: object) -> None:
         self._tick(BURST if what == "next" and self._canvas.playing else 0, reply=True)
 
     def _tick(self, frames: int, reply: bool = False) -> None:

@@ -11,6 +11,7 @@ import xarray as xr
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import describe
 from swarmlab.core.state import State
+from swarmlab.simulation.setup import Start
 from swarmlab.simulation.simulate import simulate
 
 # Frames are made a few at a time, since a trip to the browser takes longer than a frame lasts.
@@ -30,7 +31,7 @@ class LiveRun:
     """Keeps the latest 500 frames (fewer above 64 MB) and the latest 20 changes of model."""
 
     def __init__(
-        self, model: Model, start: Any, size: int | None, dimension: int | None, **options: Any
+        self, model: Model, start: Start, size: int | None, dimension: int | None, **options: Any
     ) -> None:
         self._options = {name: value for name, value in options.items() if value is not None}
         first = simulate(model, start, size=size, dimension=dimension, duration=0, **self._options)
@@ -62,7 +63,7 @@ class LiveRun:
     def code(self, model: Model, names: list[str]) -> str:
         """Python that rebuilds `model` and the latest frame. `names` are the package's classes."""
 
-        def shown(value: Any) -> str:
+        def shown(value: object) -> str:
             return re.sub(rf"\b({'|'.join(names)})\(", r"sl.models.\1(", describe(value))
 
         lines, last = ["import swarmlab as sl", ""], self.last

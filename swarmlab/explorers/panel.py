@@ -99,7 +99,7 @@ def png(drawn: Figure) -> bytes:
     return image.getvalue()
 
 
-def side_by_side(controls: list[Any], picture: list[Any]) -> widgets.Widget:
+def side_by_side(controls: list[widgets.Widget], picture: list[widgets.Widget]) -> widgets.Widget:
     """Controls on the left of the picture, or above it in a narrow window."""
     left = widgets.VBox(controls, layout={"flex": "0 0 auto", "margin": "0 12px 0 0"})
     right = widgets.VBox(

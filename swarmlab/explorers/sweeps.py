@@ -195,7 +195,7 @@ class Browser(panel.Panel):
     _shown = _draw
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 

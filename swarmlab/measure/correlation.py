@@ -1,9 +1,8 @@
 """How far fluctuations of velocity reach."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from swarmlab.core import checks
@@ -26,7 +25,7 @@ def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.n
         return sum(map(over_pairs, swing.T)) / over_pairs(known) / (swing[known] ** 2).sum(1).mean()
 
 
-def _edges(frames: Frames, spread: Any, bins: Any) -> np.ndarray:
+def _edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike) -> np.ndarray:
     if np.ndim(bins) == 0:
         reach = frames.box / 2 if frames.box else spread or 1.0
         count = checks.count("bins", bins, at_least=1)
@@ -42,7 +41,11 @@ def _edges(frames: Frames, spread: Any, bins: Any) -> np.ndarray:
 
 
 def velocity_correlation(
-    run: xr.Dataset, bins: Any = 20, *, predators: bool = False, box: float | None = None
+    run: xr.Dataset,
+    bins: int | ArrayLike = 20,
+    *,
+    predators: bool = False,
+    box: float | None = None,
 ) -> xr.DataArray:
     """The mean product of two animals' velocities about the group's, over (time, distance).
 
@@ -62,7 +65,11 @@ def velocity_correlation(
 
 
 def correlation_length(
-    run: xr.Dataset, bins: Any = 20, *, predators: bool = False, box: float | None = None
+    run: xr.Dataset,
+    bins: int | ArrayLike = 20,
+    *,
+    predators: bool = False,
+    box: float | None = None,
 ) -> xr.DataArray:
     """The distance at which `velocity_correlation` first falls through zero, over time, or NaN."""
     frames = Frames(run, predators, box)

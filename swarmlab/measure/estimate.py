@@ -1,8 +1,9 @@
 """Means of ensembles, with intervals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from swarmlab.core import checks
@@ -34,7 +35,7 @@ class Estimate(NamedTuple):
         return f"{self.value:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
 
 
-def estimate(samples: Any, *, confidence: float = 0.95) -> Estimate:
+def estimate(samples: ArrayLike, *, confidence: float = 0.95) -> Estimate:
     """The mean of independent samples, with Student's interval. NaN samples are left out."""
     confidence = checks.number("confidence", confidence, above=0, at_most=1)
     values = np.asarray(samples, float).ravel()

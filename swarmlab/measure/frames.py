@@ -1,7 +1,6 @@
 """What the measures share: a run's arrays, with gaps, predators and the box taken care of."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,7 +58,9 @@ class Frames:
                     cKDTree(wrapped(self.position[frame, who], self.box), boxsize=self.box),
                 )
 
-    def result(self, name: str, values: np.ndarray, unit: str = "", **extra: Any) -> xr.DataArray:
+    def result(
+        self, name: str, values: np.ndarray, unit: str = "", **extra: np.ndarray
+    ) -> xr.DataArray:
         """Label values over (time,), (time, individual), or time and the `extra` coordinate."""
         dims = ("time", *extra) if extra else ("time", "individual")[: values.ndim]
         coords = {dim: self.run.variables[dim] for dim in dims if dim in self.run.variables}

@@ -1,5 +1,6 @@
 """Bernardi and Scianna (2020), Phil. Trans. R. Soc. B 375, 20190383."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,6 +13,9 @@ from swarmlab.core.model import Discrete, ball, headings
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Neighbours, Rule, Within
+
+# One number, one for each animal, or a function of time.
+Weight = float | np.ndarray | Callable[[Array], Array]
 
 
 def _weight(default: float, about: str, symbol: str) -> Any:
@@ -27,10 +31,10 @@ class BernardiScianna(Discrete):
     A predator is the last animal, and its first capture ends the run.
     """
 
-    repulsion: Any = _weight(0.35, "weight of avoiding close mates", "αrep")
-    alignment: Any = _weight(0.62, "weight of heading as the mates do", "αalign")
-    attraction: Any = _weight(0.03, "weight of approaching far mates", "αattr")
-    escape: Any = _weight(0.0, "weight of fleeing the predator", "αescape")
+    repulsion: Weight = _weight(0.35, "weight of avoiding close mates", "αrep")
+    alignment: Weight = _weight(0.62, "weight of heading as the mates do", "αalign")
+    attraction: Weight = _weight(0.03, "weight of approaching far mates", "αattr")
+    escape: Weight = _weight(0.0, "weight of fleeing the predator", "αescape")
     repulsion_radius: float = parameter(
         1.0, "end of the repulsion zone", symbol="drep", above=0, slider=(0.2, 3)
     )

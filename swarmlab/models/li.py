@@ -27,10 +27,10 @@ class LiLukeman(SecondOrder):
     number along x. A force is any JAX function of one number, and a matching force is 0 at 0.
     """
 
-    thrust: Any = parameter(
+    thrust: float | tuple[float, ...] = parameter(
         (0.0, -0.2), "a follower's thrust", symbol="a", kind="vector", slider=(-0.5, 0.5)
     )
-    leader_thrust: Any = parameter(
+    leader_thrust: float | tuple[float, ...] = parameter(
         (0.1, 0.1), "a leader's thrust", symbol="aˡ", kind="vector", slider=(-0.5, 1)
     )
     drag: float = parameter(0.5, "drag coefficient", symbol="γ", at_least=0, slider=(0.05, 2))
@@ -109,7 +109,7 @@ class LiLukeman(SecondOrder):
             pull = _pull(state, front, *forward)
         return jnp.where(leads, leader_thrust, thrust) - self.drag * state.velocity + pull  # eq. 4
 
-    def _tail(self, thrust: Array, leader_thrust: Array) -> Any:
+    def _tail(self, thrust: Array, leader_thrust: Array) -> Array | float:
         """Eq. 29, at the first spacing where g₊ rises through aˡ − a (eq. 28), if there is one."""
         if self.tail_thrust is not None or self.rear_force is None:
             return thrust if self.tail_thrust is None else self.tail_thrust

@@ -1,7 +1,5 @@
 """Olfati-Saber (2006), IEEE Trans. Autom. Control 51, 401–420."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -39,7 +37,7 @@ class OlfatiSaber(SecondOrder):
     navigation: float = parameter(
         0.02, "pull towards the target", symbol="c₁", at_least=0, slider=(0, 0.3)
     )
-    target_velocity: Any = parameter(
+    target_velocity: float | tuple[float, ...] = parameter(
         1.0, "a vector, or a speed along x", symbol="v*", kind="vector", slider=(0, 5)
     )
 
@@ -50,7 +48,7 @@ class OlfatiSaber(SecondOrder):
         return Within(self.reach * self.spacing)
 
     def acceleration(self, state: State, mates: Neighbours) -> Vectors:
-        def smooth_norm(square: Any) -> Array:
+        def smooth_norm(square: Array | float) -> Array:
             return (jnp.sqrt(1 + self.smoothing * square) - 1) / self.smoothing
 
         gap = smooth_norm(mates.squared_distance)

@@ -1,6 +1,6 @@
 """Rules that choose by distance and bearing."""
 
-from typing import Any
+from types import ModuleType
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -31,8 +31,8 @@ class Everyone(Rule):
 class Within(Rule):
     """Those at a distance above `beyond`, if given, and at most `radius`."""
 
-    radius: Any
-    beyond: Any = None
+    radius: float
+    beyond: float | None = None
 
     def __check_init__(self) -> None:
         if not checks.traced((self.radius, self.beyond)):
@@ -73,10 +73,10 @@ class Nearest(Rule):
     `count`, all of them are taken. Ties go to the lower index.
     """
 
-    count: Any
-    angle: Any = 360.0
+    count: int
+    angle: float = 360.0
     facing: str = eqx.field(default="x", static=True)
-    or_within: Any = None
+    or_within: float | None = None
     strict: bool = eqx.field(default=False, static=True)
 
     def __check_init__(self) -> None:
@@ -85,7 +85,7 @@ class Nearest(Rule):
             checks.count("count", self.count, at_least=0)
             checks.number("angle", self.angle, at_least=0, at_most=360)
 
-    def _cosine(self, xp: Any) -> Any:
+    def _cosine(self, xp: ModuleType) -> Array:
         return xp.cos(xp.radians(self.angle) / 2) + geometry.EDGE * (1 if self.strict else -1)
 
     def _zone(self, state: State, everyone: Neighbours) -> Array:

@@ -1,9 +1,8 @@
 """A labelled arrow, for diagrams of forces and velocities."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from swarmlab.plot.style import new_axes
@@ -14,7 +13,7 @@ def arrow(
     vector: ArrayLike,
     ax: Axes | None = None,
     *,
-    colour: Any = "black",
+    colour: ColorType = "black",
     text: str = "",
 ) -> Axes:
     """Draw a 2D `vector` to scale from the point `start`, with `text` just beyond its tip."""

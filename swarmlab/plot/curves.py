@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from swarmlab.core import checks
 from swarmlab.measure import estimate
@@ -13,12 +14,12 @@ from swarmlab.plot.style import label, new_axes
 def curve(
     values: xr.DataArray,
     x: str,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     hue: str | None = None,
     interval: str = "confidence",
     **line: Any,
-) -> Any:
+) -> Axes:
     """Draw a sweep's measure against `x`, one curve for each value of `hue`.
 
     The line is the mean over runs. The band is its 95% "confidence" interval, or the runs'
@@ -39,7 +40,8 @@ def curve(
         samples = part.transpose(*along, ...).values.reshape(len(part[x]), -1)
         middle, low, high = np.transpose([_band(row[~np.isnan(row)], interval) for row in samples])
         name = {} if hue is None else {"label": f"{label(hue)} = {label(key)}"}
-        (drawn,) = ax.plot(part[x], middle, **{"marker": "o"} | name | line)
+        look: dict[str, Any] = {"marker": "o"} | name | line
+        (drawn,) = ax.plot(part[x], middle, **look)
         ax.fill_between(part[x].values, low, high, color=drawn.get_color(), alpha=0.18, lw=0)
         partial = np.isnan(samples).any(axis=1)
         ax.plot(part[x][partial], middle[partial], "o", ms=6, mfc="white", color=drawn.get_color())

@@ -4,13 +4,14 @@ import io
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from swarmlab.plot.style import COLOURS, PREDATOR, new_axes
 
 
-def spectrum(eigenvalues: Any, ax: Any = None, **marker: Any) -> Any:
+def spectrum(eigenvalues: Any, ax: Axes | None = None, **marker: Any) -> Axes:
     """Draw eigenvalues, or those of a `Stability`, with their multiplicities.
 
     The unstable half of the plane is shaded. Further keywords style the markers.
@@ -18,11 +19,8 @@ def spectrum(eigenvalues: Any, ax: Any = None, **marker: Any) -> Any:
     ax = new_axes() if ax is None else ax
     values = np.asarray(getattr(eigenvalues, "eigenvalues", eigenvalues), complex)
     distinct, counts = np.unique(values.round(6), return_counts=True)
-    ax.plot(
-        distinct.real,
-        distinct.imag,
-        **{"marker": "o", "ls": "", "ms": 5, "color": COLOURS[0]} | marker,
-    )
+    look: dict[str, Any] = {"marker": "o", "ls": "", "ms": 5, "color": COLOURS[0]}
+    ax.plot(distinct.real, distinct.imag, **look | marker)
     if len(distinct) <= 16 and not marker:
         for value, count in zip(distinct[counts > 1], counts[counts > 1], strict=True):
             ax.annotate(

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from swarmlab.core import checks, dataset
 from swarmlab.core.geometry import shortest, wrapped
@@ -15,15 +17,15 @@ from swarmlab.plot.style import COLOURS, PREDATOR, label, new_axes
 
 def snapshot(
     run: xr.Dataset | State,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     time: float | None = None,
     trail: float = 0,
     graph: Graph | None = None,
-    colour: Any = COLOURS[0],
+    colour: ColorType = COLOURS[0],
     box: float | None = None,
     centred: bool = False,
-) -> Any:
+) -> Axes:
     """Draw the frame nearest to `time`, by default the last in which anyone is present.
 
     Animals are arrowheads, or dots where the heading is unknown or the frame moves with the
@@ -71,7 +73,7 @@ def _padded(values: np.ndarray, width: int) -> np.ndarray:
     return np.concatenate([values, 0 * values, 0 * values], axis=-1)[..., :width]
 
 
-def _trails(ax: Any, path: np.ndarray, box: float | None, colour: Any, width: float) -> None:
+def _trails(ax: Any, path: np.ndarray, box: float | None, colour: ColorType, width: float) -> None:
     if len(path) < 2:
         return
     path = np.concatenate([path, np.nan * path[:1]])  # one line, broken between animals
@@ -80,7 +82,7 @@ def _trails(ax: Any, path: np.ndarray, box: float | None, colour: Any, width: fl
     ax.plot(*path.T.reshape(path.shape[-1], -1), color=colour, lw=width, alpha=0.4, zorder=1)
 
 
-def _animals(ax: Any, at: np.ndarray, heading: np.ndarray, colour: Any, size: float) -> None:
+def _animals(ax: Any, at: np.ndarray, heading: np.ndarray, colour: ColorType, size: float) -> None:
     present = ~np.isnan(at[:, 0])
     arrows = present & ~np.isnan(heading[:, 0]) & (ax.name != "3d")
     ax.scatter(*at[present & ~arrows].T, s=18 * size**2, color=colour, linewidths=0, zorder=3)

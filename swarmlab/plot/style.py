@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -36,7 +37,7 @@ def use_style() -> None:
 
 def panels(
     rows: int = 1, columns: int = 1, *, height: float = 3.2, width: float = 10, **options: Any
-) -> tuple[Figure, list[Any]]:
+) -> tuple[Figure, list[Axes]]:
     """A figure `width` inches wide with rows `height` inches high, and a flat list of its axes."""
     import matplotlib.pyplot as plt
 
@@ -46,13 +47,13 @@ def panels(
     return figure, list(np.ravel(axes))
 
 
-def new_axes(dimension: int = 2) -> Any:
+def new_axes(dimension: int = 2) -> Axes:
     """Axes on a figure of their own."""
     return panels(
         height=4.2, width=5.6, subplot_kw={"projection": "3d" if dimension == 3 else None}
     )[1][0]
 
 
-def label(name: Any, unit: str = "") -> str:
+def label(name: object, unit: str = "") -> str:
     """An axis label. A dollar sign stays text."""
     return f"{str(name).replace('_', ' ')}{f' ({unit})' if unit else ''}".replace("$", r"\$")

@@ -4,7 +4,7 @@ import io
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -79,7 +79,7 @@ def _pictures(frames: Frames, trail: float) -> Iterator[np.ndarray]:
         yield np.array(canvas.buffer_rgba())[..., :3]
 
 
-def _gif(pictures: Iterator[np.ndarray], target: Any, fps: float) -> None:
+def _gif(pictures: Iterator[np.ndarray], target: Path | BinaryIO, fps: float) -> None:
     first, *rest = (
         Image.fromarray(picture).quantize(32, Image.Quantize.FASTOCTREE) for picture in pictures
     )

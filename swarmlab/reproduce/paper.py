@@ -7,25 +7,30 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from swarmlab.core import checks
+from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.plot import use_style
 from swarmlab.reproduce import cards, records, shipped, verdicts
 from swarmlab.reproduce.verdicts import Met, Result
 from swarmlab.sweeps.store import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
+from swarmlab.sweeps.table import Points
 from swarmlab.system.atomic import atomic, write_text
 
+T = TypeVar("T")
 PROFILES = ("quick", "full")
 
 
-def listed(values: Any, form: str = ".3g") -> str:
+def listed(values: ArrayLike, form: str = ".3g") -> str:
     """Numbers as a list in prose. Of a complex pair, one is shown, with ±."""
     words = [
         format(z.real, form) + (f" ± {z.imag:{form}}i" if z.imag else "")
@@ -52,11 +57,11 @@ class Paper:
         self.stated: dict[str, Any] = self._published.get("values", {})
         use_style()
 
-    def sized(self, quick: Any, full: Any) -> Any:
+    def sized(self, quick: T, full: T) -> T:
         """The value for this profile."""
         return full if self._profile == "full" else quick
 
-    def sweep(self, name: str, model: Any, over: Any, **options: Any) -> xr.Dataset:
+    def sweep(self, name: str, model: Model, over: Points, **options: Any) -> xr.Dataset:
         """`swarmlab.sweep` with this run's seed, store and cluster. No run may fail."""
         options |= {"seed": self._seed, "progress": f"{self._name}: {name}", "client": _client()}
         stores = os.environ.get("SWARMLAB_STORES")
@@ -69,7 +74,7 @@ class Paper:
             raise RuntimeError(f"{len(failures)} runs of {name!r} failed. The first: {failures[0]}")
         return table
 
-    def figure(self, figure: Any, name: str, caption: str, numbers: Any) -> None:
+    def figure(self, figure: Figure, name: str, caption: str, numbers: object) -> None:
         """Save a figure and its numbers, and show its caption. Later claims are listed beside it.
 
         `numbers` is a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
@@ -179,7 +184,7 @@ def _client() -> Any:
     return distributed.Client(address, set_as_default=False)
 
 
-def _table(numbers: Any) -> pd.DataFrame:
+def _table(numbers: object) -> pd.DataFrame:
     if isinstance(numbers, State):
         return pd.DataFrame(dict(zip("xyz", numbers.position.T, strict=False)))
     if isinstance(numbers, xr.Dataset) and "position" in numbers:

@@ -5,7 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+import numpy as np
+from jaxtyping import Array
 
 from swarmlab.core.geometry import Key, Scalar, wrapped
 from swarmlab.core.mates import Neighbours
@@ -42,7 +43,7 @@ def step(
     links: LinksByRule,
     dt: Scalar,
     key: Key,
-    present: ArrayLike | None = None,
+    present: Array | np.ndarray | None = None,
 ) -> State:
     """The state a step later. Fixed-step methods keep the same neighbours throughout it."""
     mates = rules.mates(model, state, links, present)

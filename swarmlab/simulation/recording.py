@@ -37,7 +37,7 @@ def named(measures: Measures) -> dict[str, Measure]:
     return result
 
 
-def _name(measure: Any) -> str:
+def _name(measure: Measure) -> str:
     if isinstance(measure, functools.partial):
         return _name(measure.func)
     return getattr(measure, "__name__", type(measure).__name__)
@@ -97,7 +97,7 @@ def measure(
     return result, {name: values[name] for name in measures}
 
 
-def _check_framewise(name: str, among_others: xr.DataArray, alone: Any) -> None:
+def _check_framewise(name: str, among_others: xr.DataArray, alone: object) -> None:
     """Frames pass in batches of any length, so a frame's value must not depend on the others."""
     a, b = (
         v.isel(time=slice(-1, None), missing_dims="ignore") for v in (among_others, reduced(alone))

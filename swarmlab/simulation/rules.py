@@ -2,7 +2,6 @@
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike
 
 from swarmlab.core import checks
 from swarmlab.core.mates import Links, Neighbours, Rule, neighbours, only_searches
@@ -27,7 +26,7 @@ def named(model: Model) -> dict[str, Rule]:
 
 
 def mates(
-    model: Model, state: State, links: LinksByRule, present: ArrayLike | None = None
+    model: Model, state: State, links: LinksByRule, present: jax.Array | np.ndarray | None = None
 ) -> Mates:
     """What the model's equation takes. Rules that are not in `links` select from all pairs."""
     result = {

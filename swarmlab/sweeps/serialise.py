@@ -17,7 +17,7 @@ _names: weakref.WeakKeyDictionary[type, str] = weakref.WeakKeyDictionary()
 _received: dict[str, type] = {}
 
 
-def dumps(value: Any) -> bytes:
+def dumps(value: object) -> bytes:
     """Like `cloudpickle.dumps`."""
     _Pickler(file := io.BytesIO()).dump(value)
     return file.getvalue()

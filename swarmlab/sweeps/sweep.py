@@ -96,7 +96,9 @@ def plan(model: Model, over: Points, **options: Any) -> Plan:
     return Plan(job, over, options["runs"], executor, options["store"])
 
 
-def _window(window: Any, duration: float, average: bool) -> tuple[float, float] | None:
+def _window(
+    window: tuple[float, float] | None, duration: float, average: bool
+) -> tuple[float, float] | None:
     if window is None:
         if not average:
             raise ValueError(

@@ -97,7 +97,7 @@ def named(keypoint: str, names: Sequence[str]) -> int:
     )
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     """A name that may be stored as bytes."""
     return value.decode("utf-8", "backslashreplace") if isinstance(value, bytes) else str(value)
 
