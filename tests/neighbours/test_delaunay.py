@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, spatial
 
 import swarmlab as sl
-from swarmlab.core.mates import Links
+from swarmlab.core.links import Links
 from swarmlab.neighbours.delaunay import triangulate
 from swarmlab.neighbours.search import mesh, predicates
 from tests.helpers import frame, unit
@@ -136,7 +136,8 @@ def test_too_few_for_a_mesh(size):
 
 def test_with_bounds_checks(tmp_path):
     code = (
-        "import numba, tests.test_delaunay as t, numpy as np\nassert numba.config.BOUNDSCHECK\n"
+        "import numba, tests.neighbours.test_delaunay as t, numpy as np\n"
+        "assert numba.config.BOUNDSCHECK\n"
         "rng = np.random.default_rng(0)\n"
         "for d in (2, 3):\n"
         "    for n in [*range(d + 2, 80), 2000]:\n"
