@@ -13,6 +13,8 @@ from .core.model import SecondOrder as SecondOrder
 from .core.parameters import Parameters as Parameters
 from .core.parameters import parameter as parameter
 from .core.state import State as State
+from .core.walls import Disc as Disc
+from .core.walls import Rectangle as Rectangle
 from .explorers.flock import explore as explore
 from .explorers.formations import explore_stability as explore_stability
 from .explorers.sweeps import browse as browse

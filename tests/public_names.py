@@ -42,9 +42,10 @@ def things():
                 continue
             found[path := f"{package.__name__}.{name}"] = thing
             inherited = package in (sl.models, sl.neighbours) and name != "Neighbours"
-            for key, member in (
-                vars(thing).items() if isinstance(thing, type) and not inherited else ()
-            ):
+            members = vars(thing) if isinstance(thing, type) and not inherited else {}
+            if thing in (sl.Disc, sl.Rectangle):  # whose methods are on a base that is not public
+                members = {"distance": thing.distance, "normal": thing.normal}
+            for key, member in members.items():
                 member = getattr(member, "method", member)  # equinox wraps its methods
                 if key[0] != "_" and (
                     inspect.isfunction(member) or hasattr(member, "fget") or hasattr(member, "func")

@@ -1,13 +1,14 @@
 """Checks of arguments, in words that name the argument, its value and what is allowed."""
 
-import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import jax
 import numpy as np
+
+from swarmlab.system.spelling import suggestion
 
 
 def number(
@@ -62,15 +63,16 @@ def array(name: str, value: Any) -> np.ndarray:
     return result.astype(float)
 
 
-def choice(name: str, value: Any, allowed: Iterable[Any]) -> Any:
+def choice(
+    name: str, value: Any, allowed: Iterable[Any], aliases: Mapping[str, str] | None = None
+) -> Any:
     """Return `value` if it is one of `allowed`, and otherwise suggest the nearest."""
     allowed = list(allowed)
     if any(type(value) is type(option) and value == option for option in allowed):
         return value
     if isinstance(value, str) and value in allowed:  # NumPy's strings
         return str(value)
-    close = difflib.get_close_matches(str(value), [str(option) for option in allowed], 1, 0.5)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
+    hint = suggestion(value, allowed, aliases or {})
     raise ValueError(f"Unknown {name} {value!r}.{hint} Allowed: {', '.join(map(repr, allowed))}")
 
 

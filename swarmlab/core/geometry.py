@@ -1,6 +1,6 @@
 """Vector arithmetic that stays finite and differentiable at zero."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -63,16 +63,3 @@ def turned(vectors: Vectors, degrees: Array, key: Key) -> Vectors:
 def as_vector(value: Scalar | tuple[Scalar, ...], dimension: int) -> Array:
     """A tuple as a row of shape (1, space). A plain number points along x."""
     return jnp.array([value if isinstance(value, tuple) else (value, 0, 0)[:dimension]], float)
-
-
-def shortest(offset: Any, box: Any) -> Any:
-    """The shortest image of `offset` in a periodic box, for JAX and NumPy arrays alike."""
-    return offset if box is None else offset - box * (offset * (1 / box)).round()
-
-
-def wrapped(position: Any, box: Any) -> Any:
-    """`position` brought into [0, box), for JAX and NumPy arrays alike."""
-    if box is None:
-        return position
-    inside = position - box * (position / box - 0.5).round()  # ten times as fast as %
-    return abs(inside * ((inside >= 0) & (inside < box)))  # rounding can overshoot a wall

@@ -1,74 +1,36 @@
 """The pairs that a neighbour rule chose, and sums over them."""
 
 import functools
-import math
 import operator
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, PyTree
 
 from swarmlab.core import geometry
-from swarmlab.core.geometry import Scalar, Vectors
-from swarmlab.core.state import State
+from swarmlab.core.box import Box, shortest, sides
+from swarmlab.core.geometry import Key, Scalar, Vectors
+from swarmlab.core.links import Links
 
-
-class Links(NamedTuple):
-    """A list of pairs: animal `own[k]` attends to `mate[k]`. Padding links an animal to itself.
-
-    `mate[k]` may be a row of several mates, which makes sums faster.
-    """
-
-    own: Any
-    mate: Any
-    on_hull: Any = None
-
-    def padded(self, at_least: int = 0) -> "Links":
-        """The list padded to one of a few lengths, so that it is seldom compiled for anew."""
-        count = len(self.own)
-        length = padded_length(max(count, at_least))
-        own, mate = (
-            np.zeros(length, np.int32),
-            np.zeros((length, *np.shape(self.mate)[1:]), np.int32),
-        )
-        own[:count], mate[:count] = self.own, self.mate
-        return Links(own, mate, self.on_hull)
-
-    def pairs(self) -> np.ndarray:
-        """The real pairs, as rows (animal, mate)."""
-        return np.column_stack(flat(self))
-
-
-def flat(links: Links) -> tuple[np.ndarray, np.ndarray]:
-    """The animal and the mate of each real pair."""
-    mate = np.ravel(links.mate)
-    own = np.repeat(links.own, math.prod(np.shape(links.mate)[1:]))
-    real = own != mate
-    return own[real], mate[real]
-
-
-def padded_length(count: int, coarse: bool = False) -> int:
-    """A round number of at least `count`: a power of 2 or, for long lists, within a quarter.
-
-    `coarse` is for a count that keeps changing, where fewer lengths mean fewer compilations.
-    """
-    grain = 1 << max(count - 1, 63).bit_length() - (3 if count > 2 ** (12 if coarse else 8) else 0)
-    return max(-(-count // grain), 1) * grain
+SCOPE = "swarmlab_pairs"  # marks, in a trace, where Neighbours itself reduces an array of pairs
 
 
 class Neighbours(eqx.Module):
     """Whom each animal attends to, as a model's equation sees it.
 
     `offset`, `distance` and the results of `own`, `theirs` and `relative` have one entry per
-    pair. Combine them element by element, then `sum` or `mean` them to one entry per animal.
-    Do not index them: their layout depends on the rule and on the size of the group.
+    pair. Combine them element by element, then take their `sum`, `mean`, `min` or `max`.
+    Do not index or reduce them yourself: their layout depends on the rule and on the size of the
+    group.
     """
 
     _position: Vectors
-    _box: float | None
+    _box: Box
     _mask: Array
     _links: Links | None = None
 
@@ -82,8 +44,9 @@ class Neighbours(eqx.Module):
     def offset(self) -> Array:
         """The vector from an animal to its mate, by the shortest way in a periodic box."""
         if self._links:
-            return geometry.shortest(self.relative(self._position), self._box)
-        parts = [geometry.shortest(self.relative(axis), self._box) for axis in self._position.T]
+            return shortest(self._theirs(self._position) - self.own(self._position), self._box)
+        axes = zip(self._position.T, sides(self._box, self._position.shape[1]), strict=True)
+        parts = [shortest(self.relative(axis), side) for axis, side in axes]
         # A stack, but by selection: XLA would write out a real one, where this one it fuses away.
         stack = parts[0][..., None]
         for k in range(1, len(parts)):
@@ -126,6 +89,15 @@ class Neighbours(eqx.Module):
 
     def theirs(self, values: ArrayLike) -> Array:
         """For each pair, the mate's entry of a per-animal array."""
+        if values is self._position and self._box is not None:
+            warnings.warn(
+                "A mate's position, or its difference from an animal's own, ignores the periodic "
+                "box. Use mates.offset, which is the shortest way to the mate.",
+                stacklevel=2,
+            )
+        return self._theirs(values)
+
+    def _theirs(self, values: ArrayLike) -> Array:
         values = jnp.asarray(values)
         return (
             _take(values, self._links.mate)
@@ -151,8 +123,7 @@ class Neighbours(eqx.Module):
 
     def sum(self, *factors: Any) -> Array:
         """For each animal, the sum over its mates of a product of numbers and vectors per pair."""
-        if any(jnp.ndim(factor) == 1 for factor in factors):
-            raise ValueError("sum takes values per pair: use mates.own(x) or mates.theirs(x)")
+        self._check_per_pair(*factors)
         width = max((f.shape[-1] for f in factors if jnp.ndim(f) > 2), default=0)
         if width and not self._links:  # a matrix sums fastest one component at a time
             parts = ([f[..., k] if jnp.ndim(f) > 2 else f for f in factors] for k in range(width))
@@ -160,64 +131,91 @@ class Neighbours(eqx.Module):
         mask, *terms = (
             f[..., None] if width and jnp.ndim(f) == 2 else f for f in (self._mask, *factors)
         )
-        rows = jnp.where(mask, functools.reduce(operator.mul, terms), 0.0).sum(axis=self._axis)
-        if not self._links:
-            return rows
-        size = len(self._position)
-        return jax.ops.segment_sum(rows, self._links.own, size, mode="promise_in_bounds")
+        product = jnp.where(mask, functools.reduce(operator.mul, terms), 0.0)
+        return self._reduced(product, jnp.sum, jax.ops.segment_sum)
 
     def mean(self, *factors: Any) -> Array:
         """Like `sum`, divided by the number of mates. Zero for an animal that has none."""
         total, count = self.sum(*factors), jnp.maximum(self.count, 1)
         return total / (count[:, None] if total.ndim == 2 else count)
 
+    def min(self, values: ArrayLike) -> Array:
+        """For each animal, the least value per pair over its mates. Infinity if it has none."""
+        self._check_per_pair(values)
+        values = jnp.asarray(values, float)
+        mask = self._mask[..., None] if values.ndim > 2 else self._mask
+        return self._reduced(jnp.where(mask, values, jnp.inf), jnp.min, jax.ops.segment_min)
+
+    def max(self, values: ArrayLike) -> Array:
+        """Like `min`, but the greatest. Minus infinity for an animal that has no mates."""
+        return -self.min(-jnp.asarray(values, float))
+
+    def choose(self, key: Key) -> "Neighbours":
+        """Only one mate for each animal, drawn at random with equal chances."""
+        # Each pair's lot is a hash of two random words, one from each animal, so that the draw does
+        # not depend on the layout. The mixing is that of the SplitMix64 generator.
+        first, second = jax.random.bits(key, (2, len(self._position)), jnp.uint64)
+        lot = self.own(first) + self.theirs(second)
+        for shift, factor in [(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)]:
+            lot = (lot ^ (lot >> shift)) * np.uint64(factor)
+        return self._least((lot >> 11).astype(float))
+
+    def compare(self, function: Callable[[PyTree, PyTree], ArrayLike], values: PyTree) -> Array:
+        """For each pair, the sum of `function(its value, another's)` over the other mates.
+
+        With a function that says whether another mate hides this one, it counts those that do.
+        Time grows as the pairs times the most mates that any animal has.
+
+        Args:
+            function: of two mates' values, each for a single pair, that gives one number or True
+                or False. `jax.grad` passes through only if it gives True or False.
+            values: a number or a vector per pair, such as `offset`, or a tuple of such arrays.
+        """
+        self._check_per_pair(*jax.tree.leaves(values))
+        index = self.theirs(jnp.arange(len(self._position), dtype=float))
+
+        def for_every_pair(values: Array) -> Array:
+            return jnp.broadcast_to(values, self._mask.shape + jnp.shape(values)[2:])
+
+        def add_next_mate(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            waiting, total = carry
+            other = self.where(waiting)._least(index)
+            others = jax.tree.map(
+                lambda v: self.own(other.sum(v).astype(jnp.result_type(v))), values
+            )
+            terms = jax.vmap(jax.vmap(function))(*jax.tree.map(for_every_pair, (values, others)))
+            if jnp.shape(terms) != self._mask.shape:
+                raise ValueError("The function given to compare must return a single number")
+            counts = self._mask & ~other._mask & (self.own(other.count) > 0)
+            return waiting & ~other._mask, total + jnp.where(counts, terms, 0)
+
+        with jax.named_scope(SCOPE):
+            start = self._mask, jnp.zeros(self._mask.shape)
+            return jax.lax.while_loop(lambda carry: carry[0].any(), add_next_mate, start)[1]
+
+    def _least(self, rank: Array) -> "Neighbours":
+        """Only the mate of least `rank`, which must be exact and different for each mate."""
+        return self.where(rank == self.own(self.min(rank)))
+
+    def _reduced(
+        self, terms: Array, in_rows: Callable[..., Array], by_animal: Callable[..., Array]
+    ) -> Array:
+        """One value for each animal, which in a list of links may have several rows."""
+        with jax.named_scope(SCOPE):
+            rows = in_rows(terms, axis=self._axis)
+            if not self._links:
+                return rows
+            return by_animal(rows, self._links.own, len(self._position), mode="promise_in_bounds")
+
+    def _check_per_pair(self, *arrays: ArrayLike) -> None:
+        for shape in map(jnp.shape, arrays):
+            fits = all(n in (1, m) for n, m in zip(shape, self._mask.shape, strict=False))
+            if len(shape) == 1 or not fits:
+                raise ValueError(
+                    f"A sum, mean, min or max over mates takes values per pair, but got shape "
+                    f"{shape}. For an array per animal, use mates.theirs(x) or mates.own(x)."
+                )
+
 
 def _take(values: Array, index: Array) -> Array:
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-class Rule(eqx.Module):
-    """A way to choose whom each animal attends to.
-
-    A rule selects from all pairs in JAX (`select`), or searches outside JAX (`search`), or has
-    both and says in `searches` which suits a group.
-    """
-
-    def select(self, state: State, everyone: Neighbours) -> Neighbours:
-        """Narrow down all pairs, in JAX."""
-        raise NotImplementedError
-
-    def search(self, state: State, box: float | None) -> Links:
-        """Find the pairs from NumPy arrays, outside JAX."""
-        raise NotImplementedError
-
-    def searches(self, state: State, box: float | None) -> bool:
-        """Whether a run from `state` should use `search`. Raise here if the rule cannot work."""
-        return only_searches(self)
-
-    def _check_box(self, box: float | None) -> None:
-        """Raise if the rule cannot work in this periodic box."""
-
-
-def only_searches(rule: Rule) -> bool:
-    """Whether a rule has no form in JAX."""
-    return type(rule).select is Rule.select
-
-
-def neighbours(
-    rule: Rule,
-    state: State,
-    box: float | None,
-    links: Links | None = None,
-    present: Array | np.ndarray | None = None,
-) -> Neighbours:
-    """The pairs in `links` or, without them, those that `rule` selects among the `present`."""
-    if links is not None:
-        rows = links if links.mate.ndim == 2 else links._replace(mate=links.mate[:, None])
-        return Neighbours(state.position, box, rows.own[:, None] != rows.mate, rows)
-    index = jnp.arange(state.size)
-    everyone = Neighbours(state.position, box, index[:, None] != index[None])
-    if present is None:
-        return rule.select(state, everyone)
-    seen = present[:, None] & present[None]
-    return rule.select(state, everyone.where(seen)).where(seen)

@@ -7,15 +7,19 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array
 
+from swarmlab.core import subclassing
+from swarmlab.core.box import Box, lengths
 from swarmlab.core.geometry import Key, Scalar, Vectors
-from swarmlab.core.mates import Rule
 from swarmlab.core.parameters import Declaration, Parameters
+from swarmlab.core.rule import Rule
 from swarmlab.core.state import State
 
 
-def periodic(side: float | None, slider: tuple[float, float] | None = None) -> Any:
+def periodic(side: Box, slider: tuple[float, float] | None = None) -> Any:
     """Declare the keyword `box`, which every model has, with a default side."""
-    declared = Declaration(side, "side of the periodic box", "L", above=0, slider=slider)
+    declared = Declaration(
+        side, "side of the periodic box", "L", above=0, slider=slider, kind="box"
+    )
     return eqx.field(default=side, kw_only=True, metadata={"declaration": declared})
 
 
@@ -25,7 +29,7 @@ class Model(Parameters):
     The `usual_` class attributes are the engines' defaults for this model.
     """
 
-    box: float | None = periodic(None)
+    box: Box = periodic(None)
 
     usual_size: ClassVar[int] = 50
     usual_dimension: ClassVar[int] = 2
@@ -35,6 +39,14 @@ class Model(Parameters):
     time_unit: ClassVar[str] = ""
     # True if the model is written in a frame that travels with the group along +x.
     moving_frame: ClassVar[bool] = False
+
+    @classmethod
+    def _mistakes(cls) -> list[str]:
+        bases = [base for base in cls.__mro__[1:] if base.__module__ == __name__]
+        hooks = {name for base in bases for name in [*vars(base), "check"] if name[0] != "_"}
+        hooks |= {"rates"} if "noisy" in hooks else set()
+        ours = cls.__module__.startswith("swarmlab.")
+        return super()._mistakes() + ([] if ours else list(subclassing.unused_hooks(cls, hooks)))
 
     @abc.abstractmethod
     def attends_to(self) -> Rule | dict[str, Rule]:
@@ -54,7 +66,11 @@ class Model(Parameters):
 
 
 class Continuous(Model):
-    """What first- and second-order models share."""
+    """What first- and second-order models share.
+
+    If the state has variables, a method `rates(state, mates)` may give the time derivative of some
+    of them, by name. The others are traits, which stay as they are.
+    """
 
     order: ClassVar[int]
     usual_method: ClassVar[str]
@@ -103,7 +119,10 @@ class Discrete(Model):
 
     @abc.abstractmethod
     def step(self, state: State, mates: Any, dt: Scalar, key: Key) -> State:
-        """The state one step later. The engine keeps the time and wraps the box."""
+        """The state one step later. The engine keeps the time and wraps the box.
+
+        Return `state.replace(...)`. Variables that it does not mention are carried on.
+        """
 
 
 def headings(size: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
@@ -113,10 +132,13 @@ def headings(size: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def scattered(
-    size: int, dimension: int, box: float | None, rng: np.random.Generator, speed: float = 1.0
+    size: int, dimension: int, box: Box, rng: np.random.Generator, speed: float = 1.0
 ) -> State:
     """Uniform in the box or else at unit density, with random headings."""
-    position = rng.uniform(0, box or size ** (1 / dimension), (size, dimension))
+    sides = lengths(box, dimension)
+    if open_axes := int(np.count_nonzero(sides == 0)):
+        sides[sides == 0] = float(size / sides[sides > 0].prod()) ** (1 / open_axes)
+    position = rng.uniform(0, sides, (size, dimension))
     return State(position, speed * headings(size, dimension, rng))
 
 

@@ -2,15 +2,19 @@
 
 import dataclasses
 import functools
+import inspect
+import unicodedata
+import warnings
 from typing import Any, Literal, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from swarmlab.core import checks
+from swarmlab.core import box, checks, subclassing
+from swarmlab.system import spelling
 
-Kind = Literal["number", "count", "flag", "choice", "vector", "function", "varying", "other"]
+Kind = Literal["number", "count", "flag", "choice", "vector", "function", "varying", "box", "other"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,8 +43,8 @@ class Declaration:
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` in its normal form, or raise."""
         limits = {"above": self.above, "at_least": self.at_least, "at_most": self.at_most}
-        if name == "box" and value is None:  # open space, whatever the default
-            return None
+        if self.kind == "box" or (name == "box" and value is None):
+            return box.checked(value)
         if self.kind == "other" or (value is None and self.default is None):
             return value
         if checks.traced(value):
@@ -137,6 +141,20 @@ def _kind(field: dataclasses.Field, declared: Declaration) -> Kind:
 class Parameters(eqx.Module):
     """An immutable set of declared parameters: the base of models and of force functions."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for message in cls._mistakes():
+            warnings.warn(message, stacklevel=5)
+
+    @classmethod
+    def _mistakes(cls) -> list[str]:
+        return list(subclassing.shadowed_parameters(cls))
+
+    def __new__(cls, *values: Any, **named: Any) -> Self:
+        if (names := _keywords(cls)) is not None and named.keys() - names:
+            spelling.check_keywords(cls.__name__, named, names, symbols(cls))
+        return super().__new__(cls)
+
     def __check_init__(self) -> None:
         for name, declared in declarations(type(self)).items():
             object.__setattr__(self, name, declared.checked(name, getattr(self, name)))
@@ -166,7 +184,7 @@ class Parameters(eqx.Module):
             elif rest and isinstance(inner, tuple) and path in flattened(self):
                 value = tuple(value if str(k) == rest else old for k, old in enumerate(inner))
             else:
-                checks.choice("parameter", path, dict.fromkeys([*values, *flattened(self)]))
+                check_name(self, path)
             values[name] = value
         values = _rebalanced(declarations(type(self)), values, names)
         given = [field.name for field in dataclasses.fields(self) if field.init]
@@ -181,6 +199,33 @@ class Parameters(eqx.Module):
             if value is not None or declarations(type(self))[name].default is not None
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@functools.cache
+def _keywords(cls: type) -> list[str] | None:
+    """The keywords that a class's constructor takes, or None if it takes any."""
+    _, *parameters = inspect.signature(cls.__init__).parameters.values()  # type: ignore[misc]
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters)
+    return None if takes_any else [one.name for one in parameters]
+
+
+def symbols(cls: type) -> dict[str, str]:
+    """Each parameter's name by its symbol as it is typed: "v₀" as "v0", and "η" also as "eta"."""
+    names = {}
+    for name, declared in declarations(cls).items():
+        symbol = unicodedata.normalize("NFKC", declared.symbol)
+        names[symbol] = name
+        if len(symbol) == 1:
+            names[unicodedata.name(symbol, "?").split()[-1].lower().replace("lamda", "lambda")] = (
+                name
+            )
+    return names
+
+
+def check_name(owner: Parameters, path: str, *others: str) -> None:
+    """Refuse a name that is neither a parameter, plain or dotted, nor one of `others`."""
+    names = dict.fromkeys([*owner.parameters(), *flattened(owner), *others])
+    checks.choice("parameter", path, names, {} if path in names else symbols(type(owner)))
 
 
 def identifying(owner: Parameters) -> dict[str, Any]:

@@ -1,26 +1,60 @@
-"""Where a group is and how it moves, at one moment."""
+"""Where a group is, how it moves and what else each animal carries, at one moment."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike
 
-from swarmlab.core import checks
+from swarmlab.core import checks, dataset
+from swarmlab.system.spelling import suggestion
+
+
+class MissingVariable(KeyError, ValueError):
+    """A model used a variable that its state does not have."""
+
+    def __init__(self, name: str, known: list[str]) -> None:
+        super().__init__(name, known)
+        self.name, self._known = name, known
+
+    def __str__(self) -> str:
+        return (
+            f"The state has no variable {self.name!r}.{suggestion(self.name, self._known)} Give it "
+            f"at the start, as in State(position, velocity, variables={{{self.name!r}: values}})."
+        )
 
 
 class State(eqx.Module):
     """Positions and velocities of shape (individual, space), in 1, 2 or 3 dimensions.
 
-    `State(run.isel(time=-1))` takes a frame of a dataset, with its time, and so continues that
-    run. First-order models need no velocity.
+    `State(run.isel(time=-1))` takes a frame of a dataset, with its time and the variables that the
+    run recorded, and so continues that run. First-order models need no velocity.
+
+    Args:
+        variables: further arrays by name, whose first axis runs over the animals. Read one as
+            `state["phase"]`. One named "present" says, with True or False, who is there.
     """
 
     position: Any
     velocity: Any
     time: Any
+    variables: dict[str, Any]
 
-    def __init__(self, position: Any, velocity: Any = None, *, time: Any = None) -> None:
+    def __init__(
+        self,
+        position: Any,
+        velocity: Any = None,
+        *,
+        time: Any = None,
+        variables: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        if not isinstance(variables, Mapping | None):
+            raise TypeError(
+                f"variables must be a dict of arrays by name, but got {variables!r:.60}"
+            )
+        variables = dict(variables or {})
         if time is None:
             clock = getattr(position, "coords", {}).get("time")
             time = float(clock) if clock is not None and clock.ndim == 0 else 0.0
@@ -31,23 +65,30 @@ class State(eqx.Module):
             position, time = frame["position"], float(frame.get("time", time))
             if velocity is None:
                 velocity = frame.get("last_velocity", frame.get("velocity"))
-        if checks.traced((position, velocity, time)):
-            position = jnp.asarray(position, float)
-            velocity = None if velocity is None else jnp.asarray(velocity, float)
-        else:
-            position = _vectors("position", position)
-            velocity = None if velocity is None else _vectors("velocity", velocity)
-            time = checks.number("time", time)
-        if velocity is not None and velocity.shape != position.shape:
+            variables = {name: frame[name] for name in dataset.recorded(frame)} | variables
+        traced = checks.traced((position, velocity, time, variables))
+        self.variables = {name: _variable(name, value, traced) for name, value in variables.items()}
+        present = True if traced else self.variables.get("present", True)
+        self.position = _vectors("position", position, traced, present)
+        self.velocity = (
+            None if velocity is None else _vectors("velocity", velocity, traced, present)
+        )
+        self.time = time if traced else checks.number("time", time)
+        if velocity is not None and self.velocity.shape != self.position.shape:
             raise ValueError(
-                f"velocity must have the shape of position, {position.shape}, "
-                f"but has {velocity.shape}"
+                f"velocity must have the shape of position, {self.position.shape}, "
+                f"but has {self.velocity.shape}"
             )
-        self.position, self.velocity, self.time = position, velocity, time
+        for name, value in self.variables.items():
+            if value.shape[:1] != self.position.shape[:1]:
+                raise ValueError(
+                    f"The variable {name!r} must have an entry for each of the {self.size} animals "
+                    f"along its first axis, but has shape {value.shape}"
+                )
 
     @property
     def size(self) -> int:
-        """The number of animals."""
+        """The number of animals, the absent included."""
         return self.position.shape[0]
 
     @property
@@ -55,19 +96,77 @@ class State(eqx.Module):
         """The number of space dimensions."""
         return self.position.shape[1]
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with another `position`, `velocity` or `time`, or other values of variables."""
+        parts = {"position": self.position, "velocity": self.velocity, "time": self.time}
+        parts = {name: changes.pop(name, value) for name, value in parts.items()}
+        for name in changes.keys() - self.variables.keys():
+            raise MissingVariable(name, [*parts, *self.variables])
+        return type(self)(**parts, variables=self.variables | changes)
 
-def unchecked(position: Any, velocity: Any, time: Any) -> State:
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.variables:
+            raise MissingVariable(name, list(self.variables))
+        return self.variables[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
+
+    __iter__ = None  # Python would otherwise take anything with __getitem__ for a list
+
+
+def unchecked(position: Any, velocity: Any, time: Any, variables: dict[str, Any]) -> State:
     """A state built without checks or copies, for the engines' inner loops."""
     state = object.__new__(State)
-    state.__dict__.update(position=position, velocity=velocity, time=time)
+    state.__dict__.update(position=position, velocity=velocity, time=time, variables=variables)
     return state
 
 
-def _vectors(name: str, value: object) -> np.ndarray:
-    result = checks.array(name, value)
+def with_absent_at(state: State, value: ArrayLike) -> State:
+    """`state`, with `value` for the position and velocity of each absent animal.
+
+    Users see NaN there. A model sees zeros, which keep its sums and their gradients finite.
+    """
+    if "present" not in state:
+        return state
+    xp = jnp if checks.traced(state) else np
+
+    def filled(vectors: Any) -> Any:
+        return xp.where(state["present"][:, None], vectors, value)
+
+    variables = {k: filled(v) if k == dataset.UNWRAPPED else v for k, v in state.variables.items()}
+    return unchecked(filled(state.position), filled(state.velocity), state.time, variables)
+
+
+def _vectors(name: str, value: Any, traced: bool, present: Any) -> Any:
+    if traced:
+        return jnp.asarray(value, float)
+    if np.ndim(present) and np.ndim(value) == 2 and len(value) == len(present):
+        checks.array(name, np.where(present[:, None], value, 0))  # the absent may be NaN
+        result = np.array(value, float)
+    else:
+        result = checks.array(name, value)
     if result.ndim != 2 or not len(result) or not 1 <= result.shape[1] <= 3:
         raise ValueError(
             f"{name} must have shape (individual, space), with at least one animal and 1 to 3 "
             f"space dimensions, but has {result.shape}"
         )
     return np.ascontiguousarray(result)
+
+
+def _variable(name: str, value: Any, traced: bool) -> Any:
+    """A variable as an array of 64-bit numbers, 64-bit whole numbers or booleans."""
+    if not isinstance(name, str) or not name.isidentifier():
+        raise ValueError(f"A variable's name must be like a Python name, but got {name!r}")
+    if name in dataset.TAKEN:
+        raise ValueError(f"The name {name!r} has another use in a dataset: rename that variable")
+    array = jnp.asarray(value) if traced else np.asarray(value)
+    kinds = {"f": float, "i": int, "u": int, "b": bool}
+    if array.dtype.kind not in kinds:
+        raise TypeError(
+            f"The variable {name!r} must hold real numbers, or True and False, but holds "
+            f"{array.dtype}. Number its categories, or use an angle for a complex phase."
+        )
+    if name == "present" and (array.dtype != bool or array.ndim != 1):
+        raise TypeError("The variable 'present' must be one True or False for each animal")
+    return array.astype(kinds[array.dtype.kind])

@@ -54,9 +54,10 @@ function render({ model, el }) {
     if (reply) waiting = false;
     if (!queued) [queue, due] = [[], 0];
     times.forEach((time, k) => {
-      const [position, velocity] = [0, 1].map((part) => typed(Float64Array, buffers[3 * k + part]));
+      const [position, velocity] = [0, 1].map((part) => typed(Float64Array, buffers[4 * k + part]));
       const measures = Object.fromEntries(Object.entries(values).map(([name, row]) => [name, row[k]]));
-      queue.push({ ...about, time, position, velocity, measures, links: typed(Int32Array, buffers[3 * k + 2]) });
+      const [links, colours] = [typed(Int32Array, buffers[4 * k + 2]), typed(Uint8Array, buffers[4 * k + 3])];
+      queue.push({ ...about, time, position, velocity, measures, links, colours });
     });
     pump();
   }

@@ -1,6 +1,7 @@
 """A living flock with a slider for each parameter."""
 
 import html
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import traitlets
 import xarray as xr
 
 from swarmlab.core import checks, dataset
+from swarmlab.core.box import lengths
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.explorers import panel
@@ -21,13 +23,16 @@ from swarmlab.measure import nearest_neighbour_distance, polarisation
 from swarmlab.models import __all__ as MODEL_NAMES
 from swarmlab.neighbours.graph import Graph
 from swarmlab.plot import snapshot
+from swarmlab.plot.colours import Colour, Colouring
 from swarmlab.simulation import recording, rules
-from swarmlab.simulation.arguments import check_model
+from swarmlab.simulation.arguments import check_model, checked_state
 from swarmlab.simulation.setup import Start
 from swarmlab.simulation.simulate import simulate
+from swarmlab.system.spelling import suggesting
 
 LARGEST = 20_000
 _MOST_LINKS = 20_000
+_BLUE = "#2b8fd0"  # which shows in a dark theme too
 USUAL_MEASURES = (polarisation, nearest_neighbour_distance)
 
 
@@ -51,12 +56,18 @@ class Explorer(panel.Panel):
     """
 
     def __init__(
-        self, cases: dict[str, Model], start: Start, measures: recording.Measures, **options: Any
+        self,
+        cases: dict[str, Model],
+        start: Start,
+        measures: recording.Measures,
+        look: dict[str, Any],
+        **options: Any,
     ) -> None:
         super().__init__()
         self._start, self._measures, self._options = start, recording.named(measures), options
         first = next(iter(cases.values()))
         self._live = LiveRun(first, start, **options)
+        self._look, self._colouring = look, Colouring(self._live.last, **look)
         size = checks.count(
             "size, for a live picture,", self._live.last.sizes["individual"], at_most=LARGEST
         )
@@ -129,6 +140,7 @@ class Explorer(panel.Panel):
         with self._reporting():
             options = self._options | {"size": self._size.value, "seed": self._seed.value}
             self._live = LiveRun(self.model, self._start, **options)
+            self._colouring = Colouring(self._live.last, **self._look)
             self._code.value = ""
             self._say("")
             self._send(self._live.last)
@@ -175,22 +187,24 @@ class Explorer(panel.Panel):
 
     def _send(self, run: xr.Dataset, queued: bool = False, reply: bool = False) -> None:
         times, buffers = run["time"].values.tolist(), []
-        for position, velocity in zip(run["position"].values, run["velocity"].values, strict=True):
+        self._colouring.widen(run)
+        for k in range(len(times)):
             buffers += [
-                position.tobytes(),
-                velocity.tobytes(),
-                self._pairs(position, velocity).tobytes(),
+                run["position"].values[k].tobytes(),
+                run["velocity"].values[k].tobytes(),
+                self._pairs(run, k).tobytes(),
+                (255 * self._colouring.rgba(k)).round().astype(np.uint8).tobytes(),
             ]
         traces = {}
         for name, function in self._measures.items():
             value = recording.reduced(function(run))
             values = np.broadcast_to(value.mean([d for d in value.dims if d != "time"]), len(times))
             traces[name] = [number if np.isfinite(number) else None for number in values.tolist()]
-        about = {
-            name: run.attrs.get(name)
-            for name in ("box", "length_unit", "time_unit", "moving_frame")
-        }
+        about = {name: run.attrs.get(name) for name in ("length_unit", "time_unit", "moving_frame")}
         about |= {
+            "box": lengths(run.attrs.get("box"), run.sizes["space"]).tolist(),
+            "walls": json.loads(run.attrs.get("walls", "[]")),
+            "key": self._colouring.key(),
             "dimension": run.sizes["space"],
             "predators": np.flatnonzero(dataset.predators(run)).tolist(),
             "changes": self._controls.changes,
@@ -200,11 +214,12 @@ class Explorer(panel.Panel):
             buffers,
         )
 
-    def _pairs(self, position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    def _pairs(self, run: xr.Dataset, frame: int) -> np.ndarray:
         if not self._links.value:
             return np.zeros(0, np.int32)
-        fixed = rules.fixed(self.model, self._options["graph"], len(position))
-        links = rules.all_links(self.model, State(position, velocity), fixed)
+        state = checked_state(self.model, State(run.isel(time=frame)), "state")
+        fixed = rules.fixed(self.model, self._options["graph"], state.size)
+        links = rules.all_links(self.model, state, fixed)
         pairs = np.vstack([one.pairs() for one in links.values()])
         return pairs[:: len(pairs) // _MOST_LINKS + 1].astype(np.int32)
 
@@ -217,11 +232,17 @@ class Explorer(panel.Panel):
         duration = 200 * self._pace.value * self._live.last.attrs["dt"]
         run = simulate(self.model, self._start, duration=duration, **self._options)
         figure, ax = panel.figure()
-        snapshot(run, ax, trail=0 if self.model.moving_frame else run.attrs["ended_at"] / 30)
+        snapshot(
+            run,
+            ax,
+            trail=0 if self.model.moving_frame else run.attrs["ended_at"] / 30,
+            **self._look,
+        )
         ax.set_title("A still picture. In JupyterLab this cell has sliders.")
         return panel.png(figure)
 
 
+@suggesting
 def explore(
     model: Model | Mapping[str, Model],
     start: Start = None,
@@ -233,11 +254,14 @@ def explore(
     graph: Graph | None = None,
     method: str | None = None,
     measures: recording.Measures = USUAL_MEASURES,
+    colour: Colour = _BLUE,
+    cmap: str = "viridis",
 ) -> Explorer:
     """A live flock of up to 20,000 in JupyterLab, whose sliders act on it as it runs.
 
     `model` may be a dict of models by name, to choose among. `measures` are traced beside the
-    flock. The other arguments are `simulate`'s.
+    flock. `colour` and `cmap` are as in `plot.snapshot`, with a scale that widens as the flock
+    runs. The other arguments are `simulate`'s.
     """
     cases = dict(model) if isinstance(model, Mapping) and model else {"": model}
     for case in cases.values():
@@ -250,4 +274,4 @@ def explore(
         "graph": graph,
         "method": method,
     }
-    return Explorer(cases, start, measures, **options)  # type: ignore[arg-type]
+    return Explorer(cases, start, measures, {"colour": colour, "cmap": cmap}, **options)  # type: ignore[arg-type]

@@ -64,7 +64,8 @@ class LiveRun:
         """Python that rebuilds `model` and the latest frame. `names` are the package's classes."""
 
         def shown(value: object) -> str:
-            return re.sub(rf"\b({'|'.join(names)})\(", r"sl.models.\1(", describe(value))
+            text = re.sub(r"\b(Disc|Rectangle)\(", r"sl.\1(", describe(value))
+            return re.sub(rf"\b({'|'.join(names)})\(", r"sl.models.\1(", text)
 
         lines, last = ["import swarmlab as sl", ""], self.last
         options = "".join(f", {name}={value!r}" for name, value in self._options.items())
@@ -74,11 +75,17 @@ class LiveRun:
             elif stretch.start is None:
                 start = f"size={last.sizes['individual']}, dimension={last.sizes['space']}"
             else:
-                arrays = stretch.start.position.tolist(), stretch.start.velocity.tolist()
-                start = f"sl.State({arrays[0]}, {arrays[1]}, time={stretch.start.time})"
+                start = _as_code(stretch.start)
             duration = stretch.steps * last.attrs["dt"]
             lines.append(f"model = {shown(stretch.model)}")
             lines.append(f"run = sl.simulate(model, {start}, duration={duration:.12g}{options})")
         if model is not self._stretches[-1].model:
             lines.append(f"model = {shown(model)}")
         return "\n".join(lines)
+
+
+def _as_code(state: State) -> str:
+    arrays = f"{state.position.tolist()}, {state.velocity.tolist()}"
+    variables = {name: values.tolist() for name, values in state.variables.items()}
+    text = f"sl.State({arrays}, time={state.time}" + f", variables={variables}" * bool(variables)
+    return re.sub(r"(?<![\w'])(nan|inf)\b", r"float('\1')", text) + ")"

@@ -1,7 +1,6 @@
 // Drawing the flock. This file, traces.js and canvas.js are joined into one module.
 
-const PREY = "#2b8fd0";
-const PREDATOR = "#e06a1b";
+const BLUE = "#2b8fd0";
 const TRAIL_FRAMES = 30;
 
 // Size a canvas to its element, clear it, and take the theme's text colour.
@@ -28,6 +27,7 @@ function triples(values, dimension) {
 }
 
 const minus = (a, b) => a.map((value, k) => value - b[k]);
+const present = (point) => !Number.isNaN(point[0]);
 
 class Scene {
   constructor(canvas) {
@@ -43,9 +43,13 @@ class Scene {
 
   add(frame, restarted) {
     const points = triples(frame.position, frame.dimension);
-    const mean = (k) => points.reduce((sum, point) => sum + point[k], 0) / points.length;
-    const middle = (k) => (k < frame.dimension ? frame.box / 2 : 0);
-    this.centre = [0, 1, 2].map(frame.box ? middle : mean);
+    // The view holds the box and any tank. Along an open axis with no tank, it follows the group.
+    this.tank = frame.walls.flatMap((wall) => (wall.solid ? [] : wall.points.map((point) => [...point, 0])));
+    const middle = (k) => {
+      const values = (k < 2 && this.tank.length ? this.tank.slice(1) : points.filter(present)).map((point) => point[k]);
+      return values.length ? values.reduce((sum, value) => sum + value) / values.length : 0;
+    };
+    this.centre = [0, 1, 2].map((k) => frame.box[k] / 2 || middle(k));
     if (restarted) [this.past, this.reach] = [[], 0];
     if (frame.time === this.frame?.time) this.past.pop();
     // In a frame that travels with the group, only motion within the group has a meaning.
@@ -64,8 +68,9 @@ class Scene {
   // Pixels per unit of length. The view widens at once and narrows gently, so no one leaves it.
   zoom(width, height) {
     const { box, dimension } = this.frame;
-    let needed = box ? box * (dimension === 3 ? 0.85 : 0.48) : 1e-9;
-    for (const point of box ? [] : this.past.at(-1)) {
+    const corner = this.centre.map((value, k) => value + (box[k] ?? 0) * 0.48);
+    let needed = 1e-9;
+    for (const point of [corner, ...this.tank, ...(box.every(Boolean) ? [] : this.past.at(-1).filter(present))]) {
       const offset = minus(point, this.centre);
       const flat = Math.max((Math.abs(offset[0]) * height) / width, Math.abs(offset[1]));
       needed = Math.max(needed, dimension === 3 ? Math.hypot(...offset) : flat);
@@ -85,19 +90,27 @@ class Scene {
     };
     const { box, links } = this.frame;
     const points = this.past.at(-1);
-    const wraps = ([a, b]) => box && a.some((value, k) => Math.abs(value - b[k]) > box / 2);
+    const wraps = ([a, b]) => a.some((value, k) => box[k] && Math.abs(value - b[k]) > box[k] / 2);
     const lines = (segments, colour, alpha) => {
       [pen.strokeStyle, pen.globalAlpha] = [colour, alpha];
       pen.beginPath();
-      for (const [a, b] of segments) pen.moveTo(...pixel(a)), pen.lineTo(...pixel(b));
+      for (const [a, b] of segments.filter((ends) => ends.every(present))) pen.moveTo(...pixel(a)), pen.lineTo(...pixel(b));
       pen.stroke();
     };
-    if (box) lines(this.boxEdges(), ink, 0.3);
+    lines(this.boxEdges(), ink, 0.3);
+    for (const wall of this.frame.walls) {
+      pen.beginPath();
+      for (const point of wall.points) pen.lineTo(...pixel([...point, this.centre[2]]));
+      pen.globalAlpha = 0.15;
+      if (wall.solid) pen.fill();
+      pen.globalAlpha = 0.6;
+      pen.stroke();
+    }
     const pairs = Array.from({ length: links.length / 2 }, (_, k) => [points[links[2 * k]], points[links[2 * k + 1]]]);
     lines(pairs.filter((pair) => !wraps(pair)), ink, 0.22);
     for (let k = 1; this.trails && k < this.past.length; k++) {
       const steps = this.past[k].map((point, i) => [this.past[k - 1][i], point]);
-      lines(steps.filter((step) => !wraps(step)), PREY, (0.4 * k) / this.past.length);
+      lines(steps.filter((step) => !wraps(step)), BLUE, (0.4 * k) / this.past.length);
     }
     pen.globalAlpha = 1;
     this.animals(pen, points.map(pixel));
@@ -107,20 +120,23 @@ class Scene {
 
   boxEdges() {
     const { box, dimension } = this.frame;
-    const corner = (bits) => [0, 1, 2].map((k) => ((bits >> k) & 1) * box);
-    const corners = [...Array(2 ** dimension).keys()];
+    // An open axis has no ends, so edges along it run out of view and there are none across it.
+    const end = (k, far) => (k >= dimension ? 0 : box[k] ? far * box[k] : this.centre[k] + (far - 0.5) * 20 * this.reach);
+    const corner = (bits) => [0, 1, 2].map((k) => end(k, (bits >> k) & 1));
+    const corners = box.some(Boolean) ? [...Array(2 ** dimension).keys()] : [];
     const axes = [1, 2, 4].slice(0, dimension);
     return corners.flatMap((c) => axes.filter((a) => !(c & a)).map((a) => [corner(c), corner(c | a)]));
   }
 
   animals(pen, pixels) {
-    const { velocity, dimension, predators, moving_frame } = this.frame;
+    const { velocity, dimension, predators, moving_frame, colours } = this.frame;
     const usual = Math.max(1.2, Math.min(6, 22 / pixels.length ** 0.33));
     triples(velocity, dimension).forEach((own, i) => {
+      if (!present(pixels[i])) return;
       const [dx, dy] = this.turned(moving_frame ? [1, 0, 0] : own);
       const [angle, hunts] = [Math.atan2(-dy, dx), predators.includes(i)];
       const size = hunts ? 10 : usual;
-      pen.fillStyle = hunts ? PREDATOR : PREY;
+      pen.fillStyle = `rgb(${colours.subarray(4 * i, 4 * i + 3).join()})`;
       pen.beginPath();
       for (const [turn, length] of [[0, 1.3], [2.5, 1], [Math.PI, 0.3], [-2.5, 1]]) {
         const reach = size * length;
@@ -131,7 +147,7 @@ class Scene {
   }
 
   captions(pen, width, height, scale) {
-    const { time, time_unit, length_unit, dimension } = this.frame;
+    const { time, time_unit, length_unit, dimension, key } = this.frame;
     const decade = 10 ** Math.floor(Math.log10(120 / scale));
     const length = decade * [5, 2, 1].find((k) => k * decade * scale <= 120.001);
     pen.fillRect(10, height - 10, length * scale, 2);
@@ -139,5 +155,12 @@ class Scene {
     pen.fillText(`t = ${+time.toPrecision(6)} ${time_unit ?? ""}`, 10, 18);
     pen.textAlign = "right";
     if (dimension === 3) pen.fillText("drag to turn", width - 10, height - 10);
+    const ink = pen.fillStyle;
+    key.forEach(([text, colour], row) => {
+      pen.fillStyle = colour;
+      pen.fillRect(width - 20, 9 + 16 * row, 10, 10);
+      pen.fillStyle = ink;
+      pen.fillText(text, width - 26, 18 + 16 * row);
+    });
   }
 }

@@ -28,7 +28,7 @@ class Traces {
       pen.fillText(`${name.replaceAll("_", " ")}: ${latest}`, left, 16, span);
       [pen.strokeStyle, pen.globalAlpha] = [ink, 0.25];
       pen.strokeRect(left, 23, span, height - 25);
-      [pen.strokeStyle, pen.globalAlpha] = [PREY, 1];
+      [pen.strokeStyle, pen.globalAlpha] = [BLUE, 1];
       pen.beginPath();
       values.forEach((value, k) => {
         const y = height - 4 - ((height - 31) * (value - low)) / (high - low);

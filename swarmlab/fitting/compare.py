@@ -1,6 +1,7 @@
 """A recording beside a run of a model."""
 
 import dataclasses
+import functools
 import math
 from typing import TYPE_CHECKING
 
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from swarmlab.core import checks
+from swarmlab.core import checks, dataset
+from swarmlab.core.box import sides
 from swarmlab.core.model import Discrete, FirstOrder, Model
-from swarmlab.core.state import State
+from swarmlab.core.state import MissingVariable, State
 from swarmlab.fitting.predictions import frame_interval, model_interval
 from swarmlab.measure import (
     elongation,
@@ -21,6 +23,7 @@ from swarmlab.measure import (
 from swarmlab.measure.frames import Frames, mean
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.simulate import simulate
+from swarmlab.system.spelling import suggesting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,6 +73,7 @@ class Comparison:
         return self.table.to_string(float_format="{:.3g}".format)
 
 
+@suggesting
 def compare(
     model: Model,
     tracks: xr.Dataset,
@@ -98,24 +102,36 @@ def compare(
     if ready[first].sum() < 2:
         raise ValueError("A comparison needs a frame with at least two moving animals")
     position, velocity = (a[first, ready[first]] for a in (frames.position, frames.velocity))
-    if model.box is not None and (span := np.ptp(position, axis=0).max()) > model.box:
-        raise ValueError(
-            f"The group is {span:.3g} across, but the model's box is {model.box:g}. Give the model "
-            "the recording's units, and box=None for open space."
-        )
+    for span, side in zip(np.ptp(position, axis=0), sides(model.box, 3), strict=False):
+        if side is not None and span > side:
+            raise ValueError(
+                f"The group is {span:.3g} across, but the model's box is {side:g}. Give the model "
+                "the recording's units, and box=None for open space."
+            )
     if dt is None and (not isinstance(model, Discrete) or model.any_dt):
         # The model's usual step knows nothing of the recording's units, so it only sets a range.
         steps = 1 if isinstance(model, Discrete) else math.ceil(interval / model.usual_dt - 1e-9)
         dt = frames.run.attrs.get("dt", interval / min(steps, 10))
-    run = simulate(
+    run_from = functools.partial(
+        simulate,
         model,
-        State(position, np.nan_to_num(velocity) / ratio),
         duration=max(round(duration / interval), 1) * interval * ratio,
         dt=dt,
         save_every=interval * ratio,
         seed=seed,
         method=method,
     )
+    velocity, frame = (
+        np.nan_to_num(velocity) / ratio,
+        frames.run.isel(time=first, individual=ready[first]),
+    )
+    variables = {name: frame[name].values for name in dataset.recorded(frame)}
+    try:
+        run = run_from(State(position, velocity, variables=variables))
+    except MissingVariable:  # take what the recording has, and draw the rest as the model would
+        drawn = model.start(len(position), position.shape[1], np.random.default_rng(seed)).variables
+        variables |= {name: np.asarray(frame.get(name, values)) for name, values in drawn.items()}
+        run = run_from(State(position, velocity, variables=variables))
     seen = run
     if model.moving_frame and not frames.run.attrs.get("moving_frame"):
         speed = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio

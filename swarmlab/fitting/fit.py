@@ -10,7 +10,6 @@ import xarray as xr
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
-from swarmlab.core.state import State
 from swarmlab.fitting import predictions, scanning
 from swarmlab.fitting.intervals import BLOCKS, Regression, intervals
 from swarmlab.fitting.least_squares import Family, minimise
@@ -18,6 +17,7 @@ from swarmlab.fitting.predictions import Observations
 from swarmlab.measure.estimate import Estimate
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model
+from swarmlab.system.spelling import suggesting
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -50,6 +50,7 @@ class Fit:
         return "\n  ".join([f"{type(self.model).__name__}: {errors}", *lines])
 
 
+@suggesting
 def fit(
     model: Model,
     tracks: xr.Dataset,
@@ -98,7 +99,8 @@ def fit(
 
     def profiled(candidate: Model) -> np.ndarray:
         """The candidate's residuals, with the smooth values adjusted to it to first order."""
-        rules.searching(candidate, State(whole.cases.position[0]), {})  # may refuse a radius
+        for rule in rules.named(candidate).values():
+            rule._check_box(candidate.box)
         near = Family.of(candidate, smooth)
         linear = Regression.of(near, training, seed)
         if not np.isfinite(linear.jacobian).all():
@@ -124,9 +126,9 @@ def fit(
     fitted |= scanned
     undetermined = tuple(name for name in free if not fitted[name][1])
     if undetermined:
-        warnings.warn(f"The data cannot determine {', '.join(undetermined)}.", stacklevel=2)
+        warnings.warn(f"The data cannot determine {', '.join(undetermined)}.", stacklevel=3)
     elif not converged:
-        warnings.warn("The fit did not settle. Fit again, starting from its model.", stacklevel=2)
+        warnings.warn("The fit did not settle. Fit again, starting from its model.", stacklevel=3)
     cases = testing.cases
     of_model = Regression.of(Family.of(model, smooth), testing, seed).residuals
     errors = (
@@ -144,7 +146,7 @@ def _checked_names(
     known = flattened(model)
     for name in free:
         value = known[checks.choice("parameter", name, known)][1]
-        if type(value) not in (int, float) or name == "box":
+        if type(value) not in (int, float) or name.split(".")[0] == "box":
             raise ValueError(
                 f"Only a number can be fitted, and not the box, but {name} is {value!r:.60}. Give "
                 "it a number to start from, or fit once for each choice."
@@ -183,7 +185,7 @@ def _without_harmful_gaps(family: Family, whole: Observations, seed: int) -> Obs
     )
     if complete.sum() < 20:
         raise ValueError(cause)
-    warnings.warn(cause, stacklevel=3)
+    warnings.warn(cause, stacklevel=4)
     return whole.only(complete)
 
 

@@ -10,15 +10,18 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from swarmlab.core import checks
-from swarmlab.core.geometry import Key, shortest, wrapped
-from swarmlab.core.mates import Links, Rule, only_searches
+from swarmlab.core import checks, dataset
+from swarmlab.core.box import shortest, wrapped
+from swarmlab.core.geometry import Key
+from swarmlab.core.links import Links
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model, SecondOrder
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.rule import Rule, only_searches
+from swarmlab.core.state import MissingVariable, State, unchecked
 from swarmlab.measure.frames import Frames, direction, mean
 from swarmlab.simulation import integrators, rules
 from swarmlab.simulation.arguments import checked_state
 from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.equation import field
 from swarmlab.simulation.integrators import Method
 from swarmlab.simulation.probe import step_signature
 from swarmlab.system import machine
@@ -48,6 +51,7 @@ class Cases(NamedTuple):
     present: np.ndarray
     missing: np.ndarray  # whose position or velocity was not seen
     known: np.ndarray  # whose velocity and outcome were both seen
+    variables: dict[str, np.ndarray]
     links: rules.LinksByRule
 
 
@@ -97,8 +101,8 @@ def prepare(
     moves = shortest(np.diff(position, axis=0), frames.box) / span
     moves[~np.isclose(np.diff(time), interval, rtol=1e-3, atol=0)] = np.nan
     at, velocity, outcome = position[1:-1], moves[:-1], moves[1:]
-    state = checked_state(model, _sample(at, velocity), "tracks")
-    code = step_signature(model, state, {}, derivative=True)
+    state, variables, code = _with_variables(model, _sample(at, velocity), frames.run)
+    during = slice(1, -1)  # the frames at which the predictions start
     inspect = compiled(_kind_of_step, (model, scheme.method), code, optimise=False)
     moves_first, random = inspect(state, rules.all_links(model, state, {}), span / scheme.steps)
     measured = "model" in attrs and "velocity" in frames.run
@@ -106,6 +110,7 @@ def prepare(
         velocity, outcome = frames.velocity[1:-1], frames.velocity[2:] + 0 * outcome
         scheme = dataclasses.replace(scheme, displacement=False)
     elif moves_first and not isinstance(model, FirstOrder):
+        during = slice(-2)
         at, time, scheme = (
             position[:-2],
             time - interval,
@@ -114,13 +119,16 @@ def prepare(
     else:
         scheme = dataclasses.replace(scheme, midpoint=isinstance(model, SecondOrder))
     if checks.choice("heading", heading, ["x", "group"]) == "group":
+        if vectors := [name for name in variables if "space" in frames.run[name].dims]:
+            raise ValueError(f"heading='group' cannot turn the variable {vectors[0]!r}")
         at, velocity, outcome = _turned_to_x(
             model, mean(direction(velocity), 1), at, velocity, outcome
         )
     scheme = dataclasses.replace(
         scheme, draws=_DRAWS if random else 1, relative=heading == "group" and model.moving_frame
     )
-    cases = _cases(model, time[1:-1] * span / interval, at, velocity, outcome)
+    variables = {name: values[during] for name, values in variables.items()}
+    cases = _cases(model, time[1:-1] * span / interval, variables, at, velocity, outcome)
     return Observations(scheme, cases, span / scheme.steps, span / interval, code)
 
 
@@ -151,6 +159,30 @@ def _sample(position: np.ndarray, velocity: np.ndarray) -> State:
     return State(spread * rng.normal(size=shape), speed * rng.normal(size=shape))
 
 
+def _with_variables(
+    model: Model, sample: State, tracks: xr.Dataset
+) -> tuple[State, dict[str, np.ndarray], str]:
+    """A sample with the variables that the model uses, their values in time, and its signature."""
+    names = [name for name in dataset.recorded(tracks) if name != dataset.UNWRAPPED]
+    while True:
+        variables = {name: dataset.over_time(tracks, name) for name in names if name != "present"}
+        typical = {name: np.nan_to_num(values[0]) for name, values in variables.items()}
+        if "present" in names:  # which gaps, or a `where`, may have changed
+            variables["present"] = ~np.isnan(Frames(tracks, True).position[..., 0])
+            typical["present"] = np.ones(sample.size, bool)
+        state = State(sample.position, sample.velocity, variables=typical)
+        state = checked_state(model, state, "tracks")
+        try:
+            return state, variables, step_signature(model, state, {}, derivative=True)
+        except MissingVariable as missing:
+            if missing.name not in tracks.variables and missing.name != "present":
+                raise ValueError(
+                    f"{type(model).__name__} uses the variable {missing.name!r}, which the tracks "
+                    f"lack. Add it for each individual, as in tracks.assign({missing.name}=...)."
+                ) from None
+            names.append(missing.name)
+
+
 def _kind_of_step(
     given: tuple[Model, Method], state: State, links: rules.LinksByRule, dt: Array
 ) -> tuple[Array, Array]:
@@ -159,7 +191,7 @@ def _kind_of_step(
     one, other = (
         integrators.step(model, method, state, links, dt, jax.random.key(k)) for k in (0, 1)
     )
-    reverse = unchecked(state.position, -state.velocity, state.time)
+    reverse = unchecked(state.position, -state.velocity, state.time, state.variables)
     back = integrators.step(model, method, reverse, links, dt, jax.random.key(0))
     there, returned = (shortest(s.position - state.position, model.box) for s in (one, back))
     turned = (
@@ -180,46 +212,52 @@ def _turned_to_x(model: Model, ahead: np.ndarray, *arrays: np.ndarray) -> list[n
     return results
 
 
-def _cases(model: Model, time: np.ndarray, *arrays: np.ndarray) -> Cases:
+def _cases(
+    model: Model, time: np.ndarray, variables: dict[str, np.ndarray], *arrays: np.ndarray
+) -> Cases:
     position, velocity, outcome = arrays
     present = ~np.isnan(
         position[..., 0] + (0 if isinstance(model, FirstOrder) else velocity[..., 0])
     )
-    if 2 * (most := max(present.sum(axis=1).max(), 2)) < present.shape[1]:  # many short tracks
+    for values in variables.values():  # an animal with an unknown variable counts as absent
+        present &= ~np.isnan(values.reshape(*present.shape, -1)).any(axis=-1)
+    most = max(present.sum(axis=1).max(), 2)
+    if 2 * most < present.shape[1] and not variables:  # many short tracks
         first = np.argsort(~present, axis=1, kind="stable")[:, :most]
         arrays = tuple(np.take_along_axis(values, first[..., None], 1) for values in arrays)
-        return _cases(model, time, *arrays)
+        return _cases(model, time, variables, *arrays)
     machine.must_fit(400.0 * present.shape[1] ** 2, "A frame's pairs", "Fit a part of the group.")
-    missing = np.isnan(position[..., 0] + velocity[..., 0])
+    missing = ~present | np.isnan(velocity[..., 0])
+    variables = {name: np.where(np.isnan(v), v.dtype.type(0), v) for name, v in variables.items()}
     known = ~missing & ~np.isnan(outcome[..., 0])
     position, velocity, outcome = (np.nan_to_num(a) * present[..., None] for a in arrays)
     position, links = wrapped(position, model.box), {}
     for name, rule in rules.named(model).items():
         if only_searches(rule):
-            lists = [
-                _links(rule, model, *frame)
-                for frame in zip(position, velocity, present, strict=True)
-            ]
+            states = (
+                unchecked(
+                    position[k], velocity[k], time[k], {n: v[k] for n, v in variables.items()}
+                )
+                for k in range(len(time))
+            )
+            lists = [_links(rule, model, *frame) for frame in zip(states, present, strict=True)]
             known &= np.array([len(one.own) > 0 for one in lists])[:, None]
             longest = max(len(one.own) for one in lists)
             links[name] = jax.tree.map(
                 lambda *a: np.stack(a), *(one.padded(longest) for one in lists)
             )
-    return Cases(time, position, velocity, outcome, present, missing, known, links)
+    return Cases(time, position, velocity, outcome, present, missing, known, variables, links)
 
 
-def _links(
-    rule: Rule, model: Model, position: np.ndarray, velocity: np.ndarray, present: np.ndarray
-) -> Links:
+def _links(rule: Rule, model: Model, state: State, present: np.ndarray) -> Links:
     """The pairs that a search finds among those present: none, if it refuses the frame."""
-    who, on_hull = np.flatnonzero(present), np.zeros(len(present), bool)
+    nobody, inside = np.zeros(0, int), np.zeros(len(present), bool)
     try:
-        links = rule.search(State(position[who], velocity[who]), model.box)
+        links = rules.among_present(rule.search, state, model.box, present)
     except ValueError:
-        return Links(who[:0], who[:0], on_hull)
-    on_hull[who] = False if links.on_hull is None else links.on_hull
-    own, mate = who[links.pairs()].T
-    return Links(own, mate, on_hull)
+        return Links(nobody, nobody, inside)
+    own, mate = links.pairs().T
+    return Links(own, mate, inside if links.on_hull is None else links.on_hull)
 
 
 def residuals(model: Model, data: Observations, seed: int | Array) -> Array:
@@ -231,13 +269,13 @@ def residuals(model: Model, data: Observations, seed: int | Array) -> Array:
             after = integrators.step(model, scheme.method, state, case.links, dt, key, case.present)
             return after, shortest(after.position - state.position, model.box) / dt
 
-        state = unchecked(case.position, case.velocity, case.time)
+        state = unchecked(case.position, case.velocity, case.time, case.variables)
         if scheme.midpoint:  # a central difference, with the velocity brought forward half a frame
             assert isinstance(model, SecondOrder)
             mates, span = rules.mates(model, state, case.links, case.present), scheme.steps * dt
-            middle = case.velocity + span / 2 * integrators.field(model, state, mates)
-            state = unchecked(case.position, middle, case.time)
-            return case.velocity + span * integrators.field(model, state, mates)
+            middle = case.velocity + span / 2 * field(model, state, mates)
+            state = unchecked(case.position, middle, case.time, case.variables)
+            return case.velocity + span * field(model, state, mates)
         state, moves = jax.lax.scan(step, state, jax.random.split(key, scheme.steps))
         return moves.mean(axis=0) if scheme.displacement else state.velocity
 

@@ -1,5 +1,6 @@
 """Finding a formation near a guess."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import optimistix as optx
@@ -9,8 +10,8 @@ from swarmlab.core.model import Continuous, Model
 from swarmlab.core.state import State, unchecked
 from swarmlab.formations.linearise import Linearisation
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import integrators, rules
 from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.equation import Equation
 from swarmlab.simulation.rules import LinksByRule
 
 
@@ -21,9 +22,10 @@ class NoFormation(RuntimeError):
 def find_formation(model: Model, guess: State, graph: Graph | None = None) -> State:
     """A state near `guess` that moves rigidly at constant velocity, stable or not.
 
-    Levenberg–Marquardt adjusts the positions and the common velocity with the neighbours held
-    fixed, and starts again if the model's rule then picks other neighbours. Raises `NoFormation`
-    unless the residual falls below 1e-9, and is also small beside the model's own rates.
+    Levenberg–Marquardt adjusts the positions, the common velocity and any variables that have a
+    rate. It holds the neighbours fixed, and starts again if the model's rule then picks others.
+    Raises `NoFormation` unless the residual falls below 1e-9, and is also small beside the model's
+    own rates.
     """
     here = Linearisation(model, guess, graph, "guess")
     state, best = here.state, here.residual
@@ -31,10 +33,12 @@ def find_formation(model: Model, guess: State, graph: Graph | None = None) -> St
     reach = 100 * (np.ptp(state.position, axis=0).max() or 1)
     for _ in range(8):
         solve = compiled(_solve, model, here.code, optimise=state.size >= 50)
-        position, velocity = map(np.asarray, solve(here.state, here.links))
+        position, velocity, variables = jax.tree.map(np.asarray, solve(here.state, here.links))
         if not np.ptp(position, axis=0).max() < reach or not np.isfinite(velocity).all():
             break
-        moved = State(position, np.tile(velocity, (state.size, 1)), time=state.time)
+        moved = state.replace(
+            position=position, velocity=np.tile(velocity, (state.size, 1)), **variables
+        )
         here = Linearisation(model, moved, graph, "guess")
         if here.residual < 1e-9 and not here.only_slow():
             return moved
@@ -45,13 +49,29 @@ def find_formation(model: Model, guess: State, graph: Graph | None = None) -> St
     )
 
 
-def _solve(model: Continuous, state: State, links: LinksByRule) -> tuple[Array, Array]:
-    def residuals(unknowns: tuple[Array, Array], _: None) -> Array:
-        velocity = jnp.broadcast_to(unknowns[1], state.position.shape)
-        now = unchecked(unknowns[0], velocity, state.time)
-        value = integrators.field(model, now, rules.mates(model, now, links))
-        return value - velocity if model.order == 1 else value
+Unknowns = tuple[Array, Array, dict[str, Array]]  # positions, the common velocity, variables
 
+
+def _solve(model: Continuous, state: State, links: LinksByRule) -> Unknowns:
+    def rates(position: Array, velocity: Array, variables: dict[str, Array]) -> tuple[Array, ...]:
+        velocities = jnp.broadcast_to(velocity, position.shape)
+        now = unchecked(position, velocities, state.time, state.variables | variables)
+        equation = Equation(model, now, links)
+        field, *others = equation.rate(state.time, equation.start)[model.order - 1 :]
+        return field - velocities if model.order == 1 else field, *others
+
+    def residuals(unknowns: Unknowns, _: None) -> list[Array]:
+        position, velocity, variables = unknowns
+        motion, *changes = rates(*unknowns)
+        if not variables:
+            return [motion]
+        # The variables may all drift at one rate, if that changes nothing.
+        drifts = [change.mean(axis=0, keepdims=True) for change in changes]
+        drifted = {name: variables[name] + d for name, d in zip(rated, drifts, strict=True)}
+        later = rates(position, velocity, drifted)[1:]
+        return [motion, *(c - d for c, d in zip([*changes, *later], 2 * drifts, strict=True))]
+
+    rated = Equation(model, state, links).rated
     solver: optx.AbstractLeastSquaresSolver = optx.LevenbergMarquardt(rtol=1e-13, atol=1e-13)
-    start = state.position, state.velocity.mean(axis=0)
+    start = state.position, state.velocity.mean(axis=0), {name: state[name] for name in rated}
     return optx.least_squares(residuals, solver, start, max_steps=200, throw=False).value

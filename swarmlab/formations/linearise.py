@@ -1,6 +1,6 @@
 """A model's own equation near one state, with its neighbours held fixed."""
 
-import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,11 +8,12 @@ import numpy as np
 from jaxtyping import Array
 
 from swarmlab.core.model import Continuous, Model
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import integrators, rules
+from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model, checked_state
 from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.equation import Coordinates, Equation
 from swarmlab.simulation.probe import step_signature
 from swarmlab.simulation.rules import LinksByRule
 from swarmlab.system import machine
@@ -23,7 +24,8 @@ class Linearisation:
 
     Attributes:
         links: every rule's pairs, padded so that similar graphs share a compilation.
-        jacobian: over all the positions, animal by animal, and then any velocities.
+        jacobian: over all the positions, animal by animal, then any velocities, and then each
+            variable that has a rate, in the order of their names.
         residual: the largest component by which the state fails to move rigidly and steadily.
     """
 
@@ -37,41 +39,55 @@ class Linearisation:
             )
         self.model = model
         self.state = state = checked_state(model, state, name)
-        count = model.order * state.position.size
-        machine.must_fit(
-            64.0 * count**2, f"Analysing a Jacobian of {count:,} variables", "Use fewer animals."
-        )
+        if not state.variables.get("present", np.True_).all():
+            raise ValueError(f"{name} has absent animals: pass a state of those that are present")
+        _check_size(model.order * state.position.size)
         self._fixed = rules.fixed(model, graph, state.size)
         chosen = rules.all_links(model, state, self._fixed)
         self.links = {rule: pairs.padded() for rule, pairs in chosen.items()}
         self.code = step_signature(model, state, self.links, derivative=True)
-        self._y = np.ravel(integrators.variables(model, state))
-        self._shape = (model.order, *state.position.shape)
+        self._equation = Equation(model, state, self.links)
+        self._y = np.concatenate([part.ravel() for part in self._equation.start])
+        _check_size(count := len(self._y))
+        # For each entry of y, the animal that it belongs to.
+        self._owner = np.concatenate(
+            [np.arange(state.size).repeat(part[0].size) for part in self._equation.start]
+        )
         self._spacing = np.ptp(state.position, axis=0).max() / state.size or 1.0
 
         value, columns = self._derivatives(self._y, np.eye(count + 1))
         self.jacobian = columns[:-1].T + 0.0
         self._check_finite("equation", value)
         self._check_finite("derivative of the equation", self.jacobian)
-        self._rates = value.reshape(self._shape)
-        travel = np.zeros_like(self._rates)
-        travel[0] = self._rates[0].mean(axis=0)
+        self._rates = value
+        # The group may travel, and its variables may all drift together, as phases do.
+        travel = [
+            np.broadcast_to(part.mean(axis=0), part.shape) * (k == 0 or k >= model.order)
+            for k, part in enumerate(_parts(value, self._equation))
+        ]
+        steady = np.concatenate([part.ravel() for part in travel])
         # In the group's frame nothing may move, and nothing may be about to: a fixed or moving
         # target makes the equation change as the group travels.
-        drift = self.jacobian @ travel.ravel() + columns[-1]
-        self.residual = float(max(abs(self._rates - travel).max(), abs(drift).max()))
+        changes = [value - steady, self.jacobian @ steady + columns[-1]]
+        if self._equation.rated:
+            drifted = self._y + steady * (np.arange(count) >= state.position.size)
+            changes.append(self._derivatives(drifted, np.zeros((1, count + 1)))[0] - value)
+        self.residual = float(np.abs(changes).max())
 
     def only_slow(self) -> bool:
         """Whether the residual is large beside the model's own rates, however small it is.
 
         The yardstick is the change in the equation when an animal moves by one spacing.
         """
-        size = self.state.position.size
+        size, motion = self.state.position.size, self.model.order * self.state.position.size
+        equation = abs(self.jacobian[motion - size : motion])
         by_position, by_velocity = (
-            abs(part).sum(axis=1).max() for part in np.hsplit(self.jacobian[-size:], [size])
+            part.sum(axis=1).max() for part in (equation[:, :size], equation[:, size:motion])
         )
+        by_variables = abs(self.jacobian[motion:]).sum(axis=1).max(initial=0)
+        yardstick = max(max(by_position, by_velocity**2) * self._spacing, by_variables)
         rounding = 1e-14 * abs(self._rates).max()
-        return self.residual > 1e-2 * max(by_position, by_velocity**2) * self._spacing + rounding
+        return self.residual > 1e-2 * yardstick + rounding
 
     def switching(self) -> tuple[int, ...]:
         """The animals whose mates change, or whose equation jumps or kinks, under a tiny nudge."""
@@ -82,18 +98,14 @@ class Linearisation:
         nudges = 1e-7 * self._spacing * rng.normal(size=(2, *self._y.shape))
         animals: set[int] = set()
         for y in self._y + np.concatenate([nudges, -nudges]):
-            parts = y.reshape(self._shape)
-            nearby = unchecked(
-                parts[0], parts[1] if len(parts) == 2 else state.velocity, state.time
-            )
+            nearby = self._equation.state_at(state.time, _parts(y, self._equation))
             for name, links in rules.all_links(self.model, nearby, self._fixed).items():
                 before, after = (one.pairs() @ [state.size, 1] for one in (self.links[name], links))
                 animals |= set((np.setxor1d(before, after) // state.size).tolist())
             new_value, (new_change,) = self._derivatives(y, direction)
             jumps = abs(new_value - value) > 1e-4 * scale * self._spacing
             kinks = abs(new_change - change) > 1e-3 * scale
-            affected = (jumps | kinks).reshape(self._shape).any(axis=(0, 2))
-            animals |= set(np.flatnonzero(affected).tolist())
+            animals |= set(self._owner[jumps | kinks].tolist())
         return tuple(sorted(animals))
 
     def _derivatives(self, y: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,24 +120,35 @@ class Linearisation:
 
     def _check_finite(self, what: str, numbers: np.ndarray) -> None:
         if not np.isfinite(numbers).all():
-            animal = np.unravel_index(np.argwhere(~np.isfinite(numbers))[0, 0], self._shape)[1]
+            animal = self._owner[np.argwhere(~np.isfinite(numbers))[0, 0]]
             raise ValueError(
                 f"The {what} is not finite for animal {animal} at this state. Check the forces at "
                 "its mates' distances, and use swarmlab.norm for a length that can be zero."
             )
 
 
-def _rate(model: Continuous, state: State, links: LinksByRule, y: Array, time: Array) -> Array:
-    """dy/dt, without noise, where y is one flat vector of the variables."""
-    equation = integrators.rate_of(model, state, lambda now: rules.mates(model, now, links))
-    return jnp.stack(equation(time, tuple(y.reshape(model.order, *state.position.shape)))).ravel()
+def _check_size(count: int) -> None:
+    what = f"Analysing a Jacobian of {count:,} variables"
+    machine.must_fit(64.0 * count**2, what, "Use fewer animals.")
+
+
+def _parts(y: Any, equation: Equation) -> Coordinates:
+    """One flat vector, cut into the equation's coordinates."""
+    ends = np.cumsum([0, *(part.size for part in equation.start)])
+    return tuple(
+        y[ends[k] : ends[k + 1]].reshape(one.shape) for k, one in enumerate(equation.start)
+    )
 
 
 def _jvps(
     model: Continuous, state: State, links: LinksByRule, y: Array, directions: Array
 ) -> tuple[Array, Array]:
+    equation = Equation(model, state, links)
+
+    def rate(y: Array, time: Array) -> Array:
+        return jnp.concatenate([part.ravel() for part in equation.rate(time, _parts(y, equation))])
+
     def jvp(direction: Array) -> tuple[Array, Array]:
-        equation = functools.partial(_rate, model, state, links)
-        return jax.jvp(equation, (y, state.time), (direction[:-1], direction[-1]))
+        return jax.jvp(rate, (y, state.time), (direction[:-1], direction[-1]))
 
     return jax.vmap(jvp, out_axes=(None, 0))(directions)

@@ -21,7 +21,8 @@ class Stability:
     Attributes:
         verdict: "stable", "marginal", "unstable" or "not a formation".
         residual: the largest component by which the state fails to move rigidly and steadily.
-        jacobian: over all the positions, animal by animal, and then all the velocities.
+        jacobian: over all the positions, animal by animal, then all the velocities, and then
+            each variable that has a rate, in the order of their names.
         eigenvalues: all of them, with multiplicity, the least stable first.
         neutral: how many eigenvalues have a real part of zero, translations included.
         switching: the animals that are on a switching surface, such as a tie or a zone's edge.

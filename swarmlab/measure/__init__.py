@@ -4,6 +4,8 @@ Every measure skips absent animals, leaves predators out unless `predators=True`
 run's periodic box unless `box=` gives another.
 """
 
+import functools
+
 from swarmlab.measure.correlation import correlation_length, velocity_correlation
 from swarmlab.measure.estimate import Estimate, estimate
 from swarmlab.measure.events import event_time
@@ -12,6 +14,7 @@ from swarmlab.measure.mesh import delaunay_degree, delaunay_distance, extent, in
 from swarmlab.measure.order import binder_cumulant, elongation, milling, polarisation
 from swarmlab.measure.shape import shape_distance
 from swarmlab.measure.spacing import nearest_neighbour_bearing, nearest_neighbour_distance
+from swarmlab.system.spelling import no_attribute
 
 __all__ = [
     "Estimate",
@@ -35,3 +38,4 @@ __all__ = [
     "shape_distance",
     "velocity_correlation",
 ]
+__getattr__ = functools.partial(no_attribute, __name__, __all__)

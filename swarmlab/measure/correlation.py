@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from swarmlab.core import checks
+from swarmlab.core.box import Box, smallest_side
 from swarmlab.measure.frames import Frames
 from swarmlab.system import machine
 
@@ -27,7 +28,7 @@ def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.n
 
 def _edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike) -> np.ndarray:
     if np.ndim(bins) == 0:
-        reach = frames.box / 2 if frames.box else spread or 1.0
+        reach = smallest_side(frames.box) / 2 if frames.box else spread or 1.0
         count = checks.count("bins", bins, at_least=1)
         needed = 8.0 * count * (len(frames.position) + 16)  # the result, and one frame's sums
         machine.must_fit(needed, f"{count:,} bins", "Use fewer.")
@@ -45,13 +46,13 @@ def velocity_correlation(
     bins: int | ArrayLike = 20,
     *,
     predators: bool = False,
-    box: float | None = None,
+    box: Box = None,
 ) -> xr.DataArray:
     """The mean product of two animals' velocities about the group's, over (time, distance).
 
     It is divided by the mean square, so it is 1 for an animal with itself. `bins` is a list of
-    edges, or a count of equal bins up to the group's span or half the box. Give edges to compare
-    runs. The time taken grows nearly as the square of the group.
+    edges, or a count of equal bins up to the group's span or half the box's smallest side. Give
+    edges to compare runs. The time taken grows nearly as the square of the group.
     """
     frames = Frames(run, predators, box)
     trees, velocity = list(frames.trees()), frames.velocity
@@ -69,7 +70,7 @@ def correlation_length(
     bins: int | ArrayLike = 20,
     *,
     predators: bool = False,
-    box: float | None = None,
+    box: Box = None,
 ) -> xr.DataArray:
     """The distance at which `velocity_correlation` first falls through zero, over time, or NaN."""
     frames = Frames(run, predators, box)

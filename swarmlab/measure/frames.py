@@ -1,5 +1,6 @@
 """What the measures share: a run's arrays, with gaps, predators and the box taken care of."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,19 +8,20 @@ import xarray as xr
 from scipy.spatial import cKDTree
 
 from swarmlab.core import checks, dataset
-from swarmlab.core.geometry import wrapped
+from swarmlab.core.box import Box, checked, lengths, wrapped
 
 
 class Frames:
     """The animals of a run, as arrays of shape (time, individual, space), NaN where absent."""
 
-    def __init__(self, run: xr.Dataset, predators: bool, box: float | None = None) -> None:
+    def __init__(self, run: xr.Dataset, predators: bool, box: Box = None) -> None:
         self.run = dataset.checked(run)
         self.single = "time" not in run.dims
         if not predators and dataset.predators(self.run).any():
             self.run = self.run.isel(individual=~dataset.predators(self.run))
         box = self.run.attrs.get("box") if box is None else box
-        self.box = None if box is None else checks.number("box", box, above=0)
+        self.box = checked(box, self.run.sizes["space"])
+        self.sides = lengths(self.box, self.run.sizes["space"])  # 0 for an open axis
         self.position = self._array("position")
         self.present = ~np.isnan(self.position[..., 0])
         self.length_unit = self.run.attrs.get("length_unit", "")
@@ -27,9 +29,11 @@ class Frames:
     def _array(self, name: str) -> np.ndarray:
         values = np.asarray(self.run.variables[name].values, float)
         finite = np.isfinite(values)
+        if "present" in dataset.recorded(self.run):
+            finite &= self.run.variables["present"].values[..., None] == 1
         return values if finite.all() else np.where(finite.all(-1, keepdims=True), values, np.nan)
 
-    @property
+    @functools.cached_property
     def velocity(self) -> np.ndarray:
         """The velocities, NaN where they are not known."""
         return self._array("velocity")
@@ -43,20 +47,18 @@ class Frames:
         """Positions about the group's centre. In a box, that is the circular mean."""
         position = self.position
         if self.box is not None:
-            phase = mean(np.exp(2j * np.pi * position / self.box), axis=1)
-            middle = np.angle(phase)[:, None] * self.box / (2 * np.pi)
-            position = (position - middle + self.box / 2) % self.box
+            side = np.where(self.sides, self.sides, 1)
+            phase = mean(np.exp(2j * np.pi * position / side), axis=1)
+            middle = np.angle(phase)[:, None] * side / (2 * np.pi)
+            position = np.where(self.sides, (position - middle + side / 2) % side, position)
         return position - mean(position, axis=1)[:, None]
 
     def trees(self) -> Iterator[tuple[int, np.ndarray, cKDTree]]:
         """For each frame that has animals: its index, who is present, and their k-d tree."""
         for frame, present in enumerate(self.present):
             if (who := np.flatnonzero(present)).size:
-                yield (
-                    frame,
-                    who,
-                    cKDTree(wrapped(self.position[frame, who], self.box), boxsize=self.box),
-                )
+                inside = wrapped(self.position[frame, who], self.box)
+                yield frame, who, cKDTree(inside, boxsize=self.sides if self.box else None)
 
     def result(
         self, name: str, values: np.ndarray, unit: str = "", **extra: np.ndarray

@@ -6,6 +6,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from swarmlab.core import checks
+from swarmlab.core.box import Box
 from swarmlab.core.geometry import EDGE
 from swarmlab.measure.frames import Frames
 from swarmlab.system import machine
@@ -28,7 +29,7 @@ def _labels(frames: Frames, distance: float) -> np.ndarray:
 
 
 def group_label(
-    run: xr.Dataset, distance: float, *, predators: bool = False, box: float | None = None
+    run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """Each animal's group, over (time, individual), numbered from 0 for the largest.
 
@@ -39,7 +40,7 @@ def group_label(
 
 
 def group_count(
-    run: xr.Dataset, distance: float, *, predators: bool = False, box: float | None = None
+    run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """The number of groups, over time. A lone animal is a group. See `group_label`."""
     frames = Frames(run, predators, box)
@@ -47,7 +48,7 @@ def group_count(
 
 
 def group_size(
-    run: xr.Dataset, distance: float, *, predators: bool = False, box: float | None = None
+    run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """The size of each animal's group, over (time, individual). See `group_label`."""
     frames = Frames(run, predators, box)

@@ -6,14 +6,15 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from swarmlab.core.mates import Links, flat
+from swarmlab.core.box import Box, shortest, sides
+from swarmlab.core.links import Links, flat
 from swarmlab.measure.frames import Frames, direction, mean
 from swarmlab.neighbours.delaunay import triangulate
 
 
-def _each_frame(frames: Frames, measure: Callable[[np.ndarray, Links], np.ndarray]) -> np.ndarray:
-    if frames.box is not None:
-        raise ValueError("Delaunay measures need open space, but this run is in a periodic box")
+def _each_frame(
+    frames: Frames, measure: Callable[[np.ndarray, Links, Box], np.ndarray]
+) -> np.ndarray:
     # The engine's meshes hold only for the very array that they came with, not for a slice of it.
     position, meshes = frames.run.encoding.get("meshes", (None, []))
     values = np.full(frames.present.shape, np.nan)
@@ -21,12 +22,14 @@ def _each_frame(frames: Frames, measure: Callable[[np.ndarray, Links], np.ndarra
     for frame in peopled:
         points = frames.position[frame, frames.present[frame]]
         try:
-            links = (position is frames.position and meshes[frame]) or triangulate(points)
+            links = (position is frames.position and meshes[frame]) or triangulate(
+                points, frames.box
+            )
         except ValueError as error:  # in a recording, two animals may well share a spot
             refusals.append(error)
             continue
         with np.errstate(invalid="ignore"):
-            values[frame, frames.present[frame]] = measure(points, links)
+            values[frame, frames.present[frame]] = measure(points, links, frames.box)
     if refusals and len(refusals) == len(peopled):
         raise refusals[0]
     if refusals:
@@ -34,22 +37,24 @@ def _each_frame(frames: Frames, measure: Callable[[np.ndarray, Links], np.ndarra
     return values
 
 
-def _count(points: np.ndarray, links: Links) -> np.ndarray:
+def _count(points: np.ndarray, links: Links, box: Box) -> np.ndarray:
     return np.bincount(flat(links)[0], minlength=len(points))
 
 
-def _distance(points: np.ndarray, links: Links) -> np.ndarray:
+def _distance(points: np.ndarray, links: Links, box: Box) -> np.ndarray:
     own, mate = flat(links)
-    squares = sum((axis.take(mate) - axis.take(own)) ** 2 for axis in points.T)
+    axes = zip(points.T, sides(box, points.shape[1]), strict=True)
+    squares = sum(shortest(axis.take(mate) - axis.take(own), side) ** 2 for axis, side in axes)
     return np.bincount(own, np.sqrt(squares), len(points)) / np.bincount(own, None, len(points))
 
 
-def _inward(points: np.ndarray, links: Links) -> np.ndarray:
+def _inward(points: np.ndarray, links: Links, box: Box) -> np.ndarray:
     own, mate = flat(links)
     surface = links.on_hull.take(own) & links.on_hull.take(mate)
     own, mate = own[surface], mate[surface]
     total = [
-        np.bincount(own, axis, len(points)) for axis in direction(points[mate] - points[own]).T
+        np.bincount(own, axis, len(points))
+        for axis in direction(shortest(points[mate] - points[own], box)).T
     ]
     return np.linalg.norm(total, axis=0) / np.bincount(own, minlength=len(points))
 
@@ -78,7 +83,7 @@ def extent(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
 def on_hull(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """1 for an animal on the convex hull and 0 inside it, over (time, individual)."""
     frames = Frames(run, predators)
-    return frames.result("on_hull", _each_frame(frames, lambda _, links: links.on_hull))
+    return frames.result("on_hull", _each_frame(frames, lambda _, links, box: links.on_hull))
 
 
 def inward_bias(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:

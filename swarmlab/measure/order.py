@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from swarmlab.core.box import Box
 from swarmlab.measure.frames import Frames, direction, forward, mean
 
 
@@ -12,7 +13,7 @@ def polarisation(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     return frames.result("polarisation", np.linalg.norm(mean(frames.heading, axis=1), axis=-1))
 
 
-def milling(run: xr.Dataset, *, predators: bool = False, box: float | None = None) -> xr.DataArray:
+def milling(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
     """The length of the mean of r̂ × v̂ about the group's centre, over time: 1 in a perfect mill."""
     frames = Frames(run, predators, box)
     padding = (0, 0), (0, 0), (0, 3 - frames.position.shape[2])
@@ -21,7 +22,7 @@ def milling(run: xr.Dataset, *, predators: bool = False, box: float | None = Non
 
 
 def elongation(
-    run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: float | None = None
+    run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """The group's width over its length, over time: 0 for a file, above 1 for a broad front.
 

@@ -15,20 +15,19 @@ def shape_distance(
 
     Each frame is first shifted and turned to fit as well as it can, but never mirrored or scaled,
     so a group that moves rigidly keeps its distance. `reference` has a position for each animal
-    that is measured. The run must be in open space.
+    that is measured. In a periodic box, the group must span less than half of each side.
     """
     frames = Frames(run, predators)
-    if frames.box is not None:
-        raise ValueError("shape_distance needs open space, but this run is in a periodic box")
     places = checks.array("reference", reference)
     if places.shape != frames.position.shape[1:]:
         raise ValueError(
             f"reference must have a position for each animal, of shape "
             f"{frames.position.shape[1:]}, but has shape {places.shape}"
         )
+    positions = frames.position if frames.box is None else frames.centred()
     distances = [
         _after_rigid_fit(position[present], places[present]) if present.any() else np.nan
-        for position, present in zip(frames.position, frames.present, strict=True)
+        for position, present in zip(positions, frames.present, strict=True)
     ]
     return frames.result("shape_distance", np.array(distances), frames.length_unit)
 

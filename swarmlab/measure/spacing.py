@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from swarmlab.core.geometry import shortest
+from swarmlab.core.box import Box, shortest
 from swarmlab.measure.frames import Frames, direction, forward
 
 
@@ -18,7 +18,7 @@ def _nearest_offset(frames: Frames) -> np.ndarray:
 
 
 def nearest_neighbour_distance(
-    run: xr.Dataset, *, predators: bool = False, box: float | None = None
+    run: xr.Dataset, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """The distance from each animal to the nearest other, over (time, individual)."""
     frames = Frames(run, predators, box)
@@ -27,7 +27,7 @@ def nearest_neighbour_distance(
 
 
 def nearest_neighbour_bearing(
-    run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: float | None = None
+    run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """The angle in degrees from the direction of travel to each animal's nearest neighbour.
 

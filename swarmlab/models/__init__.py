@@ -1,5 +1,7 @@
 """The models, one to a file."""
 
+import functools
+
 from swarmlab.models.bernardi import BernardiScianna
 from swarmlab.models.boids import Boids
 from swarmlab.models.couzin import Couzin
@@ -12,6 +14,7 @@ from swarmlab.models.olfati_saber import OlfatiSaber
 from swarmlab.models.pearce import PearceTurner
 from swarmlab.models.steel import SteelOlfatiSaber
 from swarmlab.models.vicsek import Vicsek
+from swarmlab.system.spelling import no_attribute
 
 __all__ = [
     "BernardiScianna",
@@ -30,3 +33,4 @@ __all__ = [
     "Tanh",
     "Vicsek",
 ]
+__getattr__ = functools.partial(no_attribute, __name__, __all__)

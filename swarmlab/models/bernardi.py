@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.geometry import EDGE, Key, Scalar, Vectors, capped, dot, norm, shortest, unit
+from swarmlab.core.box import shortest
+from swarmlab.core.geometry import EDGE, Key, Scalar, Vectors, capped, dot, norm, unit
 from swarmlab.core.model import Discrete, ball, headings
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
@@ -123,7 +124,10 @@ class BernardiScianna(Discrete):
         return unit(jax.lax.cond(self.turning_time > 0, partway, lambda: aim), otherwise=heading)
 
     def _from_predator(self, state: State) -> Vectors:
-        return shortest(state.position - state.position[-1:], self.box)
+        away = shortest(state.position - state.position[-1:], self.box)
+        if "present" in state:  # the absent are out of sight and out of reach
+            return jnp.where((state["present"] & state["present"][-1])[:, None], away, 1e9)
+        return away
 
     def events(self, before: State, after: State) -> dict[str, Array]:
         if not self.predator:

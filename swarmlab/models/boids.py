@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from swarmlab.core.box import Box
 from swarmlab.core.geometry import Key, Scalar, unit
 from swarmlab.core.model import Discrete, periodic, scattered
 from swarmlab.core.parameters import parameter
@@ -17,7 +18,7 @@ class Boids(Discrete):
 
     vision: float = parameter(10.0, "range of sight", above=0, slider=(1, 25))
     separation: float = parameter(1.0, "nearer mates are avoided", at_least=0, slider=(0, 10))
-    box: float | None = periodic(100.0, slider=(50, 200))
+    box: Box = periodic(100.0, slider=(50, 200))
     speed: float = parameter(1.0, "length of a step", above=0, slider=(0.2, 5))
     cohere: float = parameter(0.03, "weight of approaching", at_least=0, slider=(0, 0.1))
     separate: float = parameter(0.015, "weight of avoiding", at_least=0, slider=(0, 0.5))

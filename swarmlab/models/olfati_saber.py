@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.geometry import Vectors, as_vector, root, shortest
+from swarmlab.core.box import shortest
+from swarmlab.core.geometry import Vectors, as_vector, root
 from swarmlab.core.model import SecondOrder, ball, headings
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State

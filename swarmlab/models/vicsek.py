@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 
+from swarmlab.core.box import Box
 from swarmlab.core.geometry import Key, Scalar, turned, unit
 from swarmlab.core.model import Discrete, periodic, scattered
 from swarmlab.core.parameters import parameter
@@ -28,7 +29,7 @@ class Vicsek(Discrete):
     )
     radius: float = parameter(1.0, "range of alignment", symbol="r", above=0, slider=(0.2, 3))
     speed: float = parameter(0.03, "length of a step", symbol="v", above=0, slider=(0.01, 0.5))
-    box: float | None = periodic(10.0, slider=(6, 30))
+    box: Box = periodic(10.0, slider=(6, 30))
 
     usual_size = 300
     dimensions = (2, 3)

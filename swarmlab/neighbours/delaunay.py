@@ -2,36 +2,36 @@
 
 import numpy as np
 
-from swarmlab.core.mates import Links, Rule
+from swarmlab.core.box import Box, lengths, wrapped
+from swarmlab.core.links import Links, flat
+from swarmlab.core.rule import Rule
 from swarmlab.core.state import State
 
 
 class Delaunay(Rule):
-    """Those joined to an animal in the Delaunay triangulation, in open 2D or 3D space.
+    """Those joined to an animal in the Delaunay triangulation: its Voronoi neighbours, in 2D or 3D.
 
-    The equation can also read `mates.on_hull`. Where several triangulations are valid, as on a
-    lattice, one is taken. Too few animals for a simplex all attend to each other. Animals on one
-    spot, and a flat or collinear group, are refused.
+    The equation can also read `mates.on_hull`, where nobody is if every axis is periodic. Where
+    several triangulations are valid, as on a lattice, one is taken. Too few animals for a simplex
+    all attend to each other. Animals on one spot, and a flat or collinear group, are refused.
     """
 
-    def searches(self, state: State, box: float | None) -> bool:
-        if box is not None:
-            raise ValueError(f"The Delaunay rule needs open space, but box is {box:g}")
-        return True
-
-    def search(self, state: State, box: float | None) -> Links:
+    def search(self, state: State, box: Box) -> Links:
         # Room for a random cloud's edges from the start, so that a run compiles only once.
         size, dimension = (position := state.position).shape
-        return triangulate(position).padded(int(size * (1.2 if dimension == 2 else 2.5)))
+        rows = (1.2 if dimension == 2 else 2.5) if box is None else (6 if dimension == 2 else 16)
+        return triangulate(position, box).padded(int(size * rows))
 
 
-def triangulate(position: np.ndarray) -> Links:
+def triangulate(position: np.ndarray, box: Box = None) -> Links:
     """The edges and the hull: by the fast kernel or, if a sign is in doubt, by Qhull."""
     from swarmlab.neighbours.search import mesh
 
     size, dimension = position.shape
     if dimension not in (2, 3):
         raise ValueError(f"A Delaunay triangulation needs dimension 2 or 3, but got {dimension}")
+    if box is not None:
+        return _periodic(wrapped(position, box), lengths(box, dimension))
     if size <= dimension:
         _refuse_degenerate(position)
         own, mate = np.nonzero(~np.eye(size, dtype=bool))
@@ -43,6 +43,41 @@ def triangulate(position: np.ndarray) -> Links:
     simplices, hull = _qhull(position)
     own, mate, _ = mesh.edges(np.ascontiguousarray(simplices, np.uint32), np.arange(size), axes)
     return Links(own, mate, np.isin(np.arange(size), hull))
+
+
+def _periodic(position: np.ndarray, sides: np.ndarray) -> Links:
+    """Triangulate the group together with its images in a margin around the box."""
+    size, points, who = len(position), position, np.arange(len(position))
+    margin = _margin(position, sides)
+    for axis in np.flatnonzero(sides):
+        shift = sides[axis] * np.eye(len(sides))[axis]
+        low, high = points[:, axis] <= margin, points[:, axis] >= sides[axis] - margin
+        points = np.concatenate([points, points[low] + shift, points[high] - shift])
+        who = np.concatenate([who, who[low], who[high]])
+    try:
+        links = triangulate(points)
+    except ValueError:
+        _refuse_degenerate(position)  # which names the animals, and not their images
+        raise
+    own, mate = flat(links)
+    # Each pair is taken from its lower index, so that on a lattice the two still agree.
+    kept = own < who[mate]
+    first, second = divmod(np.unique(own[kept] * np.int64(size) + who[mate[kept]]), size)
+    both_ways = np.concatenate([[first, second], [second, first]], axis=1).astype(np.int32)
+    return Links(both_ways[0], both_ways[1], links.on_hull[:size] & (not sides.all()))
+
+
+def _margin(position: np.ndarray, sides: np.ndarray) -> float:
+    """A distance that no edge exceeds: the width of the largest ball that may hold no animal."""
+    if not sides.all():
+        return np.inf
+    width = (4 * sides.prod() / len(position)) ** (1 / len(sides))
+    while width < sides.max():
+        counts = np.maximum(sides // width, 1).astype(int)
+        if np.histogramdd(position, counts, [(0, side) for side in sides])[0].all():
+            return 2 * float(np.linalg.norm(sides / counts))  # a wider ball holds a whole cell
+        width *= 1.3
+    return np.inf
 
 
 def _qhull(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

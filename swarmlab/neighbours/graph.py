@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from swarmlab.core import checks
-from swarmlab.core.mates import Links
+from swarmlab.core.links import Links
 
 Graph = Mapping[Any, Any] | Sequence[Sequence[int]]
 

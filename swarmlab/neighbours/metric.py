@@ -1,6 +1,7 @@
 """Rules that choose by distance and bearing."""
 
 from types import ModuleType
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,7 +10,10 @@ from jax import lax
 from jaxtyping import Array
 
 from swarmlab.core import checks, geometry
-from swarmlab.core.mates import Links, Neighbours, Rule
+from swarmlab.core.box import Box, shortest, smallest_side
+from swarmlab.core.links import Links
+from swarmlab.core.mates import Neighbours
+from swarmlab.core.rule import Rule
 from swarmlab.core.state import State
 from swarmlab.system import machine
 
@@ -29,12 +33,19 @@ class Everyone(Rule):
 
 
 class Within(Rule):
-    """Those at a distance above `beyond`, if given, and at most `radius`."""
+    """Those at a distance above `beyond`, if given, and at most `radius`, in a cone.
+
+    The cone is `angle` degrees wide in all, its edge included. It is `facing` "x" (along +x,
+    however the animal moves), "ahead" (along its velocity) or "behind".
+    """
 
     radius: float
     beyond: float | None = None
+    angle: float = 360.0
+    facing: str = eqx.field(default="x", static=True)
 
     def __check_init__(self) -> None:
+        _check_cone(self.angle, self.facing)
         if not checks.traced((self.radius, self.beyond)):
             checks.number("radius", self.radius, at_least=0)
             if self.beyond is not None:
@@ -45,12 +56,21 @@ class Within(Rule):
             everyone = eqx.tree_at(
                 lambda pairs: pairs._mask, everyone, jnp.ones_like(everyone._mask)
             )
+        if self._has_cone:
+            ahead = None if self.facing == "x" else everyone.own(_axes(state, self.facing, jnp))
+            everyone = everyone.where(
+                _margin(everyone.offset, ahead, _cosine(self.angle, jnp)) >= 0
+            )
         return everyone.within(self.radius, self.beyond)
 
-    def _check_box(self, box: float | None) -> None:
+    @property
+    def _has_cone(self) -> bool:
+        return checks.traced(self.angle) or self.angle < 360
+
+    def _check_box(self, box: Box) -> None:
         _check_reach(self.radius, box)
 
-    def searches(self, state: State, box: float | None) -> bool:
+    def searches(self, state: State, box: Box) -> bool:
         self._check_box(box)
         if state.size <= CROSSOVER / 2:
             return False
@@ -59,18 +79,24 @@ class Within(Rule):
         pairs = cells.expected_pairs(state.position, self.radius, self.beyond, box)
         return state.size > _MOST_FOR_ALL_PAIRS or pairs < state.size**2 / 8
 
-    def search(self, state: State, box: float | None) -> Links:
+    def search(self, state: State, box: Box) -> Links:
         from swarmlab.neighbours.search import cells
 
-        return cells.within(state.position, self.radius, self.beyond, box)
+        links = cells.within(state.position, self.radius, self.beyond, box)
+        if not self._has_cone:
+            return links
+        own = links.own[:, None]
+        offset = shortest(state.position[links.mate] - state.position[own], box)
+        inside = _margin(offset, _axes(state, self.facing, np)[own], _cosine(self.angle, np)) >= 0
+        return Links(links.own, np.where(inside, links.mate, own))
 
 
 class Nearest(Rule):
     """The `count` nearest among those in a cone or, if given, `or_within` a distance.
 
-    The cone is `angle` degrees wide in all, and is `facing` "x", "ahead" (along the animal's
-    velocity) or "behind". Its edge belongs to it unless `strict`. If the zone holds fewer than
-    `count`, all of them are taken. Ties go to the lower index.
+    The cone is `angle` degrees wide in all, and is `facing` "x" (along +x, however the animal
+    moves), "ahead" (along its velocity) or "behind". Its edge belongs to it unless `strict`. If the
+    zone holds fewer than `count`, all of them are taken. Ties go to the lower index.
     """
 
     count: int
@@ -80,25 +106,17 @@ class Nearest(Rule):
     strict: bool = eqx.field(default=False, static=True)
 
     def __check_init__(self) -> None:
-        checks.choice("facing", self.facing, ["x", "ahead", "behind"])
-        if not checks.traced((self.count, self.angle)):
+        _check_cone(self.angle, self.facing)
+        if not checks.traced(self.count):
             checks.count("count", self.count, at_least=0)
-            checks.number("angle", self.angle, at_least=0, at_most=360)
-
-    def _cosine(self, xp: ModuleType) -> Array:
-        return xp.cos(xp.radians(self.angle) / 2) + geometry.EDGE * (1 if self.strict else -1)
 
     def _zone(self, state: State, everyone: Neighbours) -> Array:
         offset = everyone.offset
-        square, along, cosine = geometry.dot(offset, offset), offset[..., 0], self._cosine(jnp)
-        if self.facing != "x":
-            heading = geometry.unit(state.velocity) * (1 if self.facing == "ahead" else -1)
-            along = geometry.dot(offset, everyone.own(heading))
-        # along ≥ distance × cosine, with both sides squared and signed to spare the root
-        margin = along * abs(along) - square * (cosine * abs(cosine))
+        ahead = None if self.facing == "x" else everyone.own(_axes(state, self.facing, jnp))
+        margin = _margin(offset, ahead, _cosine(self.angle, jnp, self.strict))
         inside = margin > 0 if self.strict else margin >= 0
         if self.or_within is not None:
-            inside |= square <= self.or_within**2 * (1 + geometry.EDGE)
+            inside |= geometry.dot(offset, offset) <= self.or_within**2 * (1 + geometry.EDGE)
         return inside
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
@@ -119,10 +137,10 @@ class Nearest(Rule):
         )
         return zone.where(key <= zone.own(last))
 
-    def _check_box(self, box: float | None) -> None:
+    def _check_box(self, box: Box) -> None:
         _check_reach(self.or_within, box)
 
-    def searches(self, state: State, box: float | None) -> bool:
+    def searches(self, state: State, box: Box) -> bool:
         self._check_box(box)
         count = min(self.count, state.size - 1)
         machine.must_fit(
@@ -132,27 +150,51 @@ class Nearest(Rule):
             state.size > CROSSOVER and count < state.size / 8
         )
 
-    def search(self, state: State, box: float | None) -> Links:
+    def search(self, state: State, box: Box) -> Links:
         from swarmlab.neighbours.search import tree
 
         if self.count == 0:
             return Links(*np.zeros((2, 1), np.int32))
-        facing = np.broadcast_to(np.eye(state.dimension)[0], state.position.shape)
-        if self.facing != "x":
-            speed = np.linalg.norm(state.velocity, axis=1, keepdims=True)
-            facing = (
-                state.velocity / np.where(speed, speed, 1) * (1 if self.facing == "ahead" else -1)
-            )
+        facing = _axes(state, self.facing, np)
         reach = -1.0 if self.or_within is None else self.or_within**2 * (1 + geometry.EDGE)
-        zone = float(self._cosine(np)), float(reach), self.strict
+        zone = float(_cosine(self.angle, np, self.strict)), float(reach), self.strict
         return tree.nearest(state.position, facing, int(self.count), zone, box, TIE_BITS)
 
 
-def _check_reach(radius: float | None, box: float | None) -> None:
+def _check_cone(angle: float, facing: str) -> None:
+    checks.choice("facing", facing, ["x", "ahead", "behind"])
+    if not checks.traced(angle):
+        checks.number("angle", angle, at_least=0, at_most=360)
+
+
+def _cosine(angle: float, xp: ModuleType, strict: bool = False) -> Array:
+    """Of a cone's half angle, moved a little so that rounding does not decide on its edge."""
+    return xp.cos(xp.radians(angle) / 2) + geometry.EDGE * (1 if strict else -1)
+
+
+def _axes(state: State, facing: str, xp: ModuleType) -> Any:
+    """The axis of each animal's cone, as a unit vector. `xp` is numpy or jax.numpy."""
+    if facing == "x":
+        return np.broadcast_to(np.eye(state.dimension)[0], state.position.shape)
+    sign = 1 if facing == "ahead" else -1
+    if xp is jnp:
+        return geometry.unit(state.velocity) * sign
+    speed = np.linalg.norm(state.velocity, axis=1, keepdims=True)
+    return state.velocity / np.where(speed, speed, 1) * sign
+
+
+def _margin(offset: Array, axis: Array | None, cosine: Array) -> Array:
+    """Positive where `offset` is inside the cone about `axis`, or about +x if that is None."""
+    along = offset[..., 0] if axis is None else geometry.dot(offset, axis)
+    # along ≥ distance × cosine, with both sides squared and signed to spare the root
+    return along * abs(along) - geometry.dot(offset, offset) * (cosine * abs(cosine))
+
+
+def _check_reach(radius: float | None, box: Box) -> None:
     if box is None or radius is None or checks.traced((radius, box)):
         return
-    if radius > box / 2:
+    if radius > (side := smallest_side(box)) / 2:
         raise ValueError(
-            f"The interaction radius {radius:g} is more than half the box of {box:g}, so an animal "
-            f"would meet a mate from both sides. Use a box of at least {2 * radius:g}."
+            f"The interaction radius {radius:g} is more than half the box of {side:g}, so an "
+            f"animal would meet a mate from both sides. Use a box of at least {2 * radius:g}."
         )

@@ -1,6 +1,8 @@
 """A run as a moving picture."""
 
+import functools
 import io
+import json
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,21 +17,31 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from swarmlab.core import checks
 from swarmlab.measure.frames import Frames, mean
-from swarmlab.plot.flock import snapshot
-from swarmlab.plot.style import label
+from swarmlab.plot.colours import Colour, Colouring
+from swarmlab.plot.flock import draw_frame
+from swarmlab.plot.style import COLOURS, label
 from swarmlab.system.atomic import PathLike, atomic
+from swarmlab.system.spelling import suggesting
 
 _PIXELS = (640, 400)
 _MOST_GIF_FRAMES = 2000
 
 
+@suggesting
 def animate(
-    run: xr.Dataset, path: PathLike | None = None, *, fps: float = 20, trail: float = 0
+    run: xr.Dataset,
+    path: PathLike | None = None,
+    *,
+    fps: float = 20,
+    trail: float = 0,
+    colour: Colour = COLOURS[0],
+    cmap: str = "viridis",
 ) -> Any:
     """Write each frame of a run to a .gif or .mp4 file or, with no path, show it in a notebook.
 
-    The view follows the group, from above if it is in 3D. `trail` is how much of the past to draw,
-    in time units. MP4 needs the `video` extra. A GIF holds at most 2,000 frames.
+    The view follows the group, from above if it is in 3D, unless a box or a tank holds it. `trail`,
+    `colour` and `cmap` are as in `plot.snapshot`. MP4 needs the `video` extra. A GIF holds at most
+    2,000 frames.
     """
     frames = Frames(run, predators=True)
     fps = checks.number("fps", fps, at_least=0.1, at_most=50)
@@ -44,31 +56,39 @@ def animate(
             f"{len(frames.position)}. "
             "Write an MP4, or thin the run with run.isel(time=slice(None, None, 10))."
         )
-    pictures = _pictures(frames, checks.number("trail", trail, at_least=0))
+    colouring = Colouring(frames.run, colour, cmap)
+    gif = functools.partial(_gif, palette=256 if colouring.key() else 32)
+    pictures = _pictures(frames, checks.number("trail", trail, at_least=0), colouring)
     if path is None:
         from IPython import display
 
-        _gif(pictures, image := io.BytesIO(), fps)
+        gif(pictures, image := io.BytesIO(), fps)
         return display.Image(image.getvalue(), format="gif")
     with atomic(Path(path).expanduser().absolute()) as temporary:
-        (_gif if suffix == ".gif" else _mp4)(pictures, temporary, fps)
+        (gif if suffix == ".gif" else _mp4)(pictures, temporary, fps)
     return None
 
 
-def _pictures(frames: Frames, trail: float) -> Iterator[np.ndarray]:
+def _pictures(frames: Frames, trail: float, colouring: Colouring) -> Iterator[np.ndarray]:
     figure = Figure((_PIXELS[0] / 100, _PIXELS[1] / 100), dpi=100)
-    canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.12, 0.12, 0.85, 0.8))
+    width = 0.68 if colouring.key() else 0.85
+    canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.12, 0.12, width, 0.8))
+    if colouring.has_bar:
+        colouring.explain(ax, figure.add_axes((0.83, 0.12, 0.025, 0.8)))
     flat = np.concatenate([frames.position, 0 * frames.position], axis=-1)[..., :2]
+    walls = json.loads(frames.run.attrs.get("walls", "[]"))
+    if tank := [point for wall in walls if not wall["solid"] for point in wall["points"]]:
+        flat = np.tile([np.min(tank, axis=0), np.max(tank, axis=0)], (len(flat), 1, 1))
     centre = mean(flat, axis=1)
-    shape = np.array([0.85 * _PIXELS[0] / (0.8 * _PIXELS[1]), 1])
+    shape = np.array([width * _PIXELS[0] / (0.8 * _PIXELS[1]), 1])
     reach = np.nan_to_num(abs(flat - centre[:, None]) / shape).max(axis=(1, 2))
     reach = 1.1 * uniform_filter1d(maximum_filter1d(reach, 21), 21)  # steady, and never too small
-    times = frames.run["time"].values
-    for now, time in enumerate(times):
+    for now, time in enumerate(frames.run["time"].values):
         ax.clear()
         if frames.present[now].any():
-            recent = frames.run.isel(time=slice(np.searchsorted(times, time - trail), now + 1))
-            snapshot(recent, ax, time=time, trail=trail)
+            draw_frame(ax, frames, now, trail, colouring)
+            if not colouring.has_bar:
+                colouring.explain(ax)
             if frames.box is None:
                 (left, low), (right, high) = centre[now] + np.outer([-1, 1], shape) * (
                     reach[now] or 1
@@ -79,9 +99,10 @@ def _pictures(frames: Frames, trail: float) -> Iterator[np.ndarray]:
         yield np.array(canvas.buffer_rgba())[..., :3]
 
 
-def _gif(pictures: Iterator[np.ndarray], target: Path | BinaryIO, fps: float) -> None:
+def _gif(pictures: Iterator[np.ndarray], target: Path | BinaryIO, fps: float, palette: int) -> None:
     first, *rest = (
-        Image.fromarray(picture).quantize(32, Image.Quantize.FASTOCTREE) for picture in pictures
+        Image.fromarray(picture).quantize(palette, Image.Quantize.FASTOCTREE)
+        for picture in pictures
     )
     first.save(target, "GIF", save_all=True, append_images=rest, duration=1000 / fps, loop=0)
 

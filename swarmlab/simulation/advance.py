@@ -1,6 +1,6 @@
 """The pure step that runs, sweeps and sliders are built on."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -9,16 +9,21 @@ from jaxtyping import Array, ArrayLike
 
 from swarmlab.core import checks
 from swarmlab.core.geometry import Key, Scalar
-from swarmlab.core.mates import only_searches
 from swarmlab.core.model import FirstOrder, Model
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.rule import only_searches
+from swarmlab.core.state import State, unchecked, with_absent_at
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import arguments, integrators, probe, rules
 from swarmlab.simulation.compiling import compiled, transforming
+from swarmlab.simulation.equation import field
 from swarmlab.simulation.integrators import Method
 from swarmlab.simulation.rules import LinksByRule
+from swarmlab.system.spelling import suggesting
+
+Arrays: TypeAlias = tuple[Array, Array, dict[str, Array]]  # position, velocity and variables
 
 
+@suggesting
 def advance(
     model: Model,
     state: State,
@@ -63,11 +68,11 @@ def advance(
         count = range(count)  # which is static, as reverse mode needs of a loop's length
     stepper = Stepper(model, scheme, fixed, state.time, dt, key_data(seed))
     code = probe.step_signature(model, state, fixed, derivative=transforming())
-    return compiled(_advance, (stepper, count), code)(state.position, state.velocity)
+    return compiled(_advance, (stepper, count), code)(arrays(state))
 
 
 class Stepper(NamedTuple):
-    """All that a run's steps depend on, besides the positions and velocities."""
+    """All that a run's steps depend on, besides the state's arrays."""
 
     model: Model
     method: Method
@@ -76,9 +81,9 @@ class Stepper(NamedTuple):
     dt: Scalar
     key_data: ArrayLike
 
-    def state(self, position: ArrayLike, velocity: ArrayLike, done: Scalar) -> State:
+    def state(self, arrays: Arrays, done: Scalar) -> State:
         """These arrays as the state after `done` steps."""
-        return unchecked(position, velocity, self.start_time + done * self.dt)
+        return unchecked(arrays[0], arrays[1], self.start_time + done * self.dt, arrays[2])
 
     def step(self, state: State, done: Scalar, dt: Scalar, links: LinksByRule) -> State:
         """The step that follows `done` others. `links` are the pairs that searches found for it."""
@@ -95,13 +100,19 @@ class Stepper(NamedTuple):
         A first-order model's velocity is its equation's value, without noise. If the model reads
         the velocity of its last step, that is held too, so that the run can be continued.
         """
-        frame = {"position": state.position, "velocity": state.velocity}
+        extra = {}
         if isinstance(self.model, FirstOrder):
-            mates = rules.mates(self.model, state, self.fixed | links)
-            frame["velocity"] = integrators.field(self.model, state, mates)
             if probe.remembers_velocity(self.model, state, self.fixed):
-                frame["last_velocity"] = state.velocity
-        return frame
+                extra["last_velocity"] = with_absent_at(state, np.nan).velocity
+            velocity = field(self.model, state, rules.mates(self.model, state, self.fixed | links))
+            state = unchecked(state.position, velocity, state.time, state.variables)
+        state = with_absent_at(state, np.nan)
+        return {"position": state.position, "velocity": state.velocity} | extra | state.variables
+
+
+def arrays(state: State) -> Arrays:
+    """What a step changes, besides the time."""
+    return state.position, state.velocity, state.variables
 
 
 def key_data(seed: int | Key) -> ArrayLike:
@@ -117,15 +128,16 @@ def key_data(seed: int | Key) -> ArrayLike:
     return np.array(divmod(arguments.checked_seed(seed), 2**32), np.uint32)
 
 
-def _advance(given: tuple[Stepper, Array | range], position: Array, velocity: Array) -> State:
+def _advance(given: tuple[Stepper, Array | range], start: Arrays) -> State:
     stepper, count = given
     steps = len(count) if isinstance(count, range) else count
 
-    def step(done: Array, arrays: tuple[Array, Array]) -> tuple[Array, Array]:
-        after = stepper.step(stepper.state(*arrays, done), done, stepper.dt, {})
-        return after.position, after.velocity
+    def step(done: Array, now: Arrays) -> Arrays:
+        return arrays(stepper.step(stepper.state(now, done), done, stepper.dt, {}))
 
-    position, velocity = jax.lax.fori_loop(0, steps, step, (position, velocity))
-    state = stepper.state(position, velocity, steps)
+    state = stepper.state(jax.lax.fori_loop(0, steps, step, start), steps)
     frame = stepper.frame(state, {})
-    return unchecked(state.position, frame.get("last_velocity", frame["velocity"]), state.time)
+    velocity = frame.get("last_velocity", frame["velocity"])
+    return unchecked(
+        frame["position"], velocity, state.time, {k: frame[k] for k in state.variables}
+    )

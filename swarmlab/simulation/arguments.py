@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from swarmlab.core import checks
-from swarmlab.core.geometry import wrapped
+from swarmlab.core import box, checks
+from swarmlab.core.box import wrapped
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.parameters import declarations
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.state import State, unchecked, with_absent_at
 from swarmlab.simulation.compiling import transforming
 from swarmlab.simulation.integrators import METHODS
 
@@ -50,7 +50,7 @@ def check_model(model: object, traced: bool = False) -> None:
 
 
 def checked_state(model: Model, state: object, name: str) -> State:
-    """`state`, if it suits the model, inside the box and with a velocity."""
+    """`state`, if it suits the model, as the model sees it: in the box, with a velocity."""
     kind = type(model).__name__
     if not isinstance(state, State):
         raise TypeError(
@@ -74,10 +74,15 @@ def checked_state(model: Model, state: object, name: str) -> State:
             raise ValueError(f"{key} has {len(value)} values, but there are {state.size} animals")
         if form == "vector" and isinstance(value, tuple) and len(value) != state.dimension:
             raise ValueError(f"{key} is {value}, but {name} has dimension {state.dimension}")
+    box.checked(model.box, state.dimension)
+    for role in model.roles(state.size).keys() & state.variables.keys() if state.variables else ():
+        raise ValueError(f"The name {role!r} is both a role and a variable: rename one of them")
     xp = jnp if checks.traced((state, model.box)) else np
     position = wrapped(xp.asarray(state.position, float), model.box)
     velocity = xp.zeros_like(position) if state.velocity is None else state.velocity
-    return unchecked(position, xp.asarray(velocity, float), xp.float64(state.time))
+    variables = {name: xp.asarray(value) for name, value in state.variables.items()}
+    inside = unchecked(position, xp.asarray(velocity, float), xp.float64(state.time), variables)
+    return with_absent_at(inside, 0.0)
 
 
 def checked_seed(seed: int) -> int:

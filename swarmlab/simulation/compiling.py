@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-from jax.extend.core import get_opaque_trace_state
+from jax.extend.core import ClosedJaxpr, get_opaque_trace_state
 from jax.tree_util import PyTreeDef
 from jaxtyping import PyTree
 
@@ -28,6 +28,10 @@ _OPTIONS: dict[str, str | int] = {
 }
 _UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
+KEEPS_VALUES = (
+    "stores a value from one step outside the state, as in a list. The equation is traced once, so "
+    "later steps never see it. Keep a memory in a variable of the state."
+)
 Signatures = dict[Hashable, str]
 
 
@@ -64,8 +68,14 @@ def signature(
     key = function, static, structure, tuple(map(np.shape, leaves))
     known = {} if known is None else known
     if key not in known:
-        known[key] = digest(jax.make_jaxpr(_of_numbers(function, static))(numbers, *args))
+        known[key] = digest(traced(function, first, *args))
     return known[key]
+
+
+def traced(function: Callable[..., Any], first: PyTree, *args: PyTree) -> ClosedJaxpr:
+    """The operations of `function(first, *args)`, traced anew."""
+    numbers, static = _split(first)
+    return jax.make_jaxpr(_of_numbers(function, static))(numbers, *args)
 
 
 def transforming() -> bool:
@@ -125,6 +135,8 @@ def _of_numbers(function: Callable[..., Any], static: _Static) -> Callable[..., 
         leaves = [numbers[kind][at] if kind else at for kind, at in static.slots]
         try:
             return function(jax.tree.unflatten(static.structure, leaves), *args)
+        except jax.errors.UnexpectedTracerError as error:
+            raise TypeError(f"This model {KEEPS_VALUES}") from error
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise TypeError(
                 "JAX cannot trace this model's equation, or one of its functions. Use jax.numpy "

@@ -1,5 +1,6 @@
 """One step of any model: where a model's equation is called."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -8,16 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.geometry import Key, Scalar, wrapped
+from swarmlab.core.box import shortest, wrapped
+from swarmlab.core.dataset import UNWRAPPED
+from swarmlab.core.geometry import Key, Scalar
 from swarmlab.core.mates import Neighbours
 from swarmlab.core.model import Continuous, Discrete, Model
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.state import State, unchecked, with_absent_at
 from swarmlab.simulation import rules
+from swarmlab.simulation.equation import Coordinates, Equation
 from swarmlab.simulation.rules import LinksByRule, Mates
 
 METHODS = ("euler", "rk4", "dopri5")
-Variables: TypeAlias = tuple[Array, ...]  # (position,) or (position, velocity)
-Rate: TypeAlias = Callable[[Scalar, Variables], Variables]
+Rate: TypeAlias = Callable[[Scalar, Coordinates], Coordinates]
 
 
 class Method(NamedTuple):
@@ -52,49 +55,34 @@ def step(
         if not isinstance(after, State) or after.velocity is None:
             raise TypeError(f"{type(model).__name__}.step must return State(position, velocity)")
         position, velocity = after.position, after.velocity
+        variables = state.variables | {k: _like(state, k, v) for k, v in after.variables.items()}
     else:
         assert isinstance(model, Continuous)
-        y = variables(model, state)
+        equation = Equation(model, state, links, present)
         if method.name == "dopri5":
-            rate = rate_of(model, state, lambda now: rules.mates(model, now, links))
-            y = _dopri5(rate, state.time, y, dt, method)
+            y = _dopri5(equation.rate, state.time, equation.start, dt, method)
         else:
-            rate = rate_of(model, state, _held(mates), (dt, key))
-            y = {"euler": _euler, "rk4": _rk4}[method.name](rate, state.time, y, dt)
+            rate = functools.partial(equation.rate, mates_at=_held(mates), noise=(dt, key))
+            y = {"euler": _euler, "rk4": _rk4}[method.name](rate, state.time, equation.start, dt)
         position, velocity = y[0], y[1] if model.order == 2 else (y[0] - state.position) / dt
-    return unchecked(wrapped(position, model.box), velocity, state.time + dt)
+        variables = equation.state_at(state.time, y).variables
+    if UNWRAPPED in variables:
+        travelled = state[UNWRAPPED] + shortest(position - state.position, model.box)
+        stayed = state["present"][:, None] if "present" in state else True
+        variables = variables | {UNWRAPPED: jnp.where(stayed, travelled, position)}
+    after = unchecked(wrapped(position, model.box), velocity, state.time + dt, variables)
+    return with_absent_at(after, 0.0)
 
 
-def variables(model: Continuous, state: State) -> Variables:
-    """The part of a state that the model integrates."""
-    return (state.position, state.velocity)[: model.order]
-
-
-def field(model: Continuous, state: State, mates: Mates) -> Array:
-    """The model's velocity or acceleration, checked for shape."""
-    value = model._field(state, mates)
-    if jnp.shape(value) != state.position.shape:
+def _like(state: State, name: str, value: Array) -> Array:
+    """A variable's next value, which must keep its shape, and fit its type without rounding."""
+    old = state[name]
+    if value.shape != old.shape or not np.can_cast(value.dtype, old.dtype):
         raise ValueError(
-            f"{type(model).__name__}'s equation must return one vector per animal, of shape "
-            f"{state.position.shape}, but gave {jnp.shape(value)}"
+            f"The variable {name!r} starts as {old.dtype} of shape {old.shape}, but step returns "
+            f"{value.dtype} of shape {value.shape}. Give it the same type and shape in both."
         )
-    return jnp.asarray(value, float)
-
-
-def rate_of(
-    model: Continuous,
-    state: State,
-    mates_at: Callable[[State], Mates],
-    noise: tuple[Scalar, Key] | None = None,
-) -> Rate:
-    """The right-hand side d(variables)/dt. `noise` is a step's (dt, key), or None for none."""
-
-    def rate(time: Scalar, y: Variables) -> Variables:
-        now = unchecked(y[0], y[1] if model.order == 2 else state.velocity, time)
-        value = field(model, now, mates_at(now))
-        return *y[1:], value if noise is None else model.noisy(value, *noise)
-
-    return rate
+    return jnp.asarray(value, old.dtype)
 
 
 def _held(mates: Mates) -> Callable[[State], Mates]:
@@ -110,19 +98,19 @@ def _held(mates: Mates) -> Callable[[State], Mates]:
     return at
 
 
-def _along(y: Variables, slope: Variables, dt: Scalar) -> Variables:
+def _along(y: Coordinates, slope: Coordinates, dt: Scalar) -> Coordinates:
     return tuple(value + dt * change for value, change in zip(y, slope, strict=True))
 
 
-def _euler(rate: Rate, time: Scalar, y: Variables, dt: Scalar) -> Variables:
+def _euler(rate: Rate, time: Scalar, y: Coordinates, dt: Scalar) -> Coordinates:
     return _along(y, rate(time, y), dt)
 
 
-def _rk4(rate: Rate, time: Scalar, y: Variables, dt: Scalar) -> Variables:
+def _rk4(rate: Rate, time: Scalar, y: Coordinates, dt: Scalar) -> Coordinates:
     # A loop over the stages compiles the equation once, not four times.
     def stage(
-        carry: tuple[Variables, Variables], tableau: Array
-    ) -> tuple[tuple[Variables, Variables], None]:
+        carry: tuple[Coordinates, Coordinates], tableau: Array
+    ) -> tuple[tuple[Coordinates, Coordinates], None]:
         slope, total = carry
         slope = rate(time + tableau[0] * dt, _along(y, slope, tableau[0] * dt))
         return (slope, _along(total, slope, tableau[1] * dt)), None
@@ -131,7 +119,7 @@ def _rk4(rate: Rate, time: Scalar, y: Variables, dt: Scalar) -> Variables:
     return jax.lax.scan(stage, (jax.tree.map(jnp.zeros_like, y), y), tableau)[0][1]
 
 
-def _dopri5(rate: Rate, time: Scalar, y: Variables, dt: Scalar, method: Method) -> Variables:
+def _dopri5(rate: Rate, time: Scalar, y: Coordinates, dt: Scalar, method: Method) -> Coordinates:
     import diffrax
 
     solution = diffrax.diffeqsolve(

@@ -1,17 +1,22 @@
 """What a model's step computes, found by tracing it once without running it."""
 
+import warnings
+
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.mates import Links, only_searches
+from swarmlab.core.links import Links
 from swarmlab.core.model import FirstOrder, Model
+from swarmlab.core.rule import only_searches
 from swarmlab.core.state import State, unchecked
 from swarmlab.neighbours import Delaunay
-from swarmlab.simulation import integrators, rules
-from swarmlab.simulation.compiling import Signatures, signature
+from swarmlab.simulation import audit, integrators, rules
+from swarmlab.simulation.compiling import Signatures, signature, transforming
 from swarmlab.simulation.rules import LinksByRule
+
+_findings: dict[tuple[type, str], list[str]] = {}
 
 
 def step_signature(
@@ -24,10 +29,18 @@ def step_signature(
 ) -> str:
     """The `signature` of a model's rules, equation, noise and events, for a group of this shape.
 
-    With `derivative`, it also covers the custom derivatives of the model's functions.
+    With `derivative`, it also covers the custom derivatives of the model's functions. A user's
+    model is audited the first time that its signature is seen, and warned of each time.
     """
     probe = _differentiated_step if derivative else _plain_step
-    return signature(probe, model, state, links, np.float64(1), known=known)
+    count = len(known or ())
+    code = signature(probe, model, state, links, np.float64(1), known=known)
+    if code and not transforming() and (known is None or len(known) > count):
+        if (type(model), code) not in _findings:
+            _findings[type(model), code] = audit.findings(_plain_step, model, state, code)
+        for finding in _findings[type(model), code]:
+            warnings.warn(f"{type(model).__name__} {finding}", stacklevel=1)
+    return code
 
 
 def remembers_velocity(model: Model, state: State, fixed: LinksByRule) -> bool:
@@ -39,7 +52,9 @@ def remembers_velocity(model: Model, state: State, fixed: LinksByRule) -> bool:
             return True  # a user's search cannot be traced, so it may
 
     def step(velocity: Array) -> object:
-        return _plain_step(model, unchecked(state.position, velocity, state.time), fixed, 1.0)
+        return _plain_step(
+            model, unchecked(state.position, velocity, state.time, state.variables), fixed, 1.0
+        )
 
     jaxpr = jax.make_jaxpr(step)(state.velocity).jaxpr
     return any(used is jaxpr.invars[0] for equation in jaxpr.eqns for used in equation.invars)

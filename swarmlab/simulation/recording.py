@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 
 import jax
@@ -20,7 +20,7 @@ Measures = Iterable[Measure] | Mapping[str, Measure]
 _TAKEN = {"position", "velocity", "time", "sample", "individual", "space", "run", "point"}
 
 
-def named(measures: Measures) -> dict[str, Measure]:
+def named(measures: Measures, taken: Container[str] = ()) -> dict[str, Measure]:
     """Measures by name: their keys in a dict, or else their functions' names."""
     if callable(measures) or isinstance(measures, str) or not np.iterable(measures):
         raise TypeError(f"measures must be a list or a dict of functions, but got {measures!r}")
@@ -29,7 +29,7 @@ def named(measures: Measures) -> dict[str, Measure]:
     for name, measure in pairs:
         if not callable(measure):
             raise TypeError(f"measures must be functions of a run, but got {measure!r}")
-        if name in result or name in _TAKEN:
+        if name in result or name in _TAKEN or name in taken:
             raise ValueError(f"The name {name!r} is taken: pass measures={{'a name': function}}")
         result[name] = measure
     if not result:
@@ -52,7 +52,7 @@ def keep(run: Setup, stops: np.ndarray, cancel: threading.Event | None = None) -
         step[part] = batch.step
         for name, values in batch.arrays.items():
             if name not in arrays:
-                arrays[name] = np.empty((len(stops), *values.shape[1:]))
+                arrays[name] = np.empty((len(stops), *values.shape[1:]), values.dtype)
             arrays[name][part] = values
     return _dataset(run, Batch(step, arrays, []).part(0, done)._replace(ended=batch.ended))
 
@@ -142,6 +142,6 @@ def _dataset(run: Setup, frames: Batch) -> xr.Dataset:
     attrs = run.attrs() | {"ended": frames.ended or "duration", "ended_at": float(time[-1])}
     roles = {name: np.asarray(mask, bool) for name, mask in run.model.roles(run.state.size).items()}
     result = dataset(time, frames.arrays, attrs, roles)
-    if any(frames.meshes):
+    if any(frames.meshes) and frames.arrays.get("present", np.True_).all():
         result.encoding["meshes"] = frames.arrays["position"], frames.meshes
     return result

@@ -1,11 +1,16 @@
 """Who attends to whom under a model: by its rules in JAX, by their searches, or by a graph."""
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
 
 from swarmlab.core import checks
-from swarmlab.core.mates import Links, Neighbours, Rule, neighbours, only_searches
+from swarmlab.core.box import Box
+from swarmlab.core.links import Links
+from swarmlab.core.mates import Neighbours
 from swarmlab.core.model import Model
+from swarmlab.core.rule import Rule, neighbours, only_searches
 from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph, by_rule, graph_links
 from swarmlab.simulation.compiling import compiled, signature
@@ -54,12 +59,42 @@ def searching(
 ) -> dict[str, Rule]:
     """The rules that are to search outside JAX: with `prefer_jax`, only those that must."""
     open_rules = {name: rule for name, rule in named(model).items() if name not in links}
-    result = {name: rule for name, rule in open_rules.items() if rule.searches(state, model.box)}
+    result = {name: rule for name, rule in open_rules.items() if _searches(rule, state, model.box)}
     if prefer_jax:
         result = {name: rule for name, rule in result.items() if only_searches(rule)}
     if len(result) < len(open_rules):
         check_all_pairs(state)
     return result
+
+
+def _searches(rule: Rule, state: State, box: Box) -> bool:
+    who = np.flatnonzero(state.variables.get("present", ()))
+    if "present" not in state or len(who) == state.size:
+        return rule.searches(state, box)
+    # All pairs would include the absent, so a large group searches however few are present.
+    large = state.size > 1000 and type(rule).search is not Rule.search
+    return bool(len(who) and rule.searches(_part(state, who), box)) or large or only_searches(rule)
+
+
+def among_present(
+    search: Callable[[State, Box], Links], state: State, box: Box, present: np.ndarray | None = None
+) -> Links:
+    """The pairs that a rule's `search` finds among those present: by default, as the state says."""
+    present = state.variables.get("present") if present is None else present
+    if present is None or present.all():
+        return search(state, box)
+    who, on_hull = np.flatnonzero(present).astype(np.int32), np.zeros(state.size, bool)
+    if not len(who):
+        return Links(who, who, on_hull).padded()
+    links = search(_part(state, who), box)
+    on_hull[who] = False if links.on_hull is None else links.on_hull
+    return Links(
+        who[links.own], who[links.mate], None if links.on_hull is None else on_hull
+    ).padded()
+
+
+def _part(state: State, who: np.ndarray) -> State:
+    return jax.tree.map(lambda array: array[who] if np.ndim(array) else array, state)
 
 
 def check_all_pairs(state: State) -> None:
@@ -71,7 +106,9 @@ def check_all_pairs(state: State) -> None:
 def all_links(model: Model, state: State, links: LinksByRule) -> LinksByRule:
     """The pairs of every rule at `state`, as NumPy lists. Those in `links` are kept."""
     searches = searching(model, state, links)
-    links = links | {name: rule.search(state, model.box) for name, rule in searches.items()}
+    links = links | {
+        name: among_present(rule.search, state, model.box) for name, rule in searches.items()
+    }
     if len(links) < len(named(model)):
         code = signature(_masks, model, state, links)
         for name, mask in compiled(_masks, model, code, optimise=state.size >= 200)(

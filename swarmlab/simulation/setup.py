@@ -9,10 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from swarmlab.core import checks
-from swarmlab.core.mates import only_searches
+from swarmlab.core import box, checks, walls
+from swarmlab.core.dataset import UNWRAPPED
 from swarmlab.core.model import Discrete, Model
 from swarmlab.core.parameters import check_simplex, describe
+from swarmlab.core.rule import only_searches
 from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import arguments, rules
@@ -37,6 +38,11 @@ class Setup:
     fixed: rules.LinksByRule
     method: Method
     signatures: Signatures | None = None  # which the runs of one sweep share
+
+    @property
+    def frame_bytes(self) -> int:
+        """The memory that one saved frame takes."""
+        return 2 * self.state.position.nbytes + sum(v.nbytes for v in self.state.variables.values())
 
     def signature(self) -> str:
         """A digest of what the model's step computes in this run."""
@@ -69,6 +75,7 @@ class Setup:
         }
         optional = {
             "box": model.box,
+            "walls": (drawn := walls.outlines(model)) and json.dumps(drawn),
             "tolerance": self.method.name == "dopri5" and self.method.tolerance,
             "length_unit": model.length_unit,
             "time_unit": model.time_unit,
@@ -98,6 +105,7 @@ def setup(
     graph: Graph | None = None,
     method: str | None = None,
     tolerance: float = 1e-8,
+    unwrapped: bool = False,
     signatures: Signatures | None = None,
 ) -> Setup:
     """Check `simulate`'s arguments, and fill in the model's usual values."""
@@ -105,7 +113,11 @@ def setup(
     seed = arguments.checked_seed(seed)
     duration = checks.number("duration", duration, at_least=0)
     tolerance = checks.number("tolerance", tolerance, at_least=1e-14)
-    state = arguments.checked_state(model, _start(model, start, size, dimension, seed), "start")
+    given = _start(model, start, size, dimension, seed)
+    if unwrapped and isinstance(given, State) and UNWRAPPED not in given:
+        variables = given.variables | {UNWRAPPED: given.position}
+        given = State(given.position, given.velocity, time=given.time, variables=variables)
+    state = arguments.checked_state(model, given, "start")
     method = arguments.checked_method(model, method, state)
     searches = any(map(only_searches, rules.named(model).values()))
     if method == "dopri5" and dt is None and not searches:  # the solver picks its own steps
@@ -133,7 +145,11 @@ def _start(model: Model, start: Start, size: int | None, dimension: int | None, 
         dimension = checks.choice(
             "dimension", checks.count("dimension", dimension), model.dimensions
         )
-    vectors = [v for v in model.parameters().values() if isinstance(v, tuple)]
+    vectors = [
+        value
+        for value in (model.box, *model.parameters().values())
+        if isinstance(value, tuple) and not any(isinstance(one, walls.Wall) for one in value)
+    ]
     usual = len(vectors[0]) if vectors and len(vectors[0]) <= 3 else model.usual_dimension
     usual = usual if usual in model.dimensions else model.dimensions[0]
     if size is not None and not isinstance(start, State):
@@ -142,6 +158,7 @@ def _start(model: Model, start: Start, size: int | None, dimension: int | None, 
         machine.must_fit(needed, f"A run of {size:,} animals", "Use a smaller size.")
     rng = np.random.default_rng(seed)
     if start is None:
+        box.checked(model.box, dimension)
         return model.start(size or model.usual_size, dimension or usual, rng)
     state = start(size or model.usual_size, rng) if callable(start) else start
     for name, asked in {"size": size, "dimension": dimension}.items():

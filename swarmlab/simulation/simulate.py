@@ -12,8 +12,10 @@ from swarmlab.simulation import recording
 from swarmlab.simulation.arguments import outside_transformations
 from swarmlab.simulation.setup import Setup, Start, setup
 from swarmlab.system import machine
+from swarmlab.system.spelling import suggesting
 
 
+@suggesting
 @outside_transformations
 def simulate(
     model: Model,
@@ -29,8 +31,11 @@ def simulate(
     method: str | None = None,
     tolerance: float = 1e-8,
     measures: recording.Measures | None = None,
+    unwrapped: bool = False,
 ) -> xr.Dataset:
     """Run a model, and return `position` and `velocity` over (time, individual, space).
+
+    Each of the state's variables is returned too, over (time, individual, ...).
 
     Args:
         start: a `State`, or a function `(size, rng) -> State`. By default the model's usual
@@ -46,6 +51,8 @@ def simulate(
             Dormand–Prince, which takes as many steps within each `dt` as `tolerance` needs.
         measures: functions to evaluate while running. Their means over individuals are then
             saved in place of frames, along the dimension `sample`.
+        unwrapped: also keep `unwrapped_position`, which does not jump at the sides of a periodic
+            box, for measuring displacements.
     """
     run = setup(
         model,
@@ -59,10 +66,11 @@ def simulate(
         method=method,
         save_every=save_every,
         tolerance=tolerance,
+        unwrapped=unwrapped,
     )
     if measures is None:
-        return recording.keep(run, saved_steps(run, save_every, 2 * run.state.position.nbytes))
-    measures = recording.named(measures)
+        return recording.keep(run, saved_steps(run, save_every, run.frame_bytes))
+    measures = recording.named(measures, taken=run.state.variables)
     result, values = recording.measure(
         run, saved_steps(run, save_every, 16 * len(measures)), measures
     )

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,18 +12,19 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from swarmlab.core.mates import Links, Rule
-from swarmlab.core.model import FirstOrder
-from swarmlab.core.state import unchecked
+from swarmlab.core.links import Links
+from swarmlab.core.model import Continuous, FirstOrder
+from swarmlab.core.rule import Rule
 from swarmlab.simulation import rules
-from swarmlab.simulation.advance import Stepper, key_data
+from swarmlab.simulation.advance import Arrays, Stepper, key_data
+from swarmlab.simulation.advance import arrays as arrays_of
 from swarmlab.simulation.compiling import compiled
-from swarmlab.simulation.rules import LinksByRule
+from swarmlab.simulation.equation import Equation
+from swarmlab.simulation.rules import LinksByRule, among_present
 from swarmlab.simulation.setup import Setup
 
 RUNNING, BLOWN = 0, -1  # a positive status is the number of the event that ended the run
 _CALL_SECONDS = 0.2
-Arrays: TypeAlias = tuple[Array, Array]  # position and velocity
 
 
 class BlowUp(FloatingPointError):
@@ -35,7 +36,7 @@ class Batch(NamedTuple):
 
     Attributes:
         step: the number of steps before each frame.
-        arrays: the dataset's variables by name, each over (frame, individual, space).
+        arrays: the dataset's variables by name, each over (frame, individual, ...).
         meshes: each frame's triangulation, if one was made, for measures to reuse.
         ended: the event that ended the run at the last of these frames, if any.
     """
@@ -85,7 +86,7 @@ def _loop_in_jax(
 ) -> Iterator[Batch | None]:
     """Each compiled call fills up to `room` frames, within a budget of steps."""
     call = compiled(_many_steps, course, run.signature())
-    arrays, step, done = (run.state.position, run.state.velocity), 0, 0
+    arrays, step, done = arrays_of(run.state), 0, 0
     budget = 1 if run.method.name == "dopri5" else int(np.clip(1e6 / run.state.size**2, 1, 1000))
     while done < len(stops):
         ahead = np.full(room + 1, -1)
@@ -97,7 +98,10 @@ def _loop_in_jax(
         budget = int(np.clip(pace * _CALL_SECONDS, 1, 30 * budget))
         ended = _ended(run, status, step)
         saved = {name: np.asarray(values)[:filled] for name, values in buffers.items()}
-        if filled and not np.isfinite(saved["velocity"][-1]).all():
+        if (
+            filled
+            and not np.isfinite(saved["velocity"][-1][~np.isnan(saved["position"][-1])]).all()
+        ):
             _ended(run, BLOWN, step)
         yield Batch(np.minimum(ahead[:filled], step), saved, [], ended) if filled else None
         done = len(stops) if ended else done + filled
@@ -109,15 +113,15 @@ def _loop_with_searches(
     """A Python loop that alternates a search outside JAX with one compiled step."""
     call = compiled(_one_step, course, code := run.signature())
     observe = compiled(_frame, course, code) if isinstance(run.model, FirstOrder) else None
-    arrays, step, done, ended = (run.state.position, run.state.velocity), 0, 0, ""
-    box, began, mesh = run.model.box, run.state.time, None
+    arrays, step, done, ended = arrays_of(run.state), 0, 0, ""
+    box, mesh = run.model.box, None
     kept: list[tuple[int, dict[str, Array], Links | None]] = []
     searches = {name: rule.search for name, rule in searching.items()}  # equinox binds slowly
     while True:
-        now = unchecked(np.asarray(arrays[0]), np.asarray(arrays[1]), began + step * run.dt)
+        now = course.stepper.state(jax.tree.map(np.asarray, arrays), step)
         # No step follows the last frame, so only a velocity or a measure's mesh needs its pairs.
         wanted = observe or mesh or not (ended or step == stops[-1])
-        links = {name: search(now, box) for name, search in searches.items()} if wanted else {}
+        links = {k: among_present(one, now, box) for k, one in searches.items()} if wanted else {}
         if ended or step == stops[done]:
             frame = observe(arrays, step, links) if observe else course.stepper.frame(now, links)
             mesh = next((pairs for pairs in links.values() if pairs.on_hull is not None), None)
@@ -157,18 +161,21 @@ def _one_step(
 ) -> tuple[Arrays, Array]:
     """The arrays a step later, and the run's status."""
     stepper = course.stepper
-    before = stepper.state(*arrays, done)
+    before = stepper.state(arrays, done)
     dt = jnp.where(done == course.steps - 1, course.last_dt, stepper.dt)
     after = stepper.step(before, done, dt, links)
     status = jnp.array(RUNNING)
     for number, happened in enumerate(stepper.model.events(before, after).values(), 1):
         status = jnp.where((status == RUNNING) & jnp.any(happened), number, status)
     finite = (abs(after.position) + abs(after.velocity)).sum() < 1e100
-    return (after.position, after.velocity), jnp.where(finite, status, BLOWN)
+    if isinstance(stepper.model, Continuous) and before.variables:
+        for name in Equation(stepper.model, before, stepper.fixed | links).rated:
+            finite &= jnp.isfinite(after[name]).all()
+    return arrays_of(after), jnp.where(finite, status, BLOWN)
 
 
 def _frame(course: _Course, arrays: Arrays, done: Array, links: LinksByRule) -> dict[str, Array]:
-    return course.stepper.frame(course.stepper.state(*arrays, done), links)
+    return course.stepper.frame(course.stepper.state(arrays, done), links)
 
 
 class _Progress(NamedTuple):
@@ -198,7 +205,9 @@ def _many_steps(
 
     now = _Progress(arrays, span[0], jnp.array(RUNNING))
     shapes = frame.eval_shape(*now[:2])
-    empty = {name: jnp.zeros((len(stops) - 1, *one.shape)) for name, one in shapes.items()}
+    empty = {
+        name: jnp.zeros((len(stops) - 1, *one.shape), one.dtype) for name, one in shapes.items()
+    }
     carry = now, jnp.array(0), empty, jnp.array(True)
     now, filled, buffers, _ = lax.while_loop(lambda carry: carry[-1], one_frame, carry)
     return now.arrays, jnp.stack([now.done, now.status, filled]), buffers

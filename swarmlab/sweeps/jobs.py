@@ -57,12 +57,18 @@ class Job:
     tolerance: float
     window: tuple[float, float] | None
     average: bool
+    unwrapped: bool
     new: frozenset[str] = frozenset()
     signatures: Signatures = dataclasses.field(default_factory=dict)
 
     def model_at(self, point: Point) -> Model:
         """The model with a point's parameters."""
-        return self.model.replace(**{k: v for k, v in point.items() if k != "size"})
+        arguments = ("size", "dt") if self.sweeps_dt(point) else ("size",)
+        return self.model.replace(**{k: v for k, v in point.items() if k not in arguments})
+
+    def sweeps_dt(self, point: Point) -> bool:
+        """Whether a point sets the step. A model's own parameter of that name comes first."""
+        return "dt" in point and "dt" not in self.model.parameters()
 
     def label(self, point: Point) -> str:
         """All the parameter values at a point, swept or not, as text."""
@@ -112,18 +118,19 @@ class Job:
             size=point.get("size", self.size),
             dimension=self.dimension,
             duration=self.duration,
-            dt=self.dt,
+            dt=point["dt"] if self.sweeps_dt(point) else self.dt,
             seed=seed,
             graph=self.graph,
             method=self.method,
             save_every=self.save_every,
             tolerance=self.tolerance,
+            unwrapped=self.unwrapped,
             signatures=self.signatures,
         )
         if self.window is not None:
             return run, saved_steps(run, self.save_every, 16 * len(self.measures), self.window)
         every = self.save_every if self.save_every is not None else max(run.duration, run.dt)
-        return run, saved_steps(run, every, 2 * run.state.position.nbytes)
+        return run, saved_steps(run, every, run.frame_bytes)
 
     def run(self, point: Point, seed: int, cancel: threading.Event | None = None) -> Outcome:
         """Run once. An error becomes a failed outcome, so that the other runs are not lost."""
@@ -139,7 +146,7 @@ class Job:
             last = np.abs(
                 [frames.variables[k].values[-1] for k in ("position", "velocity")]
             ).ravel()
-            checksum = float((last * np.linspace(1, 2, len(last))).mean())
+            checksum = float((np.nan_to_num(last) * np.linspace(1, 2, len(last))).mean())
             return Outcome(values, frames.attrs["ended"], frames.attrs["ended_at"], "", checksum)
         except CancelledError:
             raise

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core import checks
-from swarmlab.core.parameters import flattened
+from swarmlab.core.parameters import check_name, flattened
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model
 from swarmlab.sweeps.executors import Executor, Task
@@ -30,9 +30,7 @@ class Plan:
         self._points, sizes, coords = expand(over, runs)
         declared = flattened(job.model)
         for name in self._points[0]:
-            checks.choice(
-                "parameter", name, dict.fromkeys([*job.model.parameters(), *declared, "size"])
-            )
+            check_name(job.model, name, "size", "dt")
             if name in declared and declared[name][0].unit:
                 coords[name] = (*coords[name], {"units": declared[name][0].unit})
         if clash := job.measures.keys() & {*coords, *_RESERVED}:
@@ -43,6 +41,8 @@ class Plan:
             run, _ = job.setup(point, 0)
             rules.searching(run.model, run.state, run.fixed)
         self._attrs = run.attrs(job.model) | {"seed": job.seed, "duration": run.duration}
+        if job.sweeps_dt(self._points[0]):
+            del self._attrs["dt"]
         self._job, self._executor, self._resumed = job, executor, None
         if folder is not None:
             self._resumed = Resumption(folder, job, self._points, self._attrs, executor)

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core.parameters import flattened
-from swarmlab.core.state import State
 from swarmlab.simulation.digest import digest
 from swarmlab.simulation.recording import agree
 from swarmlab.sweeps import store
@@ -76,7 +75,7 @@ class Replayer:
         state = self._job.setup(point, seed)[0].state
         noise = np.random.default_rng(0).normal(size=state.position.shape)
         position = state.position + _NUDGE * state.position.std() * noise
-        job = dataclasses.replace(self._job, start=State(position, state.velocity, time=state.time))
+        job = dataclasses.replace(self._job, start=state.replace(position=position))
         (nudged,) = self._executor.outcomes(job, [(point, seed)])
         return bool(differences(unnudged, nudged, _ROUGH))
 

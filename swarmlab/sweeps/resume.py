@@ -45,13 +45,14 @@ class Resumption:
         ):
             self._refuse("; ".join(differing))
         self._points, self._shown = points, [_shown(point) for point in points]
+        self._labels = {name: labels([point[name] for point in points]) for name in points[0]}
         self._places = collections.defaultdict(list)
         for place, shown in enumerate(self._shown):
             self._places[_hashable(shown)].append(place)
         self._signatures = [self.job.signature(point) for point in points]
         self._keys = [
-            digest([self.job.label(point), signature if _sweeps_code(point) else ""])
-            for point, signature in zip(points, self._signatures, strict=True)
+            digest([self.job.label(point), shown, signature if _sweeps_code(point) else ""])
+            for point, shown, signature in zip(points, self._shown, self._signatures, strict=True)
         ]
         self._replayer = replay.Replayer(self.job, executor, self.store.header)
         if not self.store.is_new:
@@ -79,6 +80,8 @@ class Resumption:
                 "seed": seed,
             }
             made = {"signature": self._signatures[place], "conditions": self._replayer.conditions}
+            if _sweeps_code(self._points[place]):  # functions of one name are numbered
+                about["labels"] = {name: row[place].item() for name, row in self._labels.items()}
             self.store.add(about | made | store.fields(outcome))
 
     def _check_first_steps(self) -> None:

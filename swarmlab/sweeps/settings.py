@@ -32,7 +32,7 @@ def settings(job: Job, point: Point) -> Settings:
     others = {
         "the swept names": sorted(point),
         "seed": job.seed,
-        "dt": run.dt,
+        "dt": "swept" if job.sweeps_dt(point) else run.dt,
         "duration": run.duration,
         "method": [run.method.name, run.method.tolerance],
         "dimension": run.state.dimension,

@@ -113,6 +113,7 @@ def read(folder: Path) -> xr.Dataset:
         raise ValueError(f"The store {folder} holds no finished run")
     keys: dict[str, list[str]] = {}
     for record in records:  # two functions can have one name, so number the later ones
+        record["point"] = record.get("labels", record["point"])
         same = keys.setdefault(repr(record["point"]), [])
         same += [record["key"]] * (record["key"] not in same)
         if number := same.index(record["key"]):

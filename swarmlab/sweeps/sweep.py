@@ -24,8 +24,10 @@ from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.table import Points
 from swarmlab.system import machine
 from swarmlab.system.atomic import PathLike
+from swarmlab.system.spelling import suggesting
 
 
+@suggesting
 def sweep(
     model: Model,
     over: Points,
@@ -48,15 +50,17 @@ def sweep(
     client: Any = None,
     workers: int | None = None,
     progress: bool | str | None = None,
+    unwrapped: bool = False,
 ) -> xr.Dataset:
-    """Measure `runs` runs at each point. The arguments up to `tolerance` are `simulate`'s.
+    """Measure `runs` runs at each point. Arguments not listed here are `simulate`'s.
 
     The result has a variable for each measure, over the swept names and `run`. Its coordinates
     `seed`, `ended`, `ended_at` and `failure` describe each run. A failed run is NaN.
 
     Args:
         over: a grid, `{"spacing": [1, 5], "size": [30, 100]}`, or a list of points,
-            `[{"spacing": 1, "size": 30}, ...]`, which gives the one dimension `point`.
+            `[{"spacing": 1, "size": 30}, ...]`, which gives the one dimension `point`. Besides the
+            model's parameters, `size` and `dt` can be swept.
         measures: a list of functions of a run, or a dict of them by name. Each is averaged over
             individuals, and taken at the last frame.
         window: `(first, last)` times after the start. Measures are then sampled every
@@ -79,7 +83,7 @@ def sweep(
     if (planned.table.ended == "failed").all():
         raise RuntimeError(f"Every run failed. The first: {planned.table.failure.flat[0]}")
     if failures := planned.table.failures():
-        warnings.warn(failures, RuntimeWarning, stacklevel=2)
+        warnings.warn(failures, RuntimeWarning, stacklevel=3)
     return planned.dataset()
 
 

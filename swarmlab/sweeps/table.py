@@ -1,5 +1,6 @@
 """The points of a sweep, and the dataset that their outcomes fill."""
 
+import collections
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from swarmlab.core.parameters import describe
+from swarmlab.core.parameters import Parameters, describe
 from swarmlab.sweeps.jobs import Outcome, Point
 from swarmlab.system import machine
 
@@ -60,10 +61,22 @@ def _distinct_labels(name: str, values: list[Any]) -> np.ndarray:
 
 
 def labels(values: list[Any]) -> np.ndarray:
-    """Values as a coordinate: numbers stay numbers, and anything else becomes text."""
+    """Values as a coordinate: numbers stay numbers, and anything else becomes text.
+
+    Different functions of one name, as all lambdas have, are numbered from the second on.
+    """
     if all(np.ndim(v) == 0 and np.asarray(v).dtype.kind in "biuf" for v in values):
         return np.array(values)
-    return np.array([v if isinstance(v, str) else describe(v) for v in values])
+    texts = []
+    namesakes: dict[str, list[int]] = collections.defaultdict(list)
+    for value in values:
+        text = value if isinstance(value, str) else describe(value)
+        if callable(value) and not isinstance(value, Parameters):
+            same = namesakes[text]
+            same += [id(value)] * (id(value) not in same)
+            text += f" {number + 1}" if (number := same.index(id(value))) else ""
+        texts.append(text)
+    return np.array(texts)
 
 
 class Table:

@@ -69,6 +69,25 @@ def vicsek(size, steps):
     return fast / steps
 
 
+def variable(size, steps):
+    class Ageing(sl.models.Vicsek):
+        def step(self, state, mates, dt, key):
+            moved = super().step(state, mates, dt, key)
+            age = state["age"] + dt
+            return state.replace(position=moved.position, velocity=moved.velocity, age=age)
+
+    plain, ageing = (kind(box=(size / 4) ** 0.5) for kind in (sl.models.Vicsek, Ageing))
+    start = plain.start(size, 2, np.random.default_rng(0))
+    aged = sl.State(start.position, start.velocity, variables={"age": np.zeros(size)})
+    without, with_it = race(
+        lambda: sl.simulate(plain, start, duration=steps, save_every=steps),
+        lambda: sl.simulate(ageing, aged, duration=steps, save_every=steps),
+    )
+    report(
+        f"Vicsek, N = {size:,}: time with a variable over without", with_it / without, at_most=1.15
+    )
+
+
 def memory(size):
     call = f"sl.simulate(sl.models.Vicsek(box={(size / 4) ** 0.5}), size={size}, duration=5)"
     return peak([sys.executable, "-c", f"import swarmlab as sl; {call}"])[1]
@@ -98,4 +117,5 @@ report("Vicsek, 10⁴ to 10⁵: ratio of times", times[1] / times[0], at_most=15
 report("Vicsek, 10⁵ to 10⁶: ratio of times", times[2] / times[1], at_most=15)
 report("Vicsek, 10⁵ to 10⁶: ratio of memory", larger / smaller, at_most=15)
 report("A million Vicsek birds: GB", larger, at_most=2)
+variable(10**4, 300)
 cone(10**4)

@@ -4,6 +4,12 @@ import pytest
 
 from tests import browser
 
+TANK = """class Tank(sl.models.CuckerSmale):
+    wall: sl.Disc = sl.parameter(sl.Disc(radius=2))
+variables = {"leads": [False, True, True], "present": [True, True, False]}
+start = sl.State([[-1, 0], [1, 0], [-1.5, 0]], [[0, 1]] * 3, variables=variables)
+sl.explore(Tank(), start, colour="leads")"""
+
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
@@ -15,6 +21,7 @@ def lab(tmp_path_factory):
             "previous = globals().get('live')\nlive = sl.explore(model)\nlive",
             "live.close()\nswept = sl.explore_sweep(model, 'spacing', runs=2, points=3, "
             "duration=5)\nswept",
+            TANK,
         )
         running.run(0)
         yield running
@@ -67,3 +74,19 @@ def test_a_slider_sweep(lab):
             break
     lab.page.get_by_text("6 of 6 runs done").wait_for()
     assert float(lab.ask(ask)) < wide and curve.screenshot() != before
+
+
+def test_colours_walls_and_absent_animals_reach_the_canvas(lab):
+    lab.run(3)
+    lab.wait_for_flock("time == 0")
+    count = """(canvas, wanted) => {
+        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+        const found = [];
+        for (let k = 0; k < data.length; k += 4)
+            if (wanted.every((value, c) => data[k + c] === value)) found.push(k / 4 % canvas.width);
+        return [found.length, Math.min(...found) / canvas.width];
+    }"""
+    canvas = lab.page.locator(browser.FLOCK).last
+    blue, orange = (canvas.evaluate(count, rgb) for rgb in ([0, 114, 178], [213, 94, 0]))
+    assert blue[0] > 100 and 0.2 < blue[1] < 0.45  # the left animal, besides the key's square
+    assert orange[0] > 100 and 0.55 < orange[1] < 0.8  # the right one, and not the absent one

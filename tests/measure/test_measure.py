@@ -76,5 +76,4 @@ def test_shape_distance_of_a_stretched_pair():
     assert measure.shape_distance(pair, [[0, 0], [2, 0]]) == pytest.approx(2)
     with pytest.raises(ValueError, match="a position for each animal"):
         measure.shape_distance(pair, [[0, 0]])
-    with pytest.raises(ValueError, match="open space"):
-        measure.shape_distance(pair.assign_attrs(box=10), [[0, 0], [2, 0]])
+    assert measure.shape_distance(frame([[0, 9], [0, 1]], box=10), [[0, 0], [2, 0]]) < 1e-12

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import swarmlab as sl
-from swarmlab.core.geometry import wrapped
-from swarmlab.core.mates import neighbours
+from swarmlab.core.box import wrapped
+from swarmlab.core.rule import neighbours
 from swarmlab.neighbours import Nearest, Within, metric
 from swarmlab.simulation.compiling import compiled
 
@@ -71,7 +71,6 @@ def test_a_run_is_the_same_on_either_side_of_the_crossover(model, monkeypatch):
         (sl.models.Vicsek(), {"start": sl.State([[0]], [[1]])}, "dimension 1"),
         (sl.models.Vicsek(box=3), {"size": 500_000}, "so dense.*smaller radius"),
         (sl.models.CuckerSmale(), {"size": 500_000}, "All pairs of 500,000"),
-        (sl.models.PearceTurner(box=5), {}, "open space"),
     ],
 )
 def test_bad_input(model, options, words):

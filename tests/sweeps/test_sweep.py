@@ -116,3 +116,21 @@ def test_dimensions_in_another_order_stay_with_their_values():
 
     table = sl.sweep(MODEL, {"size": [12, 13]}, duration=0, measures=[grid], workers=1)
     assert table.grid.isel(a=0, b=1, run=0).values.tolist() == [2, 2]
+
+
+def test_the_step_can_be_swept(tmp_path):
+    options = {"start": sl.State([[-1], [1]], [[0], [0]]), "duration": 2, "measures": [where]}
+    for _ in range(2):
+        table = sl.sweep(Spring(), {"dt": [0.2, 0.1]}, store=tmp_path, **options)
+        coarse, fine = abs(table["where"].squeeze() - np.cos(2))
+        assert np.log2(coarse / fine) == pytest.approx(4, abs=0.3) and "dt" not in table.attrs
+    xr.testing.assert_equal(sl.load(tmp_path), table.sortby("dt"))
+
+
+def test_functions_with_no_names_of_their_own(tmp_path):
+    forces = [lambda x, rest=rest: x - rest for rest in (1, 2, 3)]
+    options = {"size": 2, "duration": 60, "measures": [nearest_neighbour_distance]}
+    table = sl.sweep(sl.models.LiLukeman(), {"front_force": forces}, store=tmp_path, **options)
+    assert table.front_force.values.tolist() == ["<lambda>", "<lambda> 2", "<lambda> 3"]
+    assert (table.nearest_neighbour_distance.diff("front_force") > 0).all()
+    xr.testing.assert_equal(sl.load(tmp_path), table)

@@ -6,9 +6,19 @@ candidate's true distance is tested, and a cell holds any number of animals.
 
 import numpy as np
 
+from swarmlab.core.box import Box
 from swarmlab.core.geometry import EDGE
-from swarmlab.core.mates import Links, padded_length
-from swarmlab.neighbours.search.kernels import ROW, Array, Axes, inner, outer, u32
+from swarmlab.core.links import Links, padded_length
+from swarmlab.neighbours.search.kernels import (
+    ROW,
+    Array,
+    Axes,
+    Sides,
+    inner,
+    outer,
+    three_sides,
+    u32,
+)
 from swarmlab.system import machine
 
 _SAMPLE = 64
@@ -18,11 +28,12 @@ Band = tuple[float, float]  # squared distances: above the first, and at most th
 
 
 @outer
-def _grid(x: Array, radius: float, box: float, axes: Axes) -> Grid:
+def _grid(x: Array, radius: float, sides: Sides, axes: Axes) -> Grid:
     """The grid's shape, where each cell starts, and the animals in order of cell."""
     shape, cell = np.ones(3, np.int64), np.zeros(len(x), u32)
     width, most = radius * (1 + 1e-6) + 1e-300, (2.0 * len(x)) ** (1 / len(axes))
     for k in range(len(axes)):
+        box = sides[k]
         count = int(min(most, box / width if box else np.ptp(x[:, k]) / width + 2))
         shape[3 - len(axes) + k] = count = count if count >= 3 else 1
         middle = 0.0 if box else np.median(x[:: len(x) // _SAMPLE + 1, k])
@@ -84,20 +95,20 @@ def _gather(grid: Grid, runs: Array, near: Array, who: Array, axes: Axes) -> int
 
 @inner
 def _test(
-    placed: Array, i: int, near: Array, hit: Array, band: Band, box: float, axes: Axes
+    placed: Array, i: int, near: Array, hit: Array, band: Band, periods: Sides, axes: Axes
 ) -> None:
     x, y, z = placed[0, i], placed[len(axes) // 2, i], placed[len(axes) - 1, i]
     for j in range(len(hit)):
         square = 0.0
         for k in range(len(axes)):
             gap = abs(near[k, j] - (x, y, z)[k])
-            square += min(gap, box - gap) ** 2
+            square += min(gap, periods[k] - gap) ** 2
         hit[j] = (band[0] < square) & (square <= band[1])
 
 
 @outer
 def _scan(
-    grid: Grid, band: Band, box: float, stride: int, own: Array, mate: Array, axes: Axes
+    grid: Grid, band: Band, sides: Sides, stride: int, own: Array, mate: Array, axes: Axes
 ) -> int:
     """Count the rows of links of every `stride`th animal, and write as many as have room."""
     shape, starts, order, placed = grid
@@ -107,6 +118,7 @@ def _scan(
         np.empty_like(order),
         np.empty(len(order) + ROW, np.int32),
     )
+    periods = sides[0] or np.inf, sides[1] or np.inf, sides[2] or np.inf
     rows, cell, i = 0, -1, 0
     for a, b, c in np.ndindex(shape[0], shape[1], shape[2]):
         cell += 1
@@ -114,7 +126,7 @@ def _scan(
             continue
         many = _gather(grid, runs[: _runs(shape, starts, a, b, c, runs)], near, who, axes)
         while i < starts[cell + 1]:
-            _test(placed, u32(i), near, hit[:many], band, box or np.inf, axes)
+            _test(placed, u32(i), near, hit[:many], band, periods, axes)
             roomy = (rows + 1) * ROW + many <= len(mate)
             count = _write(who, hit[:many], order[i], mate[rows * ROW :] if roomy else spill)
             if roomy:
@@ -135,8 +147,8 @@ def _write(who: Array, hit: Array, animal: int, out: Array) -> int:
     return (count + ROW - 1) // ROW
 
 
-def _prepared(position: Array, radius: float, beyond: float | None, box: float | None) -> tuple:
-    axes, side = tuple(range(position.shape[1])), float(box or 0)
+def _prepared(position: Array, radius: float, beyond: float | None, box: Box) -> tuple:
+    axes, side = tuple(range(position.shape[1])), three_sides(box, position.shape[1])
     band = -1.0 if beyond is None else beyond**2 * (1 + EDGE), radius**2 * (1 + EDGE)
     grid = _grid(np.array(position, float, order="C"), float(radius), side, axes)
     size = len(position)
@@ -152,14 +164,14 @@ def _prepared(position: Array, radius: float, beyond: float | None, box: float |
     return grid, band, side, axes, rows
 
 
-def expected_pairs(position: Array, radius: float, beyond: float | None, box: float | None) -> int:
+def expected_pairs(position: Array, radius: float, beyond: float | None, box: Box) -> int:
     """The number of pairs with their padding. Raises if they cannot fit in memory."""
     if len(position) <= _SMALL:
         return within(position, radius, beyond, box).mate.size
     return ROW * _prepared(position, radius, beyond, box)[-1]
 
 
-def within(position: Array, radius: float, beyond: float | None, box: float | None) -> Links:
+def within(position: Array, radius: float, beyond: float | None, box: Box) -> Links:
     """The pairs with `beyond` < distance ≤ `radius`, padded. Positions are inside any box."""
     grid, band, side, axes, rows = _prepared(position, radius, beyond, box)
     spare = len(position) // ROW + 2  # what `_scan` wants free before it writes an animal's links

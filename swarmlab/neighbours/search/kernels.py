@@ -12,12 +12,20 @@ from typing import Any
 import numba
 import numpy as np
 
+from swarmlab.core.box import Box, lengths
+
 Array = np.ndarray
 Axes = tuple[int, ...]
+Sides = tuple[float, ...]  # of the periodic box along x, y and z, with 0 for an open axis
 # Index arrays are unsigned, so that indexing with their entries needs no test for a negative.
 u32, i64 = np.uint32, np.int64
 ROW = 8  # mates in a row of links: longer rows sum faster, but hold more padding
 _SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def three_sides(box: Box, dimension: int) -> Sides:
+    """A box in the one form that the kernels take."""
+    return (*lengths(box, dimension).tolist(), 0.0, 0.0)[:3]
 
 
 def outer(function: Callable[..., Any], **options: Any) -> Any:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from swarmlab.core.mates import Links
-from swarmlab.neighbours.search.kernels import Array, i64, inner, outer
+from swarmlab.core.box import Box
+from swarmlab.core.links import Links
+from swarmlab.neighbours.search.kernels import Array, Sides, i64, inner, outer, three_sides
 
 _LEAF = 12
 Zone = tuple[float, float, bool]  # the cone's cosine, the square of the all-round radius, strict
@@ -43,11 +44,12 @@ def _image(offset: float, box: float) -> float:
 
 
 @inner
-def _gap(x: Array, facing: Array, i: int, bounds: Array, k: int, zone: Zone, box: float) -> float:
+def _gap(x: Array, facing: Array, i: int, bounds: Array, k: int, zone: Zone, sides: Sides) -> float:
     """A lower bound on the squared distance to anyone in node k who is in animal i's zone."""
     gap = square = reach = along = 0.0
     wraps = False
     for axis in range(3):
+        box = sides[axis]
         low, high = bounds[k, 0, axis] - x[i, axis], bounds[k, 1, axis] - x[i, axis]
         centre, half = _image((low + high) / 2, box), (high - low) / 2 * (1 + 1e-9)
         gap += max(abs(centre) * (1 - 1e-9) - half - 1e-12 * box, 0.0) ** 2
@@ -63,10 +65,10 @@ def _gap(x: Array, facing: Array, i: int, bounds: Array, k: int, zone: Zone, box
 
 
 @inner
-def _square_in_zone(x: Array, facing: Array, i: int, j: int, zone: Zone, box: float) -> float:
+def _square_in_zone(x: Array, facing: Array, i: int, j: int, zone: Zone, sides: Sides) -> float:
     square = along = 0.0
     for axis in range(3):
-        offset = _image(x[j, axis] - x[i, axis], box)
+        offset = _image(x[j, axis] - x[i, axis], sides[axis])
         square, along = square + offset**2, along + offset * facing[i, axis]
     margin = along * abs(along) - square * (zone[0] * abs(zone[0]))
     return square if margin > 0 or (margin == 0 and not zone[2]) or square <= zone[1] else np.inf
@@ -86,7 +88,7 @@ def _insert(keys: Array, squares: Array, mates: Array, key: int, square: float, 
 
 @outer
 def _search(
-    x: Array, facing: Array, order: Array, count: int, zone: Zone, box: float, tie_bits: int
+    x: Array, facing: Array, order: Array, count: int, zone: Zone, sides: Sides, tie_bits: int
 ) -> Array:
     span, bounds = _bounds(x)
     found, keys, squares = (
@@ -105,14 +107,14 @@ def _search(
             if gaps[depth] > worst:
                 continue
             if 2 * k < len(span):
-                left = _gap(x, facing, i, bounds, 2 * k, zone, box)
-                right = _gap(x, facing, i, bounds, 2 * k + 1, zone, box)
+                left = _gap(x, facing, i, bounds, 2 * k, zone, sides)
+                right = _gap(x, facing, i, bounds, 2 * k + 1, zone, sides)
                 nodes[depth], gaps[depth] = 2 * k + (right > left), max(left, right)
                 nodes[depth + 1], gaps[depth + 1] = 2 * k + (right <= left), min(left, right)
                 depth += 2
                 continue
             for j in range(span[k, 0], span[k, 1]):
-                square = _square_in_zone(x, facing, i, j, zone, box)
+                square = _square_in_zone(x, facing, i, j, zone, sides)
                 if square <= worst and j != i:
                     key = (np.float64(square).view(i64) + (1 << (tie_bits - 1))) >> tie_bits
                     _insert(keys, squares, mates, key, square, order[j])
@@ -120,12 +122,12 @@ def _search(
 
 
 def nearest(
-    position: Array, facing: Array, count: int, zone: Zone, box: float | None, tie_bits: int
+    position: Array, facing: Array, count: int, zone: Zone, box: Box, tie_bits: int
 ) -> Links:
     """Each animal's `count` nearest in the cone about its row of `facing`."""
     size, count = len(position), max(min(count, len(position) - 1), 1)
     order = cKDTree(position, _LEAF // 2, compact_nodes=False).indices  # only its order is used
     x, ahead = np.zeros((2, size, 3))
     x[:, : position.shape[1]], ahead[:, : position.shape[1]] = position[order], facing[order]
-    mates = _search(x, ahead, order, count, zone, float(box or 0), tie_bits)
+    mates = _search(x, ahead, order, count, zone, three_sides(box, position.shape[1]), tie_bits)
     return Links(np.arange(size, dtype=np.int32), mates)

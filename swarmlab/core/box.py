@@ -1,0 +1,66 @@
+"""The periodic box: one side for all axes, or a side for each, where None leaves an axis open."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from swarmlab.core import checks
+
+Box: TypeAlias = float | tuple[float | None, ...] | None
+
+
+def checked(box: Any, dimension: int | None = None) -> Box:
+    """`box` in its normal form. Infinity also marks an open axis, as an array has no None."""
+    if not np.iterable(box):
+        return box if box is None or checks.traced(box) else checks.number("box", box, above=0)
+    if isinstance(box, str):
+        raise TypeError(f"box must be a number, or one for each axis, but got {box!r}")
+    box = tuple(side if checks.traced(side) or side != math.inf else None for side in box)
+    if len(box) not in ([dimension] if dimension else [1, 2, 3]):
+        raise ValueError(
+            f"box must have one side for each of the {dimension or '1 to 3'} axes, but is {box}"
+        )
+    if any(map(np.iterable, box)):
+        raise TypeError(f"Each side of box must be a number or None, but box is {box}")
+    return tuple(map(checked, box)) if any(side is not None for side in box) else None  # type: ignore[arg-type]
+
+
+def sides(box: Box, dimension: int) -> tuple[float | None, ...]:
+    """The side along each axis, or None where it is open."""
+    return box if isinstance(box, tuple) else (box,) * dimension
+
+
+def lengths(box: Box, dimension: int) -> np.ndarray:
+    """The sides as an array with 0 for an open axis, as SciPy and the search kernels take them."""
+    return np.array([side or 0.0 for side in sides(box, dimension)], float)
+
+
+def smallest_side(box: Box) -> float:
+    """The smallest side, or infinity in open space."""
+    return min((side for side in sides(box, 1) if side is not None), default=math.inf)
+
+
+def shortest(offset: Any, box: Box) -> Any:
+    """The shortest image of `offset` in the box, for JAX and NumPy arrays alike."""
+    if isinstance(box, tuple):
+        return _by_axis(shortest, offset, box)
+    return offset if box is None else offset - box * (offset * (1 / box)).round()
+
+
+def wrapped(position: Any, box: Box) -> Any:
+    """`position` brought into [0, side), for JAX and NumPy arrays alike."""
+    if isinstance(box, tuple):
+        return _by_axis(wrapped, position, box)
+    if box is None:
+        return position
+    inside = position - box * (position / box - 0.5).round()  # ten times as fast as %
+    return abs(inside * ((inside >= 0) & (inside < box)))  # rounding can overshoot a wall
+
+
+def _by_axis(function: Callable[[Any, Box], Any], vectors: Any, box: tuple) -> Any:
+    parts = [function(vectors[..., k], side) for k, side in enumerate(box)]
+    return (jnp if any(isinstance(part, jax.Array) for part in parts) else np).stack(parts, axis=-1)

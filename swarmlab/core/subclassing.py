@@ -1,0 +1,62 @@
+"""Warnings, as a model's class is defined, of parts of it that would silently do nothing."""
+
+import dataclasses
+import difflib
+import inspect
+import types
+from collections.abc import Iterator
+
+# Each hook that belongs to some kinds of model only, and what to do in the other kinds.
+_ELSEWHERE = {
+    "noisy": "A Discrete model draws its noise in step, from that method's key.",
+    "rates": "A Discrete model sets its variables in step, with state.replace.",
+    "step": "Only a Discrete model has a step.",
+    "velocity": "Only a FirstOrder model has a velocity method.",
+    "acceleration": "Only a SecondOrder model has an acceleration method.",
+}
+
+
+def shadowed_parameters(cls: type) -> Iterator[str]:
+    """A message for each inherited parameter that the class sets without an annotation."""
+    inherited = {
+        field.name
+        for base in cls.__bases__
+        if dataclasses.is_dataclass(base)
+        for field in dataclasses.fields(base)
+    }
+    for name in sorted(inherited & vars(cls).keys() - inspect.get_annotations(cls).keys()):
+        yield (
+            f"{cls.__name__} sets {name} without an annotation, so the inherited default still "
+            f"applies. Write `{name}: float = swarmlab.parameter(...)`, or pass {name}= when you "
+            "build the model."
+        )
+
+
+def unused_hooks(cls: type, hooks: set[str]) -> Iterator[str]:
+    """A message for each member that nothing uses, and whose name is nearly that of a hook."""
+    used = {
+        name
+        for base in cls.__mro__
+        if not base.__module__.startswith(("swarmlab.", "equinox."))
+        for member in vars(base).values()
+        if isinstance(
+            code := getattr(getattr(member, "fget", member), "__code__", 0), types.CodeType
+        )
+        for name in _names_in(code)
+    }
+    fields = inspect.get_annotations(cls).keys()
+    for name in sorted(vars(cls).keys() - fields - hooks - used):
+        close = difflib.get_close_matches(name, hooks, 1, 0.8)
+        if name.startswith("_") or any(hasattr(base, name) for base in cls.__bases__):
+            continue
+        if name in _ELSEWHERE and inspect.isfunction(vars(cls)[name]):
+            yield f"{cls.__name__}.{name} is never called. {_ELSEWHERE[name]}"
+        elif close and close[0] not in vars(cls):
+            yield f"{cls.__name__}.{name} is never used. Did you mean {close[0]!r}?"
+
+
+def _names_in(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names_in(constant)

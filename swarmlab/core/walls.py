@@ -1,0 +1,101 @@
+"""Walls and obstacles: shapes that an equation can ask for a distance, and that plots draw."""
+
+import abc
+import inspect
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from swarmlab.core.box import Box, shortest, sides
+from swarmlab.core.geometry import norm, unit
+from swarmlab.core.parameters import Parameters, parameter
+
+
+class Wall(Parameters):
+    """A shape that holds the animals in or, if `solid`, keeps them out.
+
+    It exerts no force of its own: a model's equation says what an animal does about it. It acts
+    along as many axes as its centre has, so in 3D a disc with a centre (x, y) is a cylinder.
+    """
+
+    centre: tuple[float, ...] = parameter((0.0, 0.0), kind="vector")
+    solid: bool = eqx.field(default=False, static=True, kw_only=True)
+
+    @abc.abstractmethod
+    def _beyond(self, offset: Array) -> Array:
+        """The distance beyond the edge, for an offset from the centre. It is negative inside."""
+
+    @abc.abstractmethod
+    def _outline(self) -> np.ndarray:
+        """Points around the edge, as offsets in x and y."""
+
+    def check(self) -> None:
+        if not isinstance(self.centre, tuple):
+            raise TypeError(f"centre must be a point, such as (0, 0), but got {self.centre!r}")
+
+    def distance(self, position: ArrayLike, box: Box = None) -> Array:
+        """How far each position is from the wall. It is negative on the wrong side.
+
+        In a periodic box, pass the model's `box` to measure to the wall's nearest image.
+        """
+        position, axes = jnp.asarray(position, float), len(self.centre)
+        if position.shape[-1] < axes:
+            raise ValueError(f"{self} has {axes} axes, but the positions have {position.shape[-1]}")
+        offset = position[..., :axes] - jnp.array(self.centre, ndmin=position.ndim)
+        beyond = self._beyond(shortest(offset, sides(box, axes)[:axes]))
+        return beyond if self.solid else -beyond
+
+    def normal(self, position: ArrayLike, box: Box = None) -> Array:
+        """The unit vector along which `distance` grows, which points to the animals' side."""
+        return unit(jax.grad(lambda x: self.distance(x, box).sum())(jnp.asarray(position, float)))
+
+
+class Disc(Wall):
+    """A round tank or, if `solid`, a round obstacle. With a centre (x, y, z) it is a sphere."""
+
+    radius: float = parameter(1.0, above=0)
+
+    def _beyond(self, offset: Array) -> Array:
+        return norm(offset) - self.radius
+
+    def _outline(self) -> np.ndarray:
+        angle = np.linspace(0, 2 * np.pi, 73)
+        return self.radius * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+class Rectangle(Wall):
+    """A tank or, if `solid`, an obstacle, with the full length `sides` along each axis."""
+
+    sides: tuple[float, ...] = parameter((1.0, 1.0), above=0, kind="vector")
+
+    def check(self) -> None:
+        super().check()
+        if np.shape(self.sides) != np.shape(self.centre):
+            raise ValueError(f"sides must be one for each axis of {self.centre}, not {self.sides}")
+
+    def _beyond(self, offset: Array) -> Array:
+        excess = abs(offset) - jnp.array(self.sides, ndmin=offset.ndim) / 2
+        return norm(jnp.maximum(excess, 0)) + jnp.minimum(excess.max(axis=-1), 0)
+
+    def _outline(self) -> np.ndarray:
+        return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) * (self.sides * 2)[:2] / 2
+
+
+def outlines(model: Parameters) -> list[dict[str, object]]:
+    """For a picture, each wall among a model's parameters and class attributes, seen from above."""
+    held = [value for _, value in inspect.getmembers_static(model, _holds_walls)]
+    walls = jax.tree.leaves(held, is_leaf=lambda node: isinstance(node, Wall))
+    return [
+        {"solid": wall.solid, "points": (wall._outline() + (*wall.centre, 0)[:2]).round(9).tolist()}
+        for wall in walls
+        if isinstance(wall, Wall)
+    ]
+
+
+def _holds_walls(value: object) -> bool:
+    return any(
+        isinstance(one, Wall) for one in (value if isinstance(value, list | tuple) else [value])
+    )
