@@ -92,7 +92,8 @@ class Neighbours(eqx.Module):
         if values is self._position and self._box is not None:
             warnings.warn(
                 "A mate's position, or its difference from an animal's own, ignores the periodic "
-                "box. Use mates.offset, which is the shortest way to the mate.",
+                "box. Use mates.offset, which is the shortest way to the mate. For a plain "
+                "coordinate, take its axis first: mates.theirs(state.position[:, 0]).",
                 stacklevel=2,
             )
         return self._theirs(values)

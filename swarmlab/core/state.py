@@ -1,7 +1,7 @@
 """Where a group is, how it moves and what else each animal carries, at one moment."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -108,6 +108,10 @@ class State(eqx.Module):
         if name not in self.variables:
             raise MissingVariable(name, list(self.variables))
         return self.variables[name]
+
+    def __getattr__(self, name: str) -> NoReturn:
+        hint = f" Write state[{name!r}]." if name in vars(self).get("variables", ()) else ""
+        raise AttributeError(f"A State has no attribute {name!r}.{hint}")
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables

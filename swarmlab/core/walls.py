@@ -1,7 +1,7 @@
 """Walls and obstacles: shapes that an equation can ask for a distance, and that plots draw."""
 
 import abc
-import inspect
+import itertools
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike
 
 from swarmlab.core.box import Box, shortest, sides
 from swarmlab.core.geometry import norm, unit
+from swarmlab.core.model import Model
 from swarmlab.core.parameters import Parameters, parameter
 
 
@@ -84,18 +85,25 @@ class Rectangle(Wall):
         return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) * (self.sides * 2)[:2] / 2
 
 
-def outlines(model: Parameters) -> list[dict[str, object]]:
-    """For a picture, each wall among a model's parameters and class attributes, seen from above."""
-    held = [value for _, value in inspect.getmembers_static(model, _holds_walls)]
-    walls = jax.tree.leaves(held, is_leaf=lambda node: isinstance(node, Wall))
-    return [
-        {"solid": wall.solid, "points": (wall._outline() + (*wall.centre, 0)[:2]).round(9).tolist()}
-        for wall in walls
-        if isinstance(wall, Wall)
-    ]
+def outlines(model: Model) -> list[dict[str, object]]:
+    """For a picture, each wall among a model's parameters and class attributes, seen from above.
 
-
-def _holds_walls(value: object) -> bool:
-    return any(
-        isinstance(one, Wall) for one in (value if isinstance(value, list | tuple) else [value])
-    )
+    An obstacle that crosses a side of a periodic box is also listed where it comes back in.
+    """
+    members: dict[str, object] = {}
+    for owner in (*reversed(type(model).__mro__), model):
+        members |= vars(owner)
+    held = [value for value in members.values() if isinstance(value, Wall | list | tuple)]
+    result: list[dict[str, object]] = []
+    for wall in jax.tree.leaves(held, is_leaf=lambda node: isinstance(node, Wall)):
+        if isinstance(wall, Wall):
+            points = wall._outline() + (*wall.centre, 0)[:2]
+            shifts = [
+                [0, *[side] * int(along.min() < 0), *[-side] * int(along.max() > side)]
+                if side and wall.solid
+                else [0]
+                for along, side in zip(points.T, (*sides(model.box, 2), None), strict=False)
+            ]
+            for shift in itertools.product(*shifts):
+                result.append({"solid": wall.solid, "points": (points + shift).round(9).tolist()})
+    return result

@@ -8,6 +8,7 @@ import ipywidgets as widgets
 
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import Declaration, flattened
+from swarmlab.core.walls import Wall
 
 LOOK = {"style": {"description_width": "175px"}, "layout": {"width": "410px"}}
 
@@ -23,12 +24,9 @@ def slider_range(declared: Declaration, value: float) -> tuple[float, float]:
     return low, min(value + reach, math.inf if declared.at_most is None else declared.at_most)
 
 
-def _control(name: str, declared: Declaration, value: Any) -> widgets.Widget | None:
-    words = (
-        name.split(".")[-1]
-        if not name[-1].isdigit()
-        else name.replace(".0", " x").replace(".1", " y").replace(".2", " z")
-    )
+def _control(name: str, declared: Declaration, value: Any, in_full: bool) -> widgets.Widget | None:
+    words = name.replace(".0", " x").replace(".1", " y").replace(".2", " z")
+    words = words.replace(".", " ") if in_full else words.split(".")[-1]
     text = " ".join(
         filter(
             None, [words.replace("_", " "), declared.symbol, declared.unit and f"({declared.unit})"]
@@ -60,7 +58,12 @@ class Controls:
     ) -> None:
         self.model, self._changed, self._failed, self._syncing = model, changed, failed, False
         self.changes = 0
-        made = {name: _control(name, *entry) for name, entry in flattened(model).items()}
+        walls = [name for name, value in model.parameters().items() if isinstance(value, Wall)]
+        made = {
+            name: _control(name, *entry, in_full=name.split(".")[0] in walls)
+            for name, entry in flattened(model).items()
+            if name.removesuffix(".solid") not in walls
+        }
         self.by_name = {name: control for name, control in made.items() if control is not None}
         for name, control in self.by_name.items():
             control.observe(lambda change, name=name: self._moved(name, change["new"]), "value")

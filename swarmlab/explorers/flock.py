@@ -176,7 +176,7 @@ class Explorer(panel.Panel):
     def _tick(self, frames: int, reply: bool = False) -> None:
         with self._reporting():
             run = (
-                self._live.advance(self.model, self._pace.value, frames)
+                self._live.advance(self.model, self._pace.value, frames, self._canvas.playing)
                 if frames
                 else self._live.last
             )

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import re
+import time
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ import xarray as xr
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import describe
 from swarmlab.core.state import State
-from swarmlab.simulation.setup import Start
+from swarmlab.simulation import recording
+from swarmlab.simulation.compiling import Signatures
+from swarmlab.simulation.setup import Start, setup
 from swarmlab.simulation.simulate import simulate
 
 # Frames are made a few at a time, since a trip to the browser takes longer than a frame lasts.
@@ -37,16 +40,24 @@ class LiveRun:
         first = simulate(model, start, size=size, dimension=dimension, duration=0, **self._options)
         room = int(np.clip(2**25 // first["position"].nbytes, 2 * BURST, 500)) // BURST
         self._bursts, self.last = collections.deque([first], room), first
+        self._signatures: Signatures = {}
+        self._traced_at = 0.0
         self._stretches = collections.deque(
             [_Stretch(model, None if start is None else State(first))], 20
         )
 
-    def advance(self, model: Model, steps: int, frames: int) -> xr.Dataset:
-        """Return the next frames under `model`, `steps` apart. If that fails, nothing changes."""
+    def advance(self, model: Model, steps: int, frames: int, playing: bool = False) -> xr.Dataset:
+        """Return the next frames under `model`, `steps` apart. If that fails, nothing changes.
+
+        Tracing a user's model takes as long as a few frames last. So while `playing`, an edit to
+        its code is looked for only once a second.
+        """
+        if not playing or time.monotonic() > self._traced_at + 1:
+            self._signatures, self._traced_at = {}, time.monotonic()
         state, dt = State(self.last), self.last.attrs["dt"]
-        run = simulate(
-            model, state, duration=frames * steps * dt, save_every=steps * dt, **self._options
-        )
+        timing = {"duration": frames * steps * dt, "save_every": steps * dt}
+        planned = setup(model, state, signatures=self._signatures, **timing | self._options)
+        run = recording.keep(planned, planned.stops(steps * dt))
         self._bursts.append(run.isel(time=slice(1, None)))
         self.last = run.isel(time=slice(-1, None))
         if model is not self._stretches[-1].model:

@@ -106,16 +106,54 @@ def with_values(model: Model, names: list[str], values: np.ndarray) -> Model:
 def minimise(model: Model, names: list[str], data: Observations, seed: int) -> tuple[Model, bool]:
     """The model whose values `names` predict best, and whether the search for them converged."""
     scale = np.sqrt((data.cases.outcome[data.cases.known] ** 2).mean()) or 1.0
+    rescale = False
     for _ in range(20):
-        family = Family.of(model, names)
-        solve = compiled(_levenberg_marquardt, Problem(family, data, seed), data.code)
-        values, converged = map(np.asarray, solve(family.unbounded(), scale))
+        problem = Problem(family := Family.of(model, names), data, seed)
+        units = np.ones(len(names))
+        if rescale:  # the residuals by what is left of them, and each value by its effect
+            scale = float(np.linalg.norm(_flat(problem, family.values)[0])) or 1.0
+            units = _units(problem, scale)
+        solve = compiled(_levenberg_marquardt, problem, data.code)
+        values, converged = map(np.asarray, solve(family.unbounded(), scale, units))
         model = with_values(model, names, values)
-        # A field that the model derives from a free value need not be linear in it. If the family
-        # has strayed from the model, search again from here.
-        if eqx.tree_equal(_as_arrays(model), _as_arrays(family.at(values)), rtol=1e-7, atol=1e-10):
+        # A field that the model derives from a free value need not be linear in it, so the family
+        # may have strayed from the model.
+        strayed = not eqx.tree_equal(
+            _as_arrays(model), _as_arrays(family.at(values)), rtol=1e-7, atol=1e-10
+        )
+        # The solver's damping hides a value whose effect is weak, until it has units of its own.
+        stuck = rescale and np.allclose(values, family.values, rtol=1e-4, atol=0)
+        stalled = not stuck and _short_of_the_minimum(problem, values)
+        if not strayed and not stalled:
             return model, bool(converged)
+        rescale |= stalled
     return model, False
+
+
+def _flat(problem: "Problem", values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    residuals, jacobian = map(np.asarray, problem.linearised(values))
+    return residuals.ravel(), jacobian.reshape(-1, len(values))
+
+
+def _short_of_the_minimum(problem: "Problem", values: np.ndarray) -> bool:
+    """Whether an undamped Gauss–Newton step would move the values by over half a standard error."""
+    residuals, jacobian = _flat(problem, values)
+    if not np.isfinite(jacobian).all():
+        return False
+    lengths = np.linalg.norm(jacobian, axis=0) + 1e-300
+    step = -np.linalg.lstsq(jacobian / lengths, residuals, rcond=1e-5)[0] / lengths
+    step = np.clip(values + step, problem.family.low, problem.family.high) - values
+    gain = (residuals**2).sum() - ((residuals + jacobian @ step) ** 2).sum()
+    variance = (residuals**2).sum() / max(np.count_nonzero(residuals), 1)
+    return bool(gain > variance / 4 and (abs(step) > 1e-4 * abs(values) + 1e-12).any())
+
+
+def _units(problem: "Problem", scale: float) -> np.ndarray:
+    """For each unbounded value, the change in it that moves the scaled residuals by about 1."""
+    family = problem.family
+    stretch = abs(np.diag(jax.jacfwd(family.bounded)(jnp.asarray(family.unbounded()))))
+    lengths = np.linalg.norm(_flat(problem, family.values)[1], axis=0) * stretch / scale
+    return 1 / np.where(lengths > 0, lengths, 1)
 
 
 class Problem(NamedTuple):
@@ -157,15 +195,17 @@ def _residuals_jvp(primals: tuple[Array, Problem], tangents: PyTree) -> tuple[Ar
     return result, jacobian @ tangents[0]
 
 
-def _levenberg_marquardt(problem: Problem, start: Array, scale: Array) -> tuple[Array, Array]:
+def _levenberg_marquardt(
+    problem: Problem, start: Array, scale: Array, units: Array
+) -> tuple[Array, Array]:
     def objective(free: Array, problem: Problem) -> Array:
-        return _residuals(problem.family.bounded(free), problem).ravel() / scale
+        return _residuals(problem.family.bounded(free * units), problem).ravel() / scale
 
     solver: optx.AbstractLeastSquaresSolver = optx.LevenbergMarquardt(
         rtol=1e-5, atol=1e-5, norm=optx.rms_norm
     )
     solution: optx.Solution = optx.least_squares(
-        objective, solver, start, problem, max_steps=60, throw=False
+        objective, solver, start / units, problem, max_steps=60, throw=False
     )
     converged = jnp.asarray(solution.result == optx.RESULTS.successful)
-    return problem.family.bounded(solution.value), converged
+    return problem.family.bounded(solution.value * units), converged

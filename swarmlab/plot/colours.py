@@ -95,7 +95,10 @@ class Colouring:
     def _of(self, category: object) -> str:
         if category not in self._categories:  # as only an absent animal can have
             return _UNKNOWN
-        return COLOURS[self._categories.index(category) % len(COLOURS)]
+        # Small whole numbers keep their colours, whichever of them a run happens to hold.
+        small = range(len(COLOURS))
+        order = small if all(one in small for one in self._categories) else self._categories
+        return COLOURS[list(order).index(category) % len(COLOURS)]
 
     def _values(self, run: xr.Dataset) -> np.ndarray | None:
         """What to colour by, over (time, individual), or None if plain colours are given."""

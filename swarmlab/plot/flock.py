@@ -158,7 +158,7 @@ def _frame(ax: Any, frames: Frames, box: tuple) -> None:
     if frames.box is None:
         ax.set_aspect("equal", adjustable="datalim")
     else:
-        closed = box if isinstance(frames.box, tuple) else sides(frames.box, len(box))
+        closed = (*box[: frames.position.shape[2]], box[0], box[0])[: len(box)]  # a line gets room
         ax.update(
             {f"{axis}lim": (0, side) for axis, side in zip(names, closed, strict=True) if side}
         )

@@ -71,6 +71,7 @@ def animate(
 
 def _pictures(frames: Frames, trail: float, colouring: Colouring) -> Iterator[np.ndarray]:
     figure = Figure((_PIXELS[0] / 100, _PIXELS[1] / 100), dpi=100)
+    figure.set_layout_engine("none")  # the axes are placed by hand
     width = 0.68 if colouring.key() else 0.85
     canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.12, 0.12, width, 0.8))
     if colouring.has_bar:

@@ -98,7 +98,10 @@ def checked_dt(model: Model, dt: float | None) -> float:
     fixed_step = isinstance(model, Discrete) and not model.any_dt
     if fixed_step and (checks.traced(dt) or dt != model.usual_dt):
         name = type(model).__name__
-        raise ValueError(f"dt must be {model.usual_dt:g} for the map {name}, but got {dt}")
+        raise ValueError(
+            f"dt must be {model.usual_dt:g} for the map {name}, but got {dt}. A map whose step "
+            "makes use of dt sets any_dt = True."
+        )
     return dt
 
 

@@ -15,7 +15,7 @@ from swarmlab.core import checks
 from swarmlab.core.links import Links
 from swarmlab.core.mates import SCOPE
 from swarmlab.core.model import Model
-from swarmlab.core.state import State, unchecked, with_absent_at
+from swarmlab.core.state import State, with_absent_at
 from swarmlab.simulation import rules
 from swarmlab.simulation.compiling import KEEPS_VALUES, compiled, traced
 from swarmlab.simulation.digest import digest
@@ -32,6 +32,11 @@ _BY_HAND = (
     "reduces, indexes or reshapes an array of pairs by hand. Such an array holds pairs that are "
     "not mates, and its layout changes with the size of the group. Use mates.sum, mean, min, max, "
     "choose or compare."
+)
+_ONE_LAYOUT = (
+    "fails when its pairs are laid out as in a large group. Either it combines pairs with an array "
+    "per animal, which needs mates.own(x) or mates.theirs(x), or it reduces or indexes pairs by "
+    "hand, which needs mates.sum, mean, min, max, choose or compare."
 )
 _READS_ABSENT = (
     "uses the position or velocity of absent animals, which are only zeros, as "
@@ -52,7 +57,7 @@ def findings(step: Step, model: Model, state: State, code: str) -> list[str]:
     try:
         first = trace()
     except (TypeError, ValueError, IndexError) as error:
-        return [f"{_BY_HAND} With its pairs in another layout, it fails: {error}"]
+        return [f"{_ONE_LAYOUT} The error was: {error.__cause__ or error}"]
     if checks.traced(first.consts):  # it has read what an earlier trace stored
         raise TypeError(f"{type(model).__name__} {KEEPS_VALUES}")
     found = [_BY_HAND] if any(_loses_an_axis(first.jaxpr, n) for n in (rows, width)) else []
@@ -95,18 +100,14 @@ def _loses_an_axis(jaxpr: Jaxpr, length: int) -> bool:
 
 def _reads_absent(step: Step, model: Model, state: State, links: LinksByRule, code: str) -> bool:
     """Whether a step changes with the numbers that stand in for the absent."""
-    present = state["present"].copy()
-    if present.all():
-        present[state.size // 2] = False
-    state = unchecked(
-        state.position, state.velocity, state.time, state.variables | {"present": present}
-    )
+    # If all are present, one is left out for the test. Its own step is not compared.
+    left_out = (np.arange(state.size) == state.size // 2) & state["present"].all()
+    state = state.replace(present=state["present"] & ~left_out)
     call = compiled(step, model, code, optimise=False)
     a, b = (call(with_absent_at(state, value), links, model.usual_dt)[0] for value in (0.0, 0.37))
-    there = np.asarray(a["present"])
-    arrays = zip(
-        *(jax.tree.leaves([s.position, s.velocity, s.variables]) for s in (a, b)), strict=True
-    )
+    compared = np.asarray(a["present"]) & ~left_out
     return not all(
-        np.allclose(np.asarray(x)[there], np.asarray(y)[there], equal_nan=True) for x, y in arrays
+        np.allclose(np.asarray(x)[compared], np.asarray(y)[compared], equal_nan=True)
+        for x, y in zip(jax.tree.leaves(a), jax.tree.leaves(b), strict=True)
+        if x.ndim
     )

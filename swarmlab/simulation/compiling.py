@@ -93,7 +93,7 @@ def _is_the_packages_own(tree: PyTree) -> bool:
         if isinstance(node, eqx.Module):
             ancestors = type(node).__mro__[: type(node).__mro__.index(eqx.Module)]
             members = (member for cls in ancestors for member in vars(cls).values())
-            code.extend([*ancestors, *filter(callable, members)])
+            code.extend([*ancestors, *(getattr(m, "__func__", m) for m in members if callable(m))])
         return False
 
     leaves = jax.tree.leaves(tree, is_leaf=note_class)
@@ -149,7 +149,8 @@ def _of_numbers(function: Callable[..., Any], static: _Static) -> Callable[..., 
             raise ValueError(
                 "This model's equation combines arrays of different shapes. To scale vectors by a "
                 "number for each animal, write number[:, None] * vectors. For pairs, write "
-                f"mates.sum(number, vectors). JAX said: {error}"
+                "mates.sum(number, vectors), and bring in an array per animal with mates.own(x) or "
+                f"mates.theirs(x). JAX said: {error}"
             ) from error
 
     run.__name__ = function.__name__

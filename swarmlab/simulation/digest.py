@@ -1,12 +1,17 @@
 """A digest of a traced computation and its constants, which is the same in every process."""
 
+import functools
 import hashlib
 import uuid
+import weakref
 from collections.abc import Iterator
 
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var
+
+_known: weakref.WeakKeyDictionary[Jaxpr, str] = weakref.WeakKeyDictionary()
+_type_name = functools.lru_cache(1024)(str)
 
 
 def digest(value: object) -> str:
@@ -18,7 +23,9 @@ def _words(value: object) -> Iterator[str]:
     if isinstance(value, ClosedJaxpr):
         yield from _words([value.jaxpr, value.consts])
     elif isinstance(value, Jaxpr):
-        yield from _operations(value)
+        if value not in _known:  # JAX reuses the jaxprs of its own functions
+            _known[value] = digest("\0".join(_operations(value)))
+        yield _known[value]
     elif isinstance(value, jax.core.Tracer):  # a value from an outer transformation never recurs
         yield uuid.uuid4().hex
     elif isinstance(value, np.ndarray | jax.Array):
@@ -37,21 +44,26 @@ def _operations(jaxpr: Jaxpr) -> Iterator[str]:
     """A jaxpr's own text leaves out arrays, and holds names and addresses that do not matter."""
     numbers: dict[Var, int] = {}
 
-    def named(atoms: list[Var | Literal]) -> list[object]:
-        return [
-            [atom.aval, np.asarray(atom.val)]
-            if isinstance(atom, Literal)
-            else f"{numbers.setdefault(atom, len(numbers))}: {atom.aval}"
+    def named(atoms: list[Var | Literal]) -> str:
+        return ", ".join(
+            f"{digest(np.asarray(atom.val)) if isinstance(atom, Literal) else numbered(atom)}: "
+            + _type_name(atom.aval)
             for atom in atoms
-        ]
+        )
 
-    yield from _words(named([*jaxpr.constvars, *jaxpr.invars]))
+    def numbered(variable: Var) -> int:
+        return numbers.setdefault(variable, len(numbers))
+
+    yield named([*jaxpr.constvars, *jaxpr.invars])
     for equation in jaxpr.eqns:
         params = sorted(equation.params.items())
         if equation.primitive.name.startswith("custom_") and "call_jaxpr" in equation.params:
-            params = [equation.params["call_jaxpr"]]  # its derivative shows when that is traced
+            # Its own rule for derivatives shows when a derivative is traced.
+            params = [("call_jaxpr", equation.params["call_jaxpr"])]
         elif "callback" in equation.params:  # Python that cannot be traced, so only its identity
             params.append(("identity", hash(equation.params["callback"])))
-        operands = named([*equation.invars, *equation.outvars])
-        yield from _words([equation.primitive.name, params, operands])
-    yield from _words(named([*jaxpr.outvars]))
+        yield f"{equation.primitive.name} {named([*equation.invars, *equation.outvars])}"
+        for name, value in params:
+            yield name
+            yield from _words(value)
+    yield named([*jaxpr.outvars])

@@ -148,7 +148,7 @@ class Resumption:
 def _sample(cases: list[tuple[Point, Record]]) -> list[tuple[Point, Record]]:
     """A tenth of the runs, within limits. First come each measure's extremes, which a threshold or
     a cap is the likeliest to change, and then runs from all over the sweep."""
-    count = min(max(len(cases) // 10, 1), _MOST_SAMPLED, len(cases))
+    count = min(max(len(cases) // 10, 1 if len(cases) < 4 else 2), _MOST_SAMPLED, len(cases))
     order: list[int] = []
     for name in {name: None for _, record in cases for name in record["values"]}:
         values = [record["values"].get(name, {}).get("data", 0) for _, record in cases]

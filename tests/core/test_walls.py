@@ -57,3 +57,11 @@ def test_a_wall_is_a_parameter_and_is_drawn(tmp_path):
     extents = {tuple(np.ptp(patch.get_xy(), axis=0)) for patch in sl.plot.snapshot(run).patches}
     assert extents == {(4, 4), (0.5, 1)}
     assert "sl.Disc(" in sl.explore(Tank(), size=3).code
+
+
+def test_an_obstacle_across_a_periodic_side_is_drawn_on_both():
+    class Rocky(Spring):
+        rock = sl.Disc((0, 3), 1.5, solid=True)
+
+    patches = sl.plot.snapshot(sl.simulate(Rocky(box=(10, 6)), duration=0)).patches
+    assert [patch.get_xy()[:, 0].max() for patch in patches] == [1.5, 11.5]

@@ -156,3 +156,20 @@ def test_a_field_that_is_derived_from_a_free_value():
 
     found = sl.fit(Derived(period=1.0), gappy_run(Derived(period=3.0), 0), ["period"])
     assert found.model.period == pytest.approx(3, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1, 100, 1e5])
+def test_the_unit_of_time_does_not_matter(unit):
+    class Slow(Spring):
+        lag: float = sl.parameter(1.0)
+        weak: float = sl.parameter(1.0, at_least=0)
+
+        def acceleration(self, state, mates):
+            matching = mates.mean(mates.relative(state.velocity)) / self.lag
+            return matching - 1e-4 * self.weak * state.velocity / unit
+
+    start = sl.State(*np.random.default_rng(0).normal(size=(2, 10, 2)))
+    run = sl.simulate(Slow(lag=unit), start, duration=2 * unit, dt=unit / 50)
+    found = sl.fit(Slow(lag=2 * unit, weak=2), run, ["lag", "weak"]).model
+    assert (found.lag, found.weak) == pytest.approx((unit, 1), rel=1e-3)

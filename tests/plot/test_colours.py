@@ -29,6 +29,7 @@ def drawn(colour, run=STATE):
         ("kind", [COLOURS[k] for k in (1, 0, 1)], ["kind 2", "kind 7"], []),
         ("leads", [COLOURS[k] for k in (0, 1, 0)], ["others", "leads"], []),
         (["cod", "$a$", "cod"], [COLOURS[k] for k in (1, 0, 1)], [r"\$a\$", "cod"], []),
+        ([2, 1, 2], [COLOURS[k] for k in (2, 1, 2)], ["1", "2"], []),
         ("green", ["green"] * 3, None, []),
         ((0, 0.25, 1), [(0, 0.25, 1)] * 3, None, []),
         (["red", "green", "blue"], ["red", "green", "blue"], None, []),

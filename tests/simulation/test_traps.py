@@ -106,6 +106,7 @@ def test_a_copy_of_each_shipped_model_passes_the_audit(model):
         pass
 
     assert setup(Mine(), size=5, duration=0).signature()
+    assert not setup(model, size=5, duration=0).signature()  # the original is not even traced
 
 
 @pytest.mark.filterwarnings("error")

@@ -75,7 +75,7 @@ def test_an_edit_that_changes_no_result_carries_on(edits, tmp_path, computed):
     assert sorted(computed.new) == [(0, 3), (1, 3)]
     computed.replayed.clear()
     swept(tmp_path, edits)
-    assert len(computed.replayed) == 1
+    assert len(computed.replayed) == 2
 
 
 LATE = ("gain * pull", "gain * pull * jnp.where(state.time > 0.5, 2, 1)")
@@ -104,6 +104,21 @@ def test_an_edit_is_seen_though_the_measure_is_blind_to_it(tmp_path):
     swept(tmp_path, measures={"one": lambda run: 1})
     with pytest.raises(ValueError, match="checksum"):
         swept(tmp_path, [LATE], measures={"one": lambda run: 1})
+
+
+@pytest.mark.parametrize("bound", [np.minimum, np.maximum])
+def test_a_cap_or_a_floor_on_a_measure_is_seen(bound, tmp_path):
+    def first(run):
+        return run.position[-1, 0, 0]
+
+    middle = swept(tmp_path, measures=[first])["first"].median().item()
+    with pytest.raises(ValueError, match="measure first was"):
+        swept(
+            tmp_path,
+            measures={
+                "first": lambda run: bound(first(run), middle) if run.time[-1] == 1 else first(run)
+            },
+        )
 
 
 def test_an_edit_is_refused_when_only_new_points_are_asked_for(tmp_path):

@@ -26,7 +26,7 @@ def test_more_runs_and_points_reuse_what_is_there(tmp_path, computed):
     sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
     wider, options = {"spacing": [1, 3, 5]}, OPTIONS | {"runs": 3}
     resumed = sl.sweep(MODEL, wider, store=tmp_path, **options)
-    assert len(computed.new) == 9 and len(computed.replayed) == 1
+    assert len(computed.new) == 9 and len(computed.replayed) == 2
     xr.testing.assert_identical(resumed, sl.sweep(MODEL, wider, **options))
     xr.testing.assert_equal(sl.load(tmp_path), resumed)
 
