@@ -56,16 +56,12 @@ class Within(Rule):
             everyone = eqx.tree_at(
                 lambda pairs: pairs._mask, everyone, jnp.ones_like(everyone._mask)
             )
-        if self._has_cone:
+        if checks.traced(self.angle) or self.angle < 360:
             ahead = None if self.facing == "x" else everyone.own(_axes(state, self.facing, jnp))
             everyone = everyone.where(
                 _margin(everyone.offset, ahead, _cosine(self.angle, jnp)) >= 0
             )
         return everyone.within(self.radius, self.beyond)
-
-    @property
-    def _has_cone(self) -> bool:
-        return checks.traced(self.angle) or self.angle < 360
 
     def _check_box(self, box: Box) -> None:
         _check_reach(self.radius, box)
@@ -83,7 +79,7 @@ class Within(Rule):
         from swarmlab.neighbours.search import cells
 
         links = cells.within(state.position, self.radius, self.beyond, box)
-        if not self._has_cone:
+        if self.angle >= 360:
             return links
         own = links.own[:, None]
         offset = shortest(state.position[links.mate] - state.position[own], box)

@@ -116,14 +116,17 @@ def _loop_with_searches(
     arrays, step, done, ended = arrays_of(run.state), 0, 0, ""
     box, mesh = run.model.box, None
     kept: list[tuple[int, dict[str, Array], Links | None]] = []
-    searches = {name: rule.search for name, rule in searching.items()}  # equinox binds slowly
+    # Equinox is slow to bind a method, so that is done once.
+    searches = {name: rule.search for name, rule in searching.items()}
+    state_at, frame_of = course.stepper.state, course.stepper.frame
     while True:
-        now = course.stepper.state(jax.tree.map(np.asarray, arrays), step)
+        variables = {name: np.asarray(values) for name, values in arrays[2].items()}
+        now = state_at((np.asarray(arrays[0]), np.asarray(arrays[1]), variables), step)
         # No step follows the last frame, so only a velocity or a measure's mesh needs its pairs.
         wanted = observe or mesh or not (ended or step == stops[-1])
         links = {k: among_present(one, now, box) for k, one in searches.items()} if wanted else {}
         if ended or step == stops[done]:
-            frame = observe(arrays, step, links) if observe else course.stepper.frame(now, links)
+            frame = observe(arrays, step, links) if observe else frame_of(now, links)
             mesh = next((pairs for pairs in links.values() if pairs.on_hull is not None), None)
             kept.append((step, frame, mesh))
             done = len(stops) if ended else done + 1
