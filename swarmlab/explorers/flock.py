@@ -15,7 +15,7 @@ import xarray as xr
 from swarmlab.core import checks, dataset
 from swarmlab.core.box import lengths
 from swarmlab.core.model import Model
-from swarmlab.core.state import State
+from swarmlab.core.state import MissingVariable, State
 from swarmlab.explorers import panel
 from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.live import BURST, LiveRun
@@ -164,6 +164,8 @@ class Explorer(panel.Panel):
     def _failed(self, error: Exception) -> None:
         self._canvas.playing = False
         super()._failed(error)
+        if isinstance(error, MissingVariable) and self._start is None:
+            self._say(f"The model now needs the variable {error.name!r}. Press Reset.", error=True)
 
     def _changed(self) -> None:
         self._say("")

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from swarmlab.core.box import shortest
 from swarmlab.core.geometry import EDGE, Key, Scalar, Vectors, capped, dot, norm, unit
 from swarmlab.core.model import Discrete, ball, headings
-from swarmlab.core.parameters import parameter
+from swarmlab.core.parameters import added, parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Neighbours, Rule, Within
 
@@ -30,6 +30,10 @@ class BernardiScianna(Discrete):
 
     The four weights sum to 1. Each is a number, one number per animal, or a JAX function of time.
     A predator is the last animal, and its first capture ends the run.
+
+    The prose of eq. 2.6 averages the mates' headings. The equation itself averages their whole
+    stimuli ω, so a mate that is pulled both ways counts for less. `weighted_alignment=True` does
+    that, and each animal then carries its last ω as the variable `stimulus`.
     """
 
     repulsion: Weight = _weight(0.35, "weight of avoiding close mates", "αrep")
@@ -57,6 +61,7 @@ class BernardiScianna(Discrete):
     predator_speed: float = parameter(1.0, "as a multiple of the prey's", above=0, slider=(0.5, 2))
     predator_distance: float = parameter(6.0, "from the prey's centre, at the start", above=0)
     capture_distance: float = parameter(0.01, "at which the predator catches", at_least=0)
+    weighted_alignment: bool = added(False, "average the mates' last ω, as eq. 2.6 prints")
 
     usual_size = 100
     usual_dt = 0.01
@@ -95,7 +100,8 @@ class BernardiScianna(Discrete):
         if self.pairwise:  # eq. 4.1
             wish = attraction * far.sum(far.direction) - repulsion * near.sum(near.direction)
         else:  # eqs 2.4 to 2.10
-            wish = alignment * _direction(middle.sum(middle.theirs(heading)))
+            copied = state["stimulus"] if self.weighted_alignment else heading
+            wish = alignment * _direction(middle.sum(middle.theirs(copied)))
             wish += attraction * _direction(far.sum(far.offset))
             wish -= repulsion * _direction(near.sum(near.offset))
         speed = jnp.full((state.size, 1), self.speed)
@@ -110,7 +116,8 @@ class BernardiScianna(Discrete):
         if not self.constant_speed:
             speed *= norm(capped(wish, 1.0))[:, None]
         velocity = speed * self._turned(heading, wish, dt)
-        return State(state.position + dt * velocity, velocity)
+        carried = {"stimulus": wish} if self.weighted_alignment else {}
+        return State(state.position + dt * velocity, velocity, variables=carried)
 
     def _turned(self, heading: Vectors, wish: Vectors, dt: Scalar) -> Vectors:
         """The exact solution of τ dn/dt = ω − (ω · n) n over one step, for constant ω."""
@@ -144,7 +151,8 @@ class BernardiScianna(Discrete):
             heading[-1] = np.eye(dimension)[0]
             position[-1] = position[:-1].mean(axis=0) - self.predator_distance * heading[-1]
             heading[-1] *= self.predator_speed
-        return State(position, self.speed * heading)
+        carried = {"stimulus": heading} if self.weighted_alignment else {}
+        return State(position, self.speed * heading, variables=carried)
 
 
 def _direction(vectors: Array) -> Array:

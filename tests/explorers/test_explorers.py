@@ -48,6 +48,16 @@ def test_weights_keep_their_sum_and_a_bad_combination_springs_back():
     assert live.controls["alignment_radius"].value == live.model.alignment_radius == 3
 
 
+def test_a_switch_that_needs_a_new_variable_asks_for_a_reset():
+    live = sl.explore(sl.models.BernardiScianna(), size=12)
+    live.controls["weighted_alignment"].value = True
+    live.step()
+    assert "'stimulus'. Press Reset" in live.message
+    live.reset()
+    live.step()
+    assert not live.message and "stimulus" in live.run
+
+
 @pytest.mark.filterwarnings("ignore:overflow")
 def test_a_blow_up_pauses_and_keeps_the_last_good_state():
     live = sl.explore(Growth(), sl.State([[1.0]]))

@@ -15,9 +15,9 @@ def one_step(model, x, v, dt=0.01, time=0.0):
     return run.position.values[1], run.velocity.values[1]
 
 
-def plain_loop(m, weights, x, v):
-    """Equations 2.4 to 2.11, 4.1 and 5.1 to 5.7."""
-    prey, new = range(len(x) - bool(m.predator)), np.zeros_like(v)
+def plain_stimuli(m, weights, x, copied):
+    """Equations 2.4 to 2.10, 4.1 and 5.1 to 5.7. Alignment averages `copied`."""
+    prey, new = range(len(x) - bool(m.predator)), np.zeros_like(x)
     for i in prey:
         sums = np.zeros((4, 2))
         for j in prey:
@@ -26,7 +26,7 @@ def plain_loop(m, weights, x, v):
             if 0 < d <= 1:
                 sums[0] -= unit(r) if m.pairwise else r
             elif 1 < d <= 8 and not m.pairwise:
-                sums[1] += unit(v[j])
+                sums[1] += copied[j]
             elif 8 < d <= 30:
                 sums[2] += unit(r) if m.pairwise else r
         if m.predator and np.linalg.norm(x[i] - x[-1]) <= 30:
@@ -35,6 +35,11 @@ def plain_loop(m, weights, x, v):
     if m.predator:
         seen = [r for r in x[:-1] - x[-1] if np.linalg.norm(r) <= 30] or [np.zeros(2)]
         new[-1] = sum(seen) if m.predator == "confused" else min(seen, key=np.linalg.norm)
+    return new
+
+
+def plain_loop(m, weights, x, v):
+    new = plain_stimuli(m, weights, x, [unit(own) for own in v])
     return m.speed * np.array([unit(w if w.any() else old) for w, old in zip(new, v, strict=True)])
 
 
@@ -52,6 +57,20 @@ def test_one_step_equals_a_plain_loop(predator, pairwise, seed, scale):
     model = BernardiScianna(*weights.T, speed=1.5, predator=predator, pairwise=pairwise)
     expected = plain_loop(model, weights, x, v)
     np.testing.assert_allclose(one_step(model, x, v), [x + 0.01 * expected, expected], atol=1e-10)
+
+
+@pytest.mark.parametrize("predator", [None, "focused"])
+def test_weighted_alignment_averages_the_last_stimuli(predator):
+    weights = np.tile([0.3, 0.3, 0.2, 0.2], (40, 1))
+    model = BernardiScianna(*weights[0], speed=1.5, predator=predator, weighted_alignment=True)
+    run = sl.simulate(model, size=40, duration=0.5, dt=0.1, save_every=0.1)
+    x, stimuli = run.position.values[0], run.velocity.values[0] / 1.5
+    for _ in range(5):
+        stimuli = plain_stimuli(model, weights, x, stimuli)
+        x = x + 0.15 * np.array([unit(own) for own in stimuli])
+    np.testing.assert_allclose(run.position[-1], x, atol=1e-10)
+    headings = sl.simulate(model.replace(weighted_alignment=False), size=40, duration=0.5, dt=0.1)
+    assert abs(headings.position[-1] - x).max() > 0.01
 
 
 def test_zone_edges_are_closed_above():
