@@ -10,6 +10,7 @@ import sys
 import time
 
 import nbformat
+import pytest
 from playwright.sync_api import sync_playwright
 
 ADVICE = "No Chromium. Install it (apt-get install chromium), or set SWARMLAB_CHROMIUM to its path."
@@ -25,6 +26,18 @@ _QUIET = [
 def chromium():
     names = [os.environ.get("SWARMLAB_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
     return next((path for name in names if name and (path := shutil.which(name))), None)
+
+
+def need_chromium():
+    """Skip a test where there is no Chromium, but never in CI."""
+    if chromium() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(ADVICE)
+
+
+@contextlib.contextmanager
+def launched():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium(), args=_QUIET)
 
 
 class Lab:
@@ -119,8 +132,7 @@ def lab(folder):
             ]:
                 break
         assert found, (folder / "log").read_text()
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=chromium(), args=_QUIET)
+        with launched() as browser:
             yield Lab(folder, browser, json.loads(found[0].read_text())["port"], token)
     finally:
         server.terminate()

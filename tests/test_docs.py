@@ -47,7 +47,7 @@ def test_the_full_profile_decides_every_claim_and_agrees_with_the_quick_one(pape
     assert not [id for id in full if quick[id] not in (full[id], "inconclusive")]
 
 
-@pytest.mark.parametrize("paper", sorted(set(shipped.papers()) - {"bernardi2020"}))
+@pytest.mark.parametrize("paper", shipped.papers())
 def test_adverse_verdicts_have_two_readings_and_favourable_ones_a_failing_control(paper):
     for claim in generated_docs.full_claims():
         if claim["paper"] == paper and claim["verdict"] == "reproduced":

@@ -1,9 +1,7 @@
 """A living flock with a slider for each parameter."""
 
 import html
-import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import anywidget
@@ -12,11 +10,10 @@ import numpy as np
 import traitlets
 import xarray as xr
 
-from swarmlab.core import checks, dataset
-from swarmlab.core.box import lengths
+from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.state import MissingVariable, State
-from swarmlab.explorers import panel
+from swarmlab.explorers import panel, scene
 from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.live import BURST, LiveRun
 from swarmlab.measure import nearest_neighbour_distance, polarisation
@@ -32,17 +29,13 @@ from swarmlab.system.spelling import suggesting
 
 LARGEST = 20_000
 _MOST_LINKS = 20_000
-_BLUE = "#2b8fd0"  # which shows in a dark theme too
 USUAL_MEASURES = (polarisation, nearest_neighbour_distance)
 
 
 class Canvas(anywidget.AnyWidget):
     """The browser asks for frames as it runs out of them, so no loop runs in the kernel."""
 
-    _esm = "\n".join(
-        Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
-        for name in ("scene", "traces", "canvas")
-    )
+    _esm = "\n".join(map(scene.script, ["scene", "traces", "canvas"]))
     playing = traitlets.Bool(False).tag(sync=True)
     trails = traitlets.Bool(True).tag(sync=True)
 
@@ -202,13 +195,8 @@ class Explorer(panel.Panel):
             value = recording.reduced(function(run))
             values = np.broadcast_to(value.mean([d for d in value.dims if d != "time"]), len(times))
             traces[name] = [number if np.isfinite(number) else None for number in values.tolist()]
-        about = {name: run.attrs.get(name) for name in ("length_unit", "time_unit", "moving_frame")}
-        about |= {
-            "box": lengths(run.attrs.get("box"), run.sizes["space"]).tolist(),
-            "walls": json.loads(run.attrs.get("walls", "[]")),
+        about = scene.setting(run) | {
             "key": self._colouring.key(),
-            "dimension": run.sizes["space"],
-            "predators": np.flatnonzero(dataset.predators(run)).tolist(),
             "changes": self._controls.changes,
         }
         self._canvas.send(
@@ -256,7 +244,7 @@ def explore(
     graph: Graph | None = None,
     method: str | None = None,
     measures: recording.Measures = USUAL_MEASURES,
-    colour: Colour = _BLUE,
+    colour: Colour = scene.BLUE,
     cmap: str = "viridis",
 ) -> Explorer:
     """A live flock of up to 20,000 in JupyterLab, whose sliders act on it as it runs.

@@ -1,4 +1,4 @@
-// Drawing the flock. This file, traces.js and canvas.js are joined into one module.
+// Drawing the flock. The explorer joins this file to traces.js and canvas.js, and the report to report.js.
 
 const BLUE = "#2b8fd0";
 const TRAIL_FRAMES = 30;

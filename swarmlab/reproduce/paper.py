@@ -19,7 +19,7 @@ from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.plot import use_style
-from swarmlab.reproduce import cards, records, shipped, verdicts
+from swarmlab.reproduce import cards, films, records, shipped, verdicts
 from swarmlab.reproduce.verdicts import Met, Result
 from swarmlab.sweeps.store import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
@@ -93,6 +93,15 @@ class Paper:
                     figure.savefig(path, metadata=metadata)
             text = table.to_csv(index=False, float_format="%.7g", lineterminator="\n")
             write_text(self._folder("data") / f"{name}.csv", text)
+
+    def film(self, run: xr.Dataset, caption: str) -> None:
+        """Make `run` the paper's film in the report, in place of any earlier one.
+
+        It takes up to 5,000 animals, and is thinned to at most 400 frames and half a megabyte.
+        """
+        text = films.text(run, caption)
+        if self._output is not None:
+            write_text(self._folder("figures") / "film.json", text)
 
     def claim(
         self,

@@ -6,7 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from swarmlab.reproduce import cards, records, shipped
+from swarmlab.explorers import scene
+from swarmlab.reproduce import cards, films, records, shipped
 from swarmlab.reproduce.verdicts import MEANINGS
 from swarmlab.system.atomic import write_text
 
@@ -28,7 +29,13 @@ def write(folder: Path) -> None:
     claims = [{field: c[field] for field in _FIELDS} for paper in papers for c in paper["claims"]]
     write_text(folder / "claims.json", json.dumps(claims, indent=1, ensure_ascii=False) + "\n")
     template = cards.templates().get_template("report.html")
-    page = template.render(profile=folder.name, papers=papers, verdicts=MEANINGS)
+    page = template.render(
+        profile=folder.name,
+        papers=papers,
+        tally=tally(claims),
+        meanings=MEANINGS,
+        scene=scene.script("scene"),
+    )
     write_text(folder / "index.html", page)
 
 
@@ -38,8 +45,19 @@ def _paper(folder: Path, name: str) -> dict[str, Any] | None:
         return None
     try:
         record = records.read(path)
-        return shipped.published(name) | record | {"name": name, "tally": tally(record["claims"])}
+        more = {"name": name, "tally": tally(record["claims"]), "film": _film(folder / name)}
+        return shipped.published(name) | record | more
     except (ValueError, KeyError, TypeError) as error:
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else f"{path} is damaged"
         print(f"{cause}. The report leaves {name} out until it is run again.", file=sys.stderr)
+        return None
+
+
+def _film(folder: Path) -> dict[str, Any] | None:
+    try:
+        return films.read(folder / "film.json")
+    except FileNotFoundError:
+        return None
+    except ValueError as error:
+        print(f"{str(error).rstrip('.')}. The report leaves this film out.", file=sys.stderr)
         return None

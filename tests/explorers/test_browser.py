@@ -1,5 +1,3 @@
-import os
-
 import pytest
 
 from tests import browser
@@ -13,8 +11,7 @@ sl.explore(Tank(), start, colour="leads")"""
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    if browser.chromium() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(browser.ADVICE)
+    browser.need_chromium()
     with browser.lab(tmp_path_factory.mktemp("lab")) as running:
         running.open(
             "import swarmlab as sl\nmodel = sl.models.CristianiFrascaPiccoli()",

@@ -75,7 +75,7 @@ def test_figures_end_to_end(two_papers, capsys, monkeypatch):
     )
     page = (folder / "index.html").read_text()
     assert "&lt;script&gt;[4, 5] 3" in page and "a &lt; b" in page
-    assert "<script" not in page and "<i>" not in page and "http" not in page
+    assert "<script>" not in page and "<i>caption" not in page and "http" not in page
     assert pd.read_csv(out / "data/quick/one/fig01_line.csv")["size"].tolist() == [4, 5]
     assert Image.open(folder / "one/fig01_line.png").width > 1000
     before = {path: path.read_bytes() for path in (folder / "one").iterdir()}
