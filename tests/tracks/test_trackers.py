@@ -241,10 +241,14 @@ NOT_OF_FRAMES = {"Estimate", "estimate", "binder_cumulant", "event_time"}
 
 @pytest.mark.parametrize("name", sorted(set(sl.measure.__all__) - NOT_OF_FRAMES))
 def test_an_absent_animal_is_as_if_it_were_not_there(gappy, name):
-    options = {"distance": 1} if "group" in name else {}
-    options |= {"bins": [0, 1, 2, 9]} if "correlation" in name else {}
-    whole = getattr(sl.measure, name)(gappy, **options)
-    alone = getattr(sl.measure, name)(gappy.isel(time=[4]).dropna("individual"), **options)
+    def measured(run):
+        options = {"distance": 1} if "group" in name else {}
+        options |= {"bins": [0, 1, 2, 9]} if "correlation" in name else {}
+        if name == "shape_distance":
+            options["reference"] = gappy.position[0].fillna(0).sel(individual=run.individual)
+        return getattr(sl.measure, name)(run, **options)
+
+    whole, alone = measured(gappy), measured(gappy.isel(time=[4]).dropna("individual"))
     assert np.isnan(whole[1]).all() and np.isfinite(alone).any()
     assert_allclose(whole.reindex_like(alone), alone)
 
