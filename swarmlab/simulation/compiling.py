@@ -16,6 +16,7 @@ from jax.extend.core import ClosedJaxpr, get_opaque_trace_state
 from jax.tree_util import PyTreeDef
 from jaxtyping import PyTree
 
+from swarmlab.simulation import cache
 from swarmlab.simulation.digest import digest
 
 # On a CPU these passes split small sums into slow pieces, and spread one run over the cores that
@@ -45,6 +46,7 @@ def compiled(
         code: a `signature` that covers all that `function` uses of the model.
         optimise: False for work so small that optimising it would take longer than doing it.
     """
+    cache.use()
     numbers, static = _split(first)
     program = _jitted(function, static, code, optimise, nested := transforming())
     return functools.partial(program, numbers if nested else jax.device_put(numbers))
