@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 
@@ -30,6 +31,40 @@ class Links(NamedTuple):
     def pairs(self) -> np.ndarray:
         """The real pairs, as rows (animal, mate)."""
         return np.column_stack(flat(self))
+
+
+class CompiledSearch(NamedTuple):
+    """A search that compiled code calls through JAX's foreign function interface.
+
+    Attributes:
+        target: the name of the registered function.
+        settings: the numbers that it takes after the positions.
+        shape: of the padded `mate`, as a range for each axis, since ranges are not traced.
+        knows_hull: whether it tells who is on the hull.
+    """
+
+    target: str
+    settings: np.ndarray
+    shape: tuple[range, ...] = ()
+    knows_hull: bool = False
+
+    def with_room_for(self, links: Links) -> "CompiledSearch":
+        """The search, for lists of the same form and length as `links`."""
+        shape = tuple(map(range, links.mate.shape))
+        return self._replace(shape=shape, knows_hull=links.on_hull is not None)
+
+    def links(self, position: jax.Array) -> tuple[Links, jax.Array]:
+        """The pairs, and whether they were found. They may not fit, or the search may give up."""
+        shape = tuple(map(len, self.shape))
+        results = [
+            (shape[:1], "int32"),
+            (shape, "int32"),
+            (position.shape[:1], "bool"),
+            ((), "bool"),
+        ]
+        call = jax.ffi.ffi_call(self.target, [jax.ShapeDtypeStruct(*one) for one in results])
+        own, mate, on_hull, found = call(position, self.settings)
+        return Links(own, mate, on_hull if self.knows_hull else None), found
 
 
 def flat(links: Links) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array
 
 from swarmlab.core.box import Box
-from swarmlab.core.links import Links
+from swarmlab.core.links import CompiledSearch, Links
 from swarmlab.core.mates import Neighbours
 from swarmlab.core.state import State
 
@@ -29,6 +29,10 @@ class Rule(eqx.Module):
     def searches(self, state: State, box: Box) -> bool:
         """Whether a run from `state` should use `search`. Raise here if the rule cannot work."""
         return only_searches(self)
+
+    def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
+        """`search` in a form that a compiled loop can call, if it has one."""
+        return None
 
     def _check_box(self, box: Box) -> None:
         """Raise if the rule cannot work in this periodic box."""

@@ -15,19 +15,21 @@ from swarmlab.neighbours.delaunay import triangulate
 def _each_frame(
     frames: Frames, measure: Callable[[np.ndarray, Links, Box], np.ndarray]
 ) -> np.ndarray:
-    # The engine's meshes hold only for the very array that they came with, not for a slice of it.
+    # Measures taken while running share the engine's meshes, and fill in those that it lacks. They
+    # hold only for the very array that they came with, not for a slice of it.
     position, meshes = frames.run.encoding.get("meshes", (None, []))
+    shared = position is frames.position
     values = np.full(frames.present.shape, np.nan)
     peopled, refusals = np.flatnonzero(frames.present.sum(axis=1) > 1), []
     for frame in peopled:
         points = frames.position[frame, frames.present[frame]]
         try:
-            links = (position is frames.position and meshes[frame]) or triangulate(
-                points, frames.box
-            )
+            links = (shared and meshes[frame]) or triangulate(points, frames.box)
         except ValueError as error:  # in a recording, two animals may well share a spot
             refusals.append(error)
             continue
+        if shared:
+            meshes[frame] = links
         with np.errstate(invalid="ignore"):
             values[frame, frames.present[frame]] = measure(points, links, frames.box)
     if refusals and len(refusals) == len(peopled):

@@ -3,9 +3,12 @@
 import numpy as np
 
 from swarmlab.core.box import Box, lengths, wrapped
-from swarmlab.core.links import Links, flat
+from swarmlab.core.links import CompiledSearch, Links, flat
 from swarmlab.core.rule import Rule
 from swarmlab.core.state import State
+
+# A compiled loop keeps no mesh for measures to reuse. In a larger group that outweighs its gain.
+_MOST_FOR_COMPILED = 300
 
 
 class Delaunay(Rule):
@@ -21,6 +24,15 @@ class Delaunay(Rule):
         size, dimension = (position := state.position).shape
         rows = (1.2 if dimension == 2 else 2.5) if box is None else (6 if dimension == 2 else 16)
         return triangulate(position, box).padded(int(size * rows))
+
+    def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
+        usual = box is None and 2 <= state.dimension < state.size <= _MOST_FOR_COMPILED
+        if type(self).search is not Delaunay.search or not usual:
+            return None
+        from swarmlab.neighbours.search import ffi
+
+        target = ffi.target(ffi.delaunay, state.dimension)
+        return CompiledSearch(target, np.zeros(0)) if target else None
 
 
 def triangulate(position: np.ndarray, box: Box = None) -> Links:

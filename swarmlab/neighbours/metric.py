@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from swarmlab.core import checks, geometry
 from swarmlab.core.box import Box, shortest, smallest_side
-from swarmlab.core.links import Links
+from swarmlab.core.links import CompiledSearch, Links
 from swarmlab.core.mates import Neighbours
 from swarmlab.core.rule import Rule
 from swarmlab.core.state import State
@@ -85,6 +85,16 @@ class Within(Rule):
         offset = shortest(state.position[links.mate] - state.position[own], box)
         inside = _margin(offset, _axes(state, self.facing, np)[own], _cosine(self.angle, np)) >= 0
         return Links(links.own, np.where(inside, links.mate, own))
+
+    def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
+        if type(self).search is not Within.search or self.angle < 360:
+            return None
+        from swarmlab.neighbours.search import cells, ffi, kernels
+
+        band = cells.squared_band(self.radius, self.beyond)
+        settings = np.array([self.radius, *band, *kernels.three_sides(box, state.dimension)])
+        target = ffi.target(ffi.within, state.dimension)
+        return CompiledSearch(target, settings) if target else None
 
 
 class Nearest(Rule):

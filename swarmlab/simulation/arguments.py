@@ -68,8 +68,8 @@ def checked_state(model: Model, state: object, name: str) -> State:
         raise ValueError(
             f"{name} has no velocity, which {kind} needs: use State(position, velocity)"
         )
-    for key, value in model.parameters().items():
-        form = declarations(type(model))[key].kind
+    for key, declared in declarations(type(model)).items():
+        form, value = declared.kind, getattr(model, key)
         if form == "varying" and np.ndim(value) and len(value) != state.size:
             raise ValueError(f"{key} has {len(value)} values, but there are {state.size} animals")
         if form == "vector" and isinstance(value, tuple) and len(value) != state.dimension:

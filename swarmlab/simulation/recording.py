@@ -142,6 +142,6 @@ def _dataset(run: Setup, frames: Batch) -> xr.Dataset:
     attrs = run.attrs() | {"ended": frames.ended or "duration", "ended_at": float(time[-1])}
     roles = {name: np.asarray(mask, bool) for name, mask in run.model.roles(run.state.size).items()}
     result = dataset(time, frames.arrays, attrs, roles)
-    if any(frames.meshes) and frames.arrays.get("present", np.True_).all():
+    if frames.meshes and frames.arrays.get("present", np.True_).all():
         result.encoding["meshes"] = frames.arrays["position"], frames.meshes
     return result

@@ -206,16 +206,17 @@ def test_mesh_measures():
     assert sl.measure.binder_cumulant(run.time + 0.3) == pytest.approx(2 / 3)
 
 
-def test_running_measures_reuse_the_steps_mesh(monkeypatch):
+@pytest.mark.parametrize(("size", "probes"), [(400, 0), (100, 2)], ids=["in Python", "compiled"])
+def test_running_measures_share_one_mesh_for_each_frame(size, probes, monkeypatch):
     model, calls = sl.models.PearceTurner(), []
     measures = [sl.measure.extent, sl.measure.inward_bias, sl.measure.delaunay_degree]
-    kept = sl.simulate(model, duration=20)
+    kept = sl.simulate(model, size=size, duration=20)
     expected = [measure(kept).values for measure in measures]
     monkeypatch.setattr(
         mesh, "delaunay", lambda *a, real=mesh.delaunay: calls.append(1) or real(*a)
     )
-    passing = sl.simulate(model, duration=20, measures=measures)
-    assert len(calls) == 21
+    passing = sl.simulate(model, size=size, duration=20, measures=measures)
+    assert 21 <= len(calls) <= 21 + probes  # the compiled loop probes for the room that it needs
     for measure, values in zip(measures, expected, strict=True):
         np.testing.assert_allclose(
             passing[measure.__name__], np.nanmean(values.reshape(21, -1), axis=1)

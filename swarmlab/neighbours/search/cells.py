@@ -147,9 +147,28 @@ def _write(who: Array, hit: Array, animal: int, out: Array) -> int:
     return (count + ROW - 1) // ROW
 
 
+@outer
+def at_most(
+    room: int, x: Array, radius: float, band: Band, sides: Sides, axes: Axes
+) -> tuple[Array, Array]:
+    """The links, in at least one row. If they need more than `room` rows, there is no row."""
+    length = room + len(x) // ROW + 2
+    own, mate = np.zeros(length, np.int32), np.zeros(length * ROW, np.int32)
+    rows = _scan(_grid(x, radius, sides, axes), band, sides, 1, own, mate, axes)
+    if rows == 0:
+        own[0] = mate[:ROW] = 0  # padding
+    rows = max(rows, 1) if rows <= room else 0
+    return own[:rows], mate[: rows * ROW].reshape(rows, ROW)
+
+
+def squared_band(radius: float, beyond: float | None) -> Band:
+    """A band of distance as the kernels take it."""
+    return -1.0 if beyond is None else beyond**2 * (1 + EDGE), radius**2 * (1 + EDGE)
+
+
 def _prepared(position: Array, radius: float, beyond: float | None, box: Box) -> tuple:
     axes, side = tuple(range(position.shape[1])), three_sides(box, position.shape[1])
-    band = -1.0 if beyond is None else beyond**2 * (1 + EDGE), radius**2 * (1 + EDGE)
+    band = squared_band(radius, beyond)
     grid = _grid(np.array(position, float, order="C"), float(radius), side, axes)
     size = len(position)
     if size <= _SMALL:

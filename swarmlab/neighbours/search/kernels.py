@@ -3,6 +3,7 @@
 A kernel's tuple `axes` has one entry per dimension, so that each dimension compiles on its own.
 """
 
+import functools
 import warnings
 import zlib
 from collections.abc import Callable
@@ -28,20 +29,21 @@ def three_sides(box: Box, dimension: int) -> Sides:
     return (*lengths(box, dimension).tolist(), 0.0, 0.0)[:3]
 
 
-def outer(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a kernel. If no cache can be written, each process compiles it anew."""
+def outer(function: Callable[..., Any], c_signature: str = "", **options: Any) -> Any:
+    """Compile a kernel, or a C function. If no cache can be written, each process does so anew."""
     # numba notices an edit only in a kernel's own file, though it compiles in the helpers of
     # other files. It names the cache after the function, so this name covers them all.
     function.__qualname__ += f"_{_SOURCES}"
     options |= {"nogil": True, "error_model": "numpy"}
+    compiler = functools.partial(numba.cfunc, c_signature) if c_signature else numba.njit
     try:
-        return numba.njit(cache=True, **options)(function)
+        return compiler(cache=True, **options)(function)
     except RuntimeError:
         message = (
             "numba has no folder to cache in, so it compiles anew. Set NUMBA_CACHE_DIR to one."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=1)
-        return numba.njit(**options)(function)
+        return compiler(**options)(function)
 
 
 def inner(function: Callable[..., Any]) -> Any:

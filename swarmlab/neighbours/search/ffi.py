@@ -1,0 +1,133 @@
+"""Search kernels as C functions, which a compiled loop calls without going back to Python.
+
+XLA calls such a function with one address, that of the `XLA_FFI_CallFrame` in its header `c_api.h`.
+The layout is stable within a version of the interface. XLA refuses a version that it has dropped,
+and runs then search from Python. `core.links.CompiledSearch` has the arguments and the results.
+"""
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from swarmlab.neighbours.search import cells, mesh
+from swarmlab.neighbours.search.kernels import ROW, Array, Axes, outer
+
+_VERSION = 0, 3
+# Places of fields in the header's structs, counted in words of 64 bits.
+_EXTENSION, _ARGUMENTS, _RESULTS = 1, 9, 14  # in a call frame
+_DATA, _SHAPE = 3, 5  # in a buffer
+_KIND, _METADATA = 1, 3  # in an extension
+_VERSION_FIELD = 3  # in the metadata
+_ASKS_FOR_VERSION = 1  # a kind of extension
+_NO_ERROR = 0
+Handler = Callable[[int], int]
+
+
+def within(axes: Axes) -> Handler:
+    """The cell list. Its settings are the radius, the band, and the three sides of the box."""
+
+    def handler(frame: int) -> int:
+        if not _answers_version(frame):
+            x, given = _position(frame, axes), _array(frame, _ARGUMENTS, 1, np.float64, 6)
+            band, sides = (given[1], given[2]), (given[3], given[4], given[5])
+            own, mate = cells.at_most(_length(frame, _RESULTS, 0), x, given[0], band, sides, axes)
+            _answer(frame, own, mate, np.zeros(len(x), np.bool_))
+        return _NO_ERROR
+
+    return handler
+
+
+def delaunay(axes: Axes) -> Handler:
+    """The triangulation in open space. It has no settings."""
+
+    def handler(frame: int) -> int:
+        if not _answers_version(frame):
+            _answer(frame, *mesh.delaunay(_position(frame, axes), axes))
+        return _NO_ERROR
+
+    return handler
+
+
+@functools.cache
+def target(search: Callable[[Axes], Handler], dimension: int) -> str | None:
+    """The name under which XLA can call one of the searches above, or None if it cannot."""
+    if jax.default_backend() != "cpu" or sys.maxsize < 2**32:
+        return None
+    function = _c_function(search, dimension)
+    name = f"swarmlab_{search.__name__}_{dimension}d"
+    try:
+        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(function.ctypes), "cpu")
+    except jax.errors.JaxRuntimeError:
+        return None
+    return name
+
+
+@functools.cache  # which also keeps the machine code alive
+def _c_function(search: Callable[[Axes], Handler], dimension: int) -> Any:
+    return outer(search(tuple(range(dimension))), c_signature="int64(int64)")
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> tuple[Any, Callable[..., Any]]:
+    def cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+
+    return numba.types.voidptr(address), cast
+
+
+@outer
+def _word(address: int, place: int) -> int:
+    return numba.carray(_pointer(address), place + 1, np.int64)[place]
+
+
+@outer
+def _answers_version(frame: int) -> bool:
+    """XLA's first call asks only for the version of the interface."""
+    extension = _word(frame, _EXTENSION)
+    if not extension or _word(extension, _KIND) & 0xFFFFFFFF != _ASKS_FOR_VERSION:
+        return False
+    version = numba.carray(_pointer(_word(extension, _METADATA) + 8 * _VERSION_FIELD), 2, np.int32)
+    version[0], version[1] = _VERSION
+    return True
+
+
+@outer
+def _length(frame: int, side: int, number: int) -> int:
+    """The length of the first axis of an argument or a result."""
+    return _word(_word(_word(_word(frame, side), number), _SHAPE), 0)
+
+
+@outer
+def _array(frame: int, side: int, number: int, dtype: Any, shape: Any) -> Array:
+    return numba.carray(_pointer(_word(_word(_word(frame, side), number), _DATA)), shape, dtype)
+
+
+@outer
+def _position(frame: int, axes: Axes) -> Array:
+    """The positions. Until an answer is written, the results say that the search failed."""
+    _answer(frame, np.zeros(0, np.int32), np.zeros((0, ROW), np.int32), np.zeros(0, np.bool_))
+    return _array(frame, _ARGUMENTS, 0, np.float64, (_length(frame, _ARGUMENTS, 0), len(axes)))
+
+
+@outer
+def _answer(frame: int, own: Array, mate: Array, on_hull: Array) -> None:
+    """Write the links with their padding. A search that failed gives no rows."""
+    room = _length(frame, _RESULTS, 0)
+    rows = len(own) if len(own) <= room else 0
+    _fill(_array(frame, _RESULTS, 0, np.int32, room), own[:rows])
+    _fill(_array(frame, _RESULTS, 1, np.int32, room * ROW), mate[:rows].ravel())
+    _fill(_array(frame, _RESULTS, 2, np.bool_, _length(frame, _RESULTS, 2)), on_hull)
+    _array(frame, _RESULTS, 3, np.bool_, 1)[0] = rows > 0
+
+
+@outer
+def _fill(out: Array, values: Array) -> None:
+    for k in range(len(values)):
+        out[k] = values[k]
+    out[len(values) :] = 0
