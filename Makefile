@@ -4,21 +4,31 @@ PROFILE ?= quick
 SEED ?= 0
 RUN := .venv/bin/python -m
 INSTALL := $(RUN) pip install --quiet --constraint constraints.txt
+PYTEST := $(RUN) pytest -q --numprocesses 2 --dist loadfile
+# The tests that compile little, and start no kernel, cluster or browser.
+QUICK := core/test_parameters.py measure plot tracks test_files.py test_public.py \
+	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
+	reproduce/test_claims.py reproduce/test_own_paper.py
 
-.PHONY: help figures test lab bench clean
+.PHONY: help figures lint check test lab bench clean
 
 help:  ## List these targets
 	@awk -F':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
 
-figures: .venv/installed  ## Reproduce the papers. Options: PAPER=li2008 PROFILE=full SEED=3
-	@$(RUN) swarmlab figures --profile '$(PROFILE)' --seed '$(SEED)' $(foreach name,$(PAPER),--paper '$(name)')
+figures: .venv/installed  ## Reproduce the papers. Options: PAPER=li2008 PROFILE=full SEED=3 FORCE=1
+	@$(RUN) swarmlab figures --profile '$(PROFILE)' --seed '$(SEED)' $(if $(FORCE),--force) $(foreach name,$(PAPER),--paper '$(name)')
 
-test: .venv/installed-dev  ## Run ruff, mypy, import-linter, pytest and nbval
+lint: .venv/installed-dev
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 	.venv/bin/lint-imports
-	$(RUN) pytest -q --numprocesses 2 --dist loadfile --nbval notebooks tests
+
+check: lint  ## Run the linters and the quick tests, in under two minutes
+	$(PYTEST) $(addprefix tests/,$(QUICK))
+
+test: lint  ## Run ruff, mypy, import-linter, pytest and nbval
+	$(PYTEST) --nbval notebooks tests
 
 lab: .venv/installed  ## Open the tour in JupyterLab
 	$(RUN) jupyterlab notebooks/tour.ipynb

@@ -38,6 +38,10 @@ def _parser() -> argparse.ArgumentParser:
         help="the folder that gets figures/ and data/",
     )
     add("--scheduler", default="", metavar="ADDRESS", help="run the sweeps on this Dask cluster")
+    add("--force", action="store_true", help="also run the papers whose results are up to date")
+    about = "start a paper of your own: a notebook that runs as it is, and its TOML file"
+    new = commands.add_parser("new", help=about, description=about)
+    new.add_argument("name", help="a plain file name, such as couzin2002")
     about = "copy the notebooks out for editing, and overwrite nothing"
     notebooks = commands.add_parser("notebooks", help=about, description=about)
     notebooks.add_argument(
@@ -55,12 +59,23 @@ def _copy_notebooks(folder: Path) -> int:
     return 0
 
 
+def _new_paper(name: str) -> int:
+    from swarmlab.reproduce import papers, shipped
+
+    for path in shipped.new_paper(name, papers.project()):
+        print(f"Wrote {papers.shown(path)}")
+    print(f"Run it with: swarmlab figures --paper {name}")
+    return 0
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
     try:
         if options.command == "notebooks":
             return _copy_notebooks(options.folder.expanduser())
+        if options.command == "new":
+            return _new_paper(options.name)
         from swarmlab.reproduce import running
 
         done = running.figures(
@@ -70,6 +85,7 @@ def main(arguments: list[str] | None = None) -> int:
             options.p,
             options.output,
             options.scheduler,
+            options.force,
         )
     except (ValueError, TypeError, OSError) as error:
         print(f"swarmlab: {error}", file=sys.stderr)

@@ -7,7 +7,7 @@ from pathlib import Path
 import swarmlab as sl
 from swarmlab.core import checks
 from swarmlab.core.parameters import declarations, describe
-from swarmlab.reproduce import cards, report, shipped
+from swarmlab.reproduce import cards, papers, report
 from swarmlab.system.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -58,12 +58,12 @@ def measured(claim):
 
 def findings():
     lines = []
-    for paper in shipped.papers():
+    for paper in papers.names():
         claims = [claim for claim in full_claims() if claim["paper"] == paper]
         record = json.loads((FULL / paper / "record.json").read_text(encoding="utf-8"))
         figures = {claim["id"]: claim["figure"] for claim in record["claims"]}
         tally = ", ".join(f"{count} {verdict}" for verdict, count in report.tally(claims).items())
-        lines += [f"### {shipped.published(paper)['authors']}: {tally}", ""]
+        lines += [f"### {papers.published(paper)['authors']}: {tally}", ""]
         lines += ["| Verdict | Claim | Published | Measured | Figure |", "|---|---|---|---|---|"]
         for claim in sorted(claims, key=lambda claim: claim["verdict"] == "reproduced"):
             cells = [claim[key] for key in ("verdict", "statement", "published")]

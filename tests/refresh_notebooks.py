@@ -9,8 +9,8 @@ from nbclient import NotebookClient
 from swarmlab.reproduce import kernel, shipped
 from swarmlab.system.atomic import write_text
 
-for name in sys.argv[1:] or [path.stem for path in sorted(shipped.NOTEBOOKS.glob("*.ipynb"))]:
-    path, began = shipped.NOTEBOOKS / f"{name}.ipynb", time.perf_counter()
+for name in sys.argv[1:] or [path.stem for path in sorted(shipped.ROOT.glob("notebooks/*.ipynb"))]:
+    path, began = shipped.ROOT / f"notebooks/{name}.ipynb", time.perf_counter()
     notebook = nbformat.read(path, 4)
     options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
     NotebookClient(notebook, kernel_manager_class=kernel.manager({}), **options).execute()

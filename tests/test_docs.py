@@ -4,7 +4,7 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from swarmlab.reproduce import shipped
+from swarmlab.reproduce import papers
 from tests import generated_docs
 
 ROOT = Path(__file__).parents[1]
@@ -37,17 +37,17 @@ def test_links_lead_somewhere(page):
     assert not [target for target in targets if not (page.parent / target).exists()]
 
 
-@pytest.mark.parametrize("paper", shipped.papers())
+@pytest.mark.parametrize("paper", papers.names())
 def test_the_full_profile_decides_every_claim_and_agrees_with_the_quick_one(paper):
-    summary = nbformat.read(shipped.NOTEBOOKS / f"{paper}.ipynb", 4).cells[-1].outputs[0].data
+    summary = nbformat.read(papers.notebook(paper), 4).cells[-1].outputs[0].data
     quick = {id: verdict for verdict, id in map(str.split, summary["text/plain"].splitlines())}
     full = {c["id"]: c["verdict"] for c in generated_docs.full_claims() if c["paper"] == paper}
-    assert full.keys() == quick.keys() == shipped.published(paper)["claims"].keys()
+    assert full.keys() == quick.keys() == papers.published(paper)["claims"].keys()
     assert "inconclusive" not in full.values()
     assert not [id for id in full if quick[id] not in (full[id], "inconclusive")]
 
 
-@pytest.mark.parametrize("paper", shipped.papers())
+@pytest.mark.parametrize("paper", papers.names())
 def test_adverse_verdicts_have_two_readings_and_favourable_ones_a_failing_control(paper):
     for claim in generated_docs.full_claims():
         if claim["paper"] == paper and claim["verdict"] == "reproduced":

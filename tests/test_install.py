@@ -11,7 +11,7 @@ import pytest
 
 import swarmlab as sl
 from swarmlab import cli
-from swarmlab.reproduce import shipped
+from swarmlab.reproduce import papers, shipped
 
 ROOT = Path(__file__).parents[1]
 TURN = """import numpy, swarmlab.neighbours.search.predicates as p
@@ -35,8 +35,18 @@ def test_a_wheel_and_a_git_url_in_an_empty_environment(tmp_path):
     command = home / "bin" / "swarmlab"
     run(command, "figures", "--paper", "steel2011", cwd=work)
     claims = json.loads((work / "figures/quick/claims.json").read_text(encoding="utf-8"))
-    assert [claim["id"] for claim in claims] == list(shipped.published("steel2011")["claims"])
+    assert [claim["id"] for claim in claims] == list(papers.published("steel2011")["claims"])
     assert list(home.glob("lib/*/site-packages/swarmlab/py.typed"))
+
+    run(command, "new", "mine", cwd=work)
+    said = [run(command, "figures", "--paper", "mine", cwd=work) for _ in range(2)]
+    notebook = work / "notebooks" / "mine.ipynb"
+    notebook.write_text(notebook.read_text().replace("falls as the noise grows", "falls, says I"))
+    said.append(run(command, "figures", "--paper", "mine", cwd=work))
+    assert [done.stdout.split()[1] for done in said] == ["running", "skipped,", "running"]
+    assert "1 reproduced" in said[0].stdout and not any(done.stderr for done in said)
+    page = (work / "figures/quick/index.html").read_text(encoding="utf-8")
+    assert "falls, says I" in page and 'id="steel2011"' in page
 
     run(*install, "--reinstall-package", "swarmlab", f"git+{ROOT.as_uri()}")
     run(command, "notebooks", cwd=work)
@@ -49,7 +59,9 @@ def test_copying_the_notebooks_overwrites_nothing(tmp_path, capsys):
     assert (
         tmp_path / "tour.ipynb"
     ).read_text() == "mine" and "Kept your" in capsys.readouterr().out
-    assert sorted(os.listdir(tmp_path)) == sorted(p.name for p in shipped.NOTEBOOKS.glob("*.ipynb"))
+    assert sorted(os.listdir(tmp_path)) == sorted(
+        p.name for p in shipped.ROOT.glob("notebooks/*.ipynb")
+    )
     assert (tmp_path / "li2008.ipynb").read_bytes() == (
         ROOT / "notebooks/li2008.ipynb"
     ).read_bytes()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 Claim = dict[str, Any]  # an entry of a record's "claims"
 OUTCOMES = {True: "met", False: "not met", None: "undecided"}
@@ -53,6 +54,16 @@ def show_caption(name: str, caption: str) -> None:
     """Show a figure's caption in a notebook, where the figure follows at the end of the cell."""
     if _in_kernel():
         _show([f"{figure_title(name)} {caption}"], "caption", name, caption)
+
+
+def show_saved(figure: Figure, png: Path) -> None:
+    """Show a figure from its file, which spares a notebook drawing it again."""
+    if _in_kernel():
+        import matplotlib.pyplot as plt
+        from IPython.display import Image, display
+
+        display(Image(png.read_bytes()))
+        plt.close(figure)
 
 
 def _in_kernel() -> bool:

@@ -1,29 +1,56 @@
-"""Values given with -p, read by the type of the notebook's own default."""
+"""A notebook's parameters, and values given with -p, read by the type of each one's default."""
 
 import ast
-import json
+import contextlib
+import warnings
 from pathlib import Path
 from typing import Any
 
+import nbformat
+
 from swarmlab.core import checks
+from swarmlab.reproduce import papers
 
 # These have flags of their own.
 MANAGED = ("profile", "seed", "output")
 
 
-def defaults(notebook: Path) -> dict[str, Any]:
-    """The plain values in a notebook's `parameters` cell."""
-    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-    source = "\n".join(
-        "".join(c["source"]) for c in cells if "parameters" in c["metadata"].get("tags", [])
-    )
-    assignments = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
-    return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
+def read(path: Path) -> nbformat.NotebookNode:
+    """A paper's notebook, unless it lacks the parameters that `swarmlab figures` sets."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of cells with no id, which do no harm
+            notebook = nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
+        names = defaults(notebook)
+    except SyntaxError as error:
+        cause = f"The parameters cell of {papers.shown(path)} is not plain Python: {error}"
+        raise ValueError(cause) from None
+    except (ValueError, TypeError, AttributeError, nbformat.ValidationError) as error:
+        raise ValueError(f"{papers.shown(path)} is not a Jupyter notebook: {error!s:.80}") from None
+    if missing := [name for name in MANAGED if name not in names]:
+        raise ValueError(
+            f"{papers.shown(path)} needs a cell with the tag `parameters` that gives a plain value "
+            f"to {', '.join(missing)}."
+        )
+    return notebook
 
 
-def parse(given: list[tuple[str, str]], notebooks: dict[str, Path]) -> dict[str, dict[str, Any]]:
+def defaults(notebook: nbformat.NotebookNode) -> dict[str, Any]:
+    """The plain values in a notebook's `parameters` cell. Like papermill, it heeds only one."""
+    tagged = (c.source for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
+    values = {}
+    for node in ast.parse(next(tagged, "")).body:
+        match node:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
+                with contextlib.suppress(ValueError):  # a derived value cannot be set
+                    values[name] = ast.literal_eval(value or node)
+    return values
+
+
+def parse(
+    given: list[tuple[str, str]], notebooks: dict[str, nbformat.NotebookNode]
+) -> dict[str, dict[str, Any]]:
     """For each paper, the given values that its notebook has. A name that none has is refused."""
-    known = {paper: defaults(path) for paper, path in notebooks.items()}
+    known = {paper: defaults(notebook) for paper, notebook in notebooks.items()}
     names = sorted({name for values in known.values() for name in values} - set(MANAGED))
     for name, _ in given:
         if name in MANAGED:
@@ -48,7 +75,11 @@ def _value(name: str, text: str, default: Any) -> Any:
 
 
 def _like(name: str, value: Any, default: Any) -> Any:
-    if isinstance(default, list):
+    if isinstance(default, list | tuple):
         values = value if isinstance(value, list | tuple) else [value]
-        return [_like(f"each of {name}", item, default[0]) for item in values]
-    return checks.count(name, value) if isinstance(default, int) else checks.number(name, value)
+        return [_like(f"each of {name}", item, next(iter(default), None)) for item in values]
+    if type(default) in (int, float):
+        return checks.count(name, value) if type(default) is int else checks.number(name, value)
+    if default is not None and type(value) is not type(default):
+        raise TypeError(f"{name} must be a value like {default!r}, but got {value!r}")
+    return value

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -19,7 +20,7 @@ from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.plot import use_style
-from swarmlab.reproduce import cards, films, records, shipped, verdicts
+from swarmlab.reproduce import cards, films, papers, records, verdicts
 from swarmlab.reproduce.verdicts import Met, Result
 from swarmlab.sweeps.store import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
@@ -43,18 +44,21 @@ def listed(values: ArrayLike, form: str = ".3g") -> str:
 class Paper:
     """The record of one notebook's run. With no `output` folder, nothing is written.
 
+    The paper's citation and claims are read from `data/published/NAME.toml`: in the current folder,
+    or beside it if that is `notebooks/`, or else among swarmlab's own.
+
     Attributes:
         stated: the values that the paper prints, by name.
     """
 
     def __init__(self, name: str, profile: str = "quick", seed: int = 0, output: str = "") -> None:
-        self._published = shipped.published(name)
+        self._published = papers.published(name)
         self._name, self._seed = name, checks.count("seed", seed, at_least=0)
         self._profile = checks.choice("profile", profile, PROFILES)
         self._output = Path(output) if output else None
         self._figures: dict[str, str] = {}
         self._claims: dict[str, cards.Claim] = {}
-        self.stated: dict[str, Any] = self._published.get("values", {})
+        self.stated: dict[str, Any] = self._published["values"]
         use_style()
 
     def sized(self, quick: T, full: T) -> T:
@@ -80,17 +84,15 @@ class Paper:
         `numbers` is a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
         by panel.
         """
+        if not re.fullmatch(r"[^./\\\0][^/\\\0]*", name):
+            raise ValueError(f"A figure's name must be a plain file name, but is {name!r}")
         self._figures.pop(name, None)
         self._figures[name] = caption
         table = _table(numbers)
         cards.show_caption(name, caption)
         if self._output is not None:
-            for suffix, metadata in {
-                "png": {"Software": None},
-                "pdf": {"CreationDate": None},
-            }.items():
-                with atomic(self._folder("figures") / f"{name}.{suffix}") as path:
-                    figure.savefig(path, metadata=metadata)
+            _save(figure, self._folder("figures"), name)
+            cards.show_saved(figure, self._folder("figures") / f"{name}.png")
             text = table.to_csv(index=False, float_format="%.7g", lineterminator="\n")
             write_text(self._folder("data") / f"{name}.csv", text)
 
@@ -182,6 +184,18 @@ class Paper:
     def _folder(self, kind: str) -> Path:
         assert self._output is not None
         return self._output / kind / self._profile / self._name
+
+
+def _save(figure: Figure, folder: Path, name: str) -> None:
+    with atomic(folder / f"{name}.png") as path:
+        figure.savefig(path, metadata={"Software": None})
+    # Laying a figure out costs as much as drawing it, so the PDF keeps the PNG's layout.
+    engine = figure.get_layout_engine()
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+        with atomic(folder / f"{name}.pdf") as path:
+            figure.savefig(path, metadata={"CreationDate": None})
+        figure.set_layout_engine(engine)
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmlab.explorers import scene
-from swarmlab.reproduce import cards, films, records, shipped
+from swarmlab.reproduce import cards, films, papers, records
 from swarmlab.reproduce.verdicts import MEANINGS
 from swarmlab.system.atomic import write_text
 
@@ -25,13 +25,13 @@ def tally(claims: list[cards.Claim]) -> dict[str, int]:
 
 def write(folder: Path) -> None:
     """Rewrite the claims and the report in `figures/PROFILE`."""
-    papers = [paper for name in shipped.papers() if (paper := _paper(folder, name))]
-    claims = [{field: c[field] for field in _FIELDS} for paper in papers for c in paper["claims"]]
+    done = [paper for name in papers.names() if (paper := _paper(folder, name))]
+    claims = [{field: c[field] for field in _FIELDS} for paper in done for c in paper["claims"]]
     write_text(folder / "claims.json", json.dumps(claims, indent=1, ensure_ascii=False) + "\n")
     template = cards.templates().get_template("report.html")
     page = template.render(
         profile=folder.name,
-        papers=papers,
+        papers=done,
         tally=tally(claims),
         meanings=MEANINGS,
         scene=scene.script("scene"),
@@ -46,7 +46,7 @@ def _paper(folder: Path, name: str) -> dict[str, Any] | None:
     try:
         record = records.read(path)
         more = {"name": name, "tally": tally(record["claims"]), "film": _film(folder / name)}
-        return shipped.published(name) | record | more
+        return papers.published(name) | record | more
     except (ValueError, KeyError, TypeError) as error:
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else f"{path} is damaged"
         print(f"{cause}. The report leaves {name} out until it is run again.", file=sys.stderr)

@@ -10,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 from nbval.plugin import get_sanitize_patterns
 
-from swarmlab.reproduce import Paper, all_of, kernel, records, report, shipped
+from swarmlab.reproduce import Paper, all_of, kernel, papers, records, report
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 ID = "steel.force-ratio"
@@ -36,7 +36,7 @@ def judged(capsys, *arguments, **options):
 )
 def test_a_call_with_no_readings(met, refuted, verdict, capsys):
     Paper("steel2011").claim(ID, "C.", met, "M.", note="N.", refuted=refuted)
-    statement = shipped.published("steel2011")["claims"][ID]["statement"]
+    statement = papers.published("steel2011")["claims"][ID]["statement"]
     lines = [f"{ID}: {verdict}", f"claim: {statement}", "criterion: C.", "measured: M.", "note: N."]
     assert capsys.readouterr().out == "\n  ".join(lines) + "\n"
 

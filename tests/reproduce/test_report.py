@@ -8,7 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 import swarmlab as sl
-from swarmlab.reproduce import Paper, films, report, shipped
+from swarmlab.reproduce import Paper, films, papers, report, shipped
+from swarmlab.system.atomic import write_text
 from tests import browser
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -100,8 +101,8 @@ def chromium():
 @pytest.fixture
 def index(tmp_path, monkeypatch):
     """A report of one paper, whose every text tries to be markup."""
-    (tmp_path / "one.toml").write_text(TOML, encoding="utf-8")
-    monkeypatch.setattr(shipped, "PUBLISHED", tmp_path)
+    write_text(tmp_path / "data/published/one.toml", TOML)
+    monkeypatch.chdir(tmp_path)
     paper = Paper("one", output=str(tmp_path))
     paper.film(chase().assign_attrs(time_unit=HOSTILE), HOSTILE)
     paper.claim("fails", "Never.", False, "No.")  # before any figure
@@ -206,4 +207,4 @@ def test_the_committed_report_is_current_and_fits_a_phone(page, tmp_path):
     page.set_viewport_size({"width": 340, "height": 700})
     page.goto((folder / "index.html").as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
-    expect(page.locator(".film canvas[data-time]")).to_have_count(len(shipped.papers()))
+    expect(page.locator(".film canvas[data-time]")).to_have_count(len(papers.names()))

@@ -11,7 +11,8 @@ import pytest
 from PIL import Image
 
 from swarmlab import cli
-from swarmlab.reproduce import overrides, shipped
+from swarmlab.reproduce import overrides, papers, shipped
+from swarmlab.system.atomic import write_text
 from tests.helpers import local_cluster
 
 NOTEBOOK = """
@@ -35,22 +36,21 @@ paper.summary()
 @pytest.fixture
 def two_papers(tmp_path, monkeypatch):
     for order, name in enumerate(["one", "two"]):
-        (tmp_path / f"{name}.toml").write_text(
+        write_text(
+            tmp_path / f"data/published/{name}.toml",
             f'order = {order}\nauthors = "A & B"\ntitle = "T"\nreference = "R"\n'
             '[claims]\nit = { statement = "a < b", published = "p", where = "§1" }\n',
-            encoding="utf-8",
         )
         cells = [
             'profile = "quick"\nseed = 0\noutput = ""\nfail = ""\nflag = True\nsizes = [1, 2]',
-            "import pathlib, swarmlab.reproduce.shipped as s\n"
-            f"s.PUBLISHED, NAME = pathlib.Path({str(tmp_path)!r}), {name!r}",
+            f"import pathlib\nNAME = {name!r}",
             NOTEBOOK,
         ]
         notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
         notebook.cells[0].metadata["tags"] = ["parameters"]
-        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
-    monkeypatch.setattr(shipped, "NOTEBOOKS", tmp_path)
-    monkeypatch.setattr(shipped, "PUBLISHED", tmp_path)
+        write_text(tmp_path / f"notebooks/{name}.ipynb", nbformat.writes(notebook))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(shipped, "ROOT", tmp_path / "no papers")
     return tmp_path
 
 
@@ -79,14 +79,21 @@ def test_figures_end_to_end(two_papers, capsys, monkeypatch):
     assert pd.read_csv(out / "data/quick/one/fig01_line.csv")["size"].tolist() == [4, 5]
     assert Image.open(folder / "one/fig01_line.png").width > 1000
     before = {path: path.read_bytes() for path in (folder / "one").iterdir()}
-    assert {path.suffix for path in before} == {".png", ".pdf", ".json"}
+    assert {path.suffix for path in before} == {".png", ".pdf", ".json", ".ipynb"}
+    cells = nbformat.read(folder / "one/one.ipynb", 4).cells
+    assert "sizes = [4, 5]" in cells[1].source
+    assert sum("image/png" in output.data for output in cells[-1].outputs) == 1
+    assert capsys.readouterr().out.splitlines()[0].endswith("quick profile of notebooks/one.ipynb")
 
     assert (
         cli.main(["figures", "--output", str(out), "-p", "fail", "one", "-p", "flag", "false"]) == 1
     )
     error = capsys.readouterr().err
     assert "ZeroDivisionError: as asked" in error and len(error.splitlines()) < 8
-    assert {path: path.read_bytes() for path in (folder / "one").iterdir()} == before
+    assert {path: path.read_bytes() for path in before} == before
+    (failed,) = set((folder / "one").iterdir()) - set(before)
+    assert "figures/quick/one/one.failed.ipynb" in error
+    assert nbformat.read(failed, 4).cells[-1].outputs[0].evalue == "as asked"
     assert verdicts() == {"one": "reproduced", "two": "differs"}
     assert sorted(path.name for path in out.iterdir()) == ["data", "figures"]
 
@@ -123,7 +130,7 @@ def test_the_full_profile_runs_on_a_cluster_and_resumes(two_papers):
         assert cli.main([*arguments, "--scheduler", cluster.scheduler_address]) == 0
         assert cluster.scheduler.n_tasks >= 2
     (batch,) = two_papers.glob("data/stores/one/*/*/batch-*.json")
-    assert cli.main(arguments) == 0
+    assert cli.main([*arguments, "--force"]) == 0
     assert list(batch.parent.glob("batch-*.json")) == [batch]
     assert json.loads((two_papers / "figures/full/one/record.json").read_text())["resumed"]
 
@@ -144,16 +151,18 @@ def test_bad_flags(two_papers, arguments, words, capsys):
     assert words in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("paper", shipped.papers())
+@pytest.mark.parametrize("paper", papers.names())
 def test_stored_notebooks_hold_every_verdict(paper):
-    path = shipped.NOTEBOOKS / f"{paper}.ipynb"
+    path = papers.notebook(paper)
     outputs = [o for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])]
     printed = "".join(o.get("data", {}).get("text/plain", "") for o in outputs)
-    assert all(f"{claim}: " in printed for claim in shipped.published(paper)["claims"])
-    assert set(overrides.MANAGED) <= set(overrides.defaults(path))
+    assert all(f"{claim}: " in printed for claim in papers.published(paper)["claims"])
+    assert set(overrides.MANAGED) <= set(overrides.defaults(overrides.read(path)))
 
 
-@pytest.mark.parametrize("path", sorted(shipped.NOTEBOOKS.glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted(shipped.ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem
+)
 def test_stored_notebooks_hold_no_warning(path):  # it would carry its kernel's temporary path
     outputs = [o for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])]
     assert [o.text for o in outputs if o.get("name") == "stderr"] == []
