@@ -70,7 +70,7 @@ def compare(size):
         f"Pearce step, N = {size}: times as fast as NumPy and Qhull",
         theirs / ours,
         f"{ours / count * 1e3:.3f} ms",
-        at_least=4,
+        at_least=5 if size == 100 else 4,
     )
 
 

@@ -11,7 +11,7 @@ from swarmlab.neighbours import metric
 from tests.benchmarks.timing import peak, race, report, seconds
 
 
-def boids(size, box, vision):
+def boids(size, box, vision, target):
     model = sl.models.Boids(vision, 1, box=box)
 
     def mesa():
@@ -39,7 +39,7 @@ def boids(size, box, vision):
         f"Boids, {size} birds, 100 steps: times as fast as Mesa",
         slow / min(fast),
         detail,
-        at_least=100,
+        at_least=target,
     )
 
 
@@ -110,8 +110,8 @@ def cone(size):
 
 # First, since a child process inherits its parent's peak.
 smaller, larger = memory(10**5), memory(10**6)
-boids(200, 100, 5)
-boids(400, 150, 15)
+boids(200, 100, 5, target=100)
+boids(400, 150, 15, target=165)
 times = [vicsek(size, steps) for size, steps in [(10**4, 30), (10**5, 8), (10**6, 5)]]
 report("Vicsek, 10⁴ to 10⁵: ratio of times", times[1] / times[0], at_most=15)
 report("Vicsek, 10⁵ to 10⁶: ratio of times", times[2] / times[1], at_most=15)
