@@ -10,7 +10,7 @@ QUICK := core/test_parameters.py measure plot tracks test_files.py test_public.p
 	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
 	reproduce/test_claims.py reproduce/test_own_paper.py
 
-.PHONY: help figures lint check test lab bench clean
+.PHONY: help figures lint check quick-tests test lab bench clean
 
 help:  ## List these targets
 	@awk -F':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -24,7 +24,10 @@ lint: .venv/installed-dev
 	$(RUN) mypy
 	.venv/bin/lint-imports
 
-check: lint  ## Run the linters and the quick tests, in under two minutes
+check: .venv/installed-dev  ## Run the linters and the quick tests, in under two minutes
+	@$(MAKE) --no-print-directory --jobs 2 lint quick-tests
+
+quick-tests: .venv/installed-dev
 	$(PYTEST) $(addprefix tests/,$(QUICK))
 
 test: lint  ## Run ruff, mypy, import-linter, pytest and nbval
