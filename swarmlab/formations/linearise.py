@@ -12,7 +12,7 @@ from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model, checked_state
-from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.compiling import Signatures, compiled
 from swarmlab.simulation.equation import Coordinates, Equation
 from swarmlab.simulation.probe import step_signature
 from swarmlab.simulation.rules import LinksByRule
@@ -43,7 +43,8 @@ class Linearisation:
             raise ValueError(f"{name} has absent animals: pass a state of those that are present")
         _check_size(model.order * state.position.size)
         self._fixed = rules.fixed(model, graph, state.size)
-        chosen = rules.all_links(model, state, self._fixed)
+        self._signatures: Signatures = {}  # or a user's model is traced at every nudge
+        chosen = rules.all_links(model, state, self._fixed, self._signatures)
         self.links = {rule: pairs.padded() for rule, pairs in chosen.items()}
         self.code = step_signature(model, state, self.links, derivative=True)
         self._equation = Equation(model, state, self.links)
@@ -99,7 +100,8 @@ class Linearisation:
         animals: set[int] = set()
         for y in self._y + np.concatenate([nudges, -nudges]):
             nearby = self._equation.state_at(state.time, _parts(y, self._equation))
-            for name, links in rules.all_links(self.model, nearby, self._fixed).items():
+            chosen = rules.all_links(self.model, nearby, self._fixed, self._signatures)
+            for name, links in chosen.items():
                 before, after = (one.pairs() @ [state.size, 1] for one in (self.links[name], links))
                 animals |= set((np.setxor1d(before, after) // state.size).tolist())
             new_value, (new_change,) = self._derivatives(y, direction)

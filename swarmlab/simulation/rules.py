@@ -13,7 +13,7 @@ from swarmlab.core.model import Model
 from swarmlab.core.rule import Rule, neighbours, only_searches
 from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph, by_rule, graph_links
-from swarmlab.simulation.compiling import compiled, signature
+from swarmlab.simulation.compiling import Signatures, compiled, signature
 from swarmlab.system import machine
 
 # Pairs from a search or a fixed graph, by the name of the rule that they stand for.
@@ -103,14 +103,16 @@ def check_all_pairs(state: State) -> None:
     machine.must_fit(needed, f"All pairs of {state.size:,} animals", "Use a smaller size.")
 
 
-def all_links(model: Model, state: State, links: LinksByRule) -> LinksByRule:
+def all_links(
+    model: Model, state: State, links: LinksByRule, known: Signatures | None = None
+) -> LinksByRule:
     """The pairs of every rule at `state`, as NumPy lists. Those in `links` are kept."""
     searches = searching(model, state, links)
     links = links | {
         name: among_present(rule.search, state, model.box) for name, rule in searches.items()
     }
     if len(links) < len(named(model)):
-        code = signature(_masks, model, state, links)
+        code = signature(_masks, model, state, links, known=known)
         for name, mask in compiled(_masks, model, code, optimise=state.size >= 200)(
             state, links
         ).items():
