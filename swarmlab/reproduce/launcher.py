@@ -3,45 +3,73 @@
 It imports nothing of swarmlab's, so that a notebook can still set up JAX in its first cell.
 """
 
+import builtins
+import functools
+import io
 import json
 import os
+import pkgutil
 import sys
+from collections.abc import Callable
 from typing import Any
 
 
-def list_files(log: str) -> None:
-    """Append `[path, whether it was written]` to `log` for each file that Python opens or runs."""
-    stream = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
-    seen = set()
+class FileLog:
+    """Appends `[path, whether it was written]` to a file, for each one that Python uses."""
 
-    def note(event: str, details: tuple[Any, ...]) -> None:
-        if event == "open":
-            path, written = details[0], bool(details[2] & (os.O_WRONLY | os.O_RDWR))
-        elif event == "exec":  # a module's source, even if its bytecode came from a cache
-            path, written = getattr(details[0], "co_filename", None), False
-        elif event == "import":  # an extension module
-            path, written = details[1], False
-        elif event == "os.rename":
-            path, written = details[1], True
-        else:
-            return
+    def __init__(self, path: str) -> None:
+        self._stream = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+        self._seen: set[tuple[str, bool]] = set()
+
+    def watch_opening(self) -> None:
+        """Wrap Python's ways to open a file. An audit hook would slow all tracing by half."""
+        builtins.open = io.open = _Watched(io.open, self._opened)
+        io.open_code = _Watched(io.open_code, self._opened)
+        os.replace = _Watched(os.replace, lambda src, dst, **_: self._note(dst, written=True))
+
+    def note_modules(self, _: object) -> None:
+        """Note every module that has been imported."""
+        for module in list(sys.modules.values()):
+            if issubclass(type(module), type(sys)):  # and a lazy one must not be made to load
+                self._note(object.__getattribute__(module, "__dict__").get("__file__"), False)
+
+    def _opened(self, file: object = None, mode: str = "r", *_: Any, **__: Any) -> None:
+        self._note(file, written=bool(set(mode) & set("wax+")))
+
+    def _note(self, path: object, written: bool) -> None:
         if isinstance(path, str | bytes | os.PathLike):
             entry = os.path.abspath(os.fsdecode(path)), written
-            if entry not in seen:
-                seen.add(entry)
-                os.write(stream, (json.dumps(entry) + "\n").encode())
+            if entry not in self._seen:
+                self._seen.add(entry)
+                os.write(self._stream, (json.dumps(entry) + "\n").encode())
 
-    sys.addaudithook(note)
+
+class _Watched:
+    """A built-in function that also passes its arguments to `after`. It never binds as a method."""
+
+    def __init__(self, function: Callable[..., Any], after: Callable[..., None]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._after = function, after
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        result = self._function(*args, **options)
+        self._after(*args, **options)
+        return result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process, such as a cluster's worker, gets the plain function."""
+        return pkgutil.resolve_name, (f"{self._function.__module__}:{self._function.__name__}",)
 
 
 if __name__ == "__main__":
     del sys.path[: not sys.flags.safe_path]  # this script's folder, where Python has put it first
-    if log := os.environ.pop("SWARMLAB_FILE_LOG", ""):
-        list_files(log)
+    log = FileLog(os.environ.pop("SWARMLAB_FILE_LOG", os.devnull))
+    log.watch_opening()
     from ipykernel.kernelapp import IPKernelApp
 
-    app = IPKernelApp.instance()
+    app: Any = IPKernelApp.instance()
     app.initialize()
+    app.shell.events.register("post_run_cell", log.note_modules)
     if "" in sys.path and (project := os.environ.get("SWARMLAB_PROJECT")):
         sys.path.insert(sys.path.index("") + 1, project)  # next after the notebook's own folder
     app.start()

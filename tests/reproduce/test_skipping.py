@@ -19,8 +19,9 @@ TOML = 'authors = "A"\ntitle = "T"\nreference = "R"\n[claims]\n'
 BODY = """
 import pathlib, beside, lab.forces, swarmlab as sl
 paper = sl.reproduce.Paper("mine", profile, seed, output)
-sizes = [float(pathlib.Path("../fish.csv").read_text())]
+sizes = __import__("pandas").read_csv("../fish.csv", header=None)[0]
 paper.figure(sl.plot.panels()[0], "fig01_fish", "", {"size": sizes})
+sl.save(sl.simulate(sl.models.Boids(), size=2, duration=0), "run.nc"), sl.load("run.nc")
 tally = pathlib.Path("tally.txt")
 tally.write_text(tally.read_text() + "|")
 if edit:
