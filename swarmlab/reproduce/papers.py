@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ def _read(path: Path) -> dict[str, Any]:
     raw = path.read_bytes()
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        paper: dict[str, Any] = optional | _parsed(text)
+        paper: dict[str, Any] = optional | _parsed(re.sub("\r\n?", "\n", text))
         _check(paper, _PAPER_KEYS, "")
         for id, claim in paper["claims"].items():
             if not isinstance(claim, dict):

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import sys
 import threading
 import time
@@ -14,8 +15,9 @@ from tqdm import tqdm
 def say(line: str, stream: TextIO | None = None) -> None:
     """Print a line in one piece, above any bars."""
     stream = stream or sys.stdout
+    start = "\r" * stream.isatty()  # a bar that has closed can leave the cursor in mid-line
     with tqdm.external_write_mode(stream):
-        print(line + "\n", end="", file=stream, flush=True)
+        print(start + line + "\n", end="", file=stream, flush=True)
 
 
 def cell_seconds(executed: Path) -> dict[str, float]:
@@ -77,7 +79,8 @@ class Progress:
     def write(self, text: str) -> None:
         """Pass on a warning. A sweep's bar, which keeps rewriting its line, joins this one."""
         if text.startswith("\r"):
-            self._sweep = text.rpartition("\r")[2].strip().removeprefix(f"{self._paper}: ")
+            line = text.rpartition("\r")[2].removeprefix(f"{self._paper}: ")
+            self._sweep = re.sub(r" +\d+%\|.*\|| \[.*", "", line).strip()  # its name and its count
         elif text.strip():
             say(text.rstrip("\n"), sys.stderr)
 

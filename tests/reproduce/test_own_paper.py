@@ -81,11 +81,12 @@ def test_a_mistake_in_the_toml_is_reported_with_its_key(mine, old, new, words, c
     assert Paper("li2008").stated and not (mine / "figures").exists()
 
 
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_toml_file_as_editors_save_it(mine, encoding):
+def test_a_toml_file_as_editors_save_it(mine, encoding, newline):
     path = papers.toml("mine")
     text = path.read_text().replace("The paper's", "Müller's")
-    path.write_text(text, encoding=encoding, newline="\r\n")
+    path.write_text(text, encoding=encoding, newline=newline)
     if encoding == "cp1252":
         with pytest.raises(ValueError, match="not UTF-8"):
             papers.published("mine")

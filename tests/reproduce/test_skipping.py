@@ -163,6 +163,6 @@ def test_a_terminal_shows_the_progress_and_the_time_left(tmp_path, monkeypatch):
         clock[0] = 20.0  # so this run goes at half the pace
         shown.begin("b")
         clock[0] = 30.0
-        shown.write("\rmine: noise: 3/8")
+        shown.write("\rmine: noise:  38%|███▊      | 3/8 [00:03<00:05,  1.00run/s]")
     assert "25% |" in sys.stderr.getvalue()
-    assert "about 01:29 left, noise: 3/8" in sys.stderr.getvalue()
+    assert "about 01:29 left, noise: 3/8\r" in sys.stderr.getvalue()
