@@ -170,11 +170,14 @@ def _jitted(
 
 @functools.cache
 def _known_options() -> dict[str, str | int]:
-    known = {}
-    for name, value in _OPTIONS.items():
-        try:
-            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+    if _accepted(_OPTIONS):  # as is usual, which spares a trial of each
+        return _OPTIONS
+    return {name: value for name, value in _OPTIONS.items() if _accepted({name: value})}
+
+
+def _accepted(options: dict[str, str | int]) -> bool:
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

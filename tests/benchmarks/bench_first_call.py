@@ -1,5 +1,6 @@
 """A first call of `simulate` in a new process, with and without compiled code on disk."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -8,20 +9,25 @@ import tempfile
 from tests.benchmarks.timing import report
 
 PROGRAM = """
-import time, swarmlab as sl
-model, simulate, began = sl.models.{}(), sl.simulate, time.perf_counter()
+import sys, time, swarmlab as sl
+sys.modules.update({hidden})
+model, simulate, began = sl.models.{model}(), sl.simulate, time.perf_counter()
 simulate(model, duration=100 * model.usual_dt)
 print(time.perf_counter() - began)
 """
 
 
-def first_call(model, cache):
-    command = [sys.executable, "-c", PROGRAM.format(model)]
+def first_call(model, dask, cache):
+    hidden = {} if dask else {"dask": None}
+    command = [sys.executable, "-c", PROGRAM.format(model=model, hidden=hidden)]
     return float(subprocess.check_output(command, env=os.environ | {"XDG_CACHE_HOME": cache}))
 
 
-for model in ["CristianiFrascaPiccoli", "BernardiScianna", "Boids", "PearceTurner"]:
+# Where the cluster extra is installed, xarray imports Dask for its first dataset.
+MODELS = ["CristianiFrascaPiccoli", "BernardiScianna", "Boids", "PearceTurner"]
+for dask, model in itertools.product([False, True], MODELS):
     with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (first_call(model, cache) for _ in range(3))
+        cold, *warm = (first_call(model, dask, cache) for _ in range(3))
     detail = f"{min(warm):.2f} s against {cold:.2f} s"
-    report(f"{model}: first call over the very first", min(warm) / cold, detail, at_most=0.35)
+    what = model + ", with Dask" * dask
+    report(f"{what}: first call over the very first", min(warm) / cold, detail, at_most=0.35)
