@@ -49,14 +49,13 @@ def run(jobs: list[Job], scheduler: str) -> list[bool]:
         left = _time_left(minutes, number, time.perf_counter() - began) * full
         say(f"{job.paper}: running the {job.profile} profile of {papers.shown(job.source)}{left}")
         try:
-            job.run(env, cancel)
+            record = job.run(env, cancel)
         except kernel.NotebookError as error:
             if not cancel.is_set():
                 kept = f"\n  The notebook up to there is {papers.shown(job.failed)}"
                 message = f"{job.paper} failed. Its earlier figures are kept.\n  {error}"
                 say(message + kept * job.failed.exists(), sys.stderr)
             return False
-        record = job.record()
         tally = [f"{count} {verdict}" for verdict, count in report.tally(record["claims"]).items()]
         drawn = f"{len(record['figures'])} figure" + "s" * (len(record["figures"]) != 1)
         say(f"{job.paper}: {drawn}; {', '.join(tally) or 'no claims'}; {record['seconds']:.0f} s")

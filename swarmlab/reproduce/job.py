@@ -27,19 +27,15 @@ class Job:
         self._output, self._stores = stamp.output, stamp.path.parent
         self.failed = self._folder(self._output) / f"{self.paper}.failed.ipynb"
 
-    def record(self) -> records.Record:
-        """The record among the paper's present results."""
-        return records.read(self._folder(self._output) / "record.json")
-
-    def run(self, env: dict[str, str], cancel: threading.Event) -> None:
-        """Run the notebook. If it fails, it is kept as `failed`, beside the earlier figures."""
+    def run(self, env: dict[str, str], cancel: threading.Event) -> records.Record:
+        """Run the notebook, and return its record. One that fails is kept as `failed`."""
         self._output.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".staging-", dir=self._output) as name:
             staging = Path(name)
             executed = self._folder(staging) / f"{self.paper}.ipynb"
             (began := staging / "began").touch()
             try:
-                self._execute(staging, executed, env, cancel)
+                record = self._execute(staging, executed, env, cancel)
             except kernel.NotebookError:
                 if executed.exists() and not cancel.is_set():
                     self._stamp.path.unlink(missing_ok=True)
@@ -47,10 +43,11 @@ class Job:
                 raise
             inputs = stamps.files_read(staging / "files", outside=[staging, self._stores])
             self._stamp.write(inputs, self._publish(staging), began)
+        return record
 
     def _execute(
         self, staging: Path, executed: Path, env: dict[str, str], cancel: threading.Event
-    ) -> None:
+    ) -> records.Record:
         began, stores = time.perf_counter(), self._stores / f"seed-{self._stamp.seed}"
         resumed = self.profile == "full" and stores.exists()
         env = env | {
@@ -80,7 +77,9 @@ class Job:
             "overrides": self._values,
             "versions": stamps.versions(),
         }
-        write_text(path, records.text(records.read(path) | how))
+        record = records.read(path) | how
+        write_text(path, records.text(record))
+        return record
 
     def _publish(self, staging: Path) -> list[Path]:
         """Put the results in place, and list their files."""

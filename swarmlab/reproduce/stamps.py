@@ -57,10 +57,8 @@ class Stamp:
             "inputs": {path: _content(path) for path in inputs},
             "outputs": {str(path): _written(path) for path in outputs},
         }
-        if (
-            max((os.stat(path).st_ctime_ns for path in inputs), default=0)
-            <= began.stat().st_ctime_ns
-        ):
+        start = began.stat().st_ctime_ns
+        if all(os.stat(path).st_ctime_ns <= start for path in inputs):
             write_text(self.path, json.dumps(noted))
 
 

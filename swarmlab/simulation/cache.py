@@ -76,6 +76,5 @@ def _processor() -> str:
     except OSError:
         first = ""
     kind = re.findall(r"^(?:model name|flags|Features|CPU part)\s*:.*", first, re.MULTILINE)
-    return hashlib.sha256(repr([platform.machine(), kind or platform.node()]).encode()).hexdigest()[
-        :16
-    ]
+    description = repr([platform.machine(), kind or platform.node()])
+    return hashlib.sha256(description.encode()).hexdigest()[:16]

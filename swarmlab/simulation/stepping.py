@@ -107,12 +107,9 @@ def _compiled_searches(run: Setup, searching: dict[str, Rule]) -> dict[str, Comp
 
 def _with_room(course: _Course, searching: dict[str, Rule], arrays: Arrays, step: int) -> _Course:
     """`course`, with room for as many pairs as a search from Python finds at present."""
-    now, box = (
-        course.stepper.state(_in_numpy(arrays), step),
-        course.stepper.model.box,
-    )
+    now = course.stepper.state(_in_numpy(arrays), step)
     searches = {
-        name: course.searches[name].with_room_for(rule.search(now, box))
+        name: course.searches[name].with_room_for(rule.search(now, course.stepper.model.box))
         for name, rule in searching.items()
     }
     return course._replace(searches=searches)
