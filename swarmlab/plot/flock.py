@@ -33,6 +33,7 @@ def snapshot(
 ) -> Axes:
     """Draw the frame nearest to `time`, by default the last in which anyone is present.
 
+    For a recording, the default is the last of the frames in which most animals are seen.
     Animals are arrowheads, or dots where the heading is unknown or the frame moves with the
     group. Predators are larger and red. `trail` is how much of the past to draw, in time units,
     and `graph` adds an arrow from each animal to those it attends to. On flat axes, a 3D group is
@@ -52,6 +53,9 @@ def snapshot(
     seen = np.flatnonzero(frames.present.any(axis=1))
     if not seen.size:
         raise ValueError("There is nothing to draw: no animal is present in any frame")
+    if frames.run.attrs.get("velocity") == "differences":  # a recording, whose end may be ragged
+        counts = frames.present.sum(axis=1)
+        seen = np.flatnonzero(counts == counts.max())
     now = seen[-1] if time is None else np.abs(times - checks.number("time", time)).argmin()
     ax = new_axes(frames.position.shape[2]) if ax is None else ax
     draw_frame(

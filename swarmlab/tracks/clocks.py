@@ -5,10 +5,83 @@ import pandas as pd
 
 _CLOCK = r"^(\d+):([0-5]\d)(?::([0-5]\d|60))?([.,]\d+)?\s*([AaPp])?\.?[Mm]?\.?$"
 _DAY_AND_MONTH = r"^(\d{1,2})([./-])\s?(\d{1,2})[./-]\s?(\d{4}|\d{2})(?!\d),?(.*)$"
+_DAY = 86_400
+
+
+def is_calendar(time: pd.Series) -> bool:
+    """Whether a column holds dates, times of day or durations, and not plain numbers."""
+    if time.dtype.kind in "iufmM":
+        return time.dtype.kind in "mM"
+    sample = time.dropna().iloc[:50].astype(str).str.strip()
+    return sample.str.contains(r":|\d[-/]\d|\.\d+\.|[A-Za-z]{3}.*\d").any()
+
+
+def _is_serial(column: pd.Series) -> bool:
+    """Whether numbers could be a spreadsheet's days since 1900, between 1954 and 2119."""
+    return column.dtype.kind in "iuf" and 2e4 <= column.min() <= column.max() <= 8e4
+
+
+def _from_serial(days: pd.Series) -> pd.Series:
+    return pd.to_datetime(days.astype(float), unit="D", origin="1899-12-30").dt.round("ms")
+
+
+def joined(
+    date: pd.Series | None, time: pd.Series | None, unit: str, notes: list[str] | None
+) -> pd.Series | None:
+    """One column of times from those of dates and times. With no `notes`, nothing is guessed."""
+    serial = date is not None and _is_serial(date)
+    if time is None or time.isna().all():
+        return _from_serial(date) if serial else date
+    if date is None or time.dtype.kind == "M":
+        return time
+    if time.dtype.kind == "m":
+        time, unit = time.dt.total_seconds(), "s"
+    if time.dtype.kind in "iuf":
+        since_midnight = None if notes is None else _time_of_day(date, time, unit, notes)
+        if since_midnight is None:
+            return time
+        time = pd.to_datetime(since_midnight.clip(0, _DAY - 1e-3), unit="s").dt.round("ms")
+        time = time.dt.strftime("%H:%M:%S.%f")
+    elif not time.dropna().iloc[:50].astype(str).str.match(r"\s*\d+:").any():
+        return time  # it holds its own dates
+    days = (_from_serial(date // 1) if serial else date).astype(str)
+    return days.str.replace(r"(\.0|[ T]00:00:00)$", "", regex=True) + " " + time.astype(str)
+
+
+def _time_of_day(date: pd.Series, time: pd.Series, unit: str, notes: list[str]) -> pd.Series | None:
+    """Seconds since midnight, if that is what the numbers beside the dates seem to give."""
+    spans = time.groupby(pd.factorize(date)[0]).agg(["min", "max"]).sort_values("min")
+    low, high, several = time.min(), time.max(), len(spans) > 1
+    if not unit and 0 <= low <= high <= 1 and (several or _is_serial(date)):
+        notes.append("The times beside the dates were read as fractions of a day.")
+        return time * _DAY
+    if several and unit in ("", "s") and 0 <= low < 3600 and _DAY - 3600 < high <= _DAY:
+        notes.append("The times beside the dates were read as seconds since midnight.")
+        return time
+    firsts = time.groupby(pd.factorize(date)[0]).first()
+    if (spans["min"] < spans["max"].shift()).any() or not firsts.is_monotonic_increasing:
+        notes.append("The times seem to start again on later dates, but the dates are left out.")
+    return None
+
+
+def serial_doubt(time: pd.Series | None, unit: str) -> list[str]:
+    """A note if times with no unit look like a spreadsheet's serial dates."""
+    if time is None or unit or not _is_serial(time) or not (time % 1).any():
+        return []
+    return [
+        f"Times such as {time.min():.12g} are kept as they are. If they are a spreadsheet's serial "
+        "dates, time counts days: pass date_format='serial' to have seconds."
+    ]
 
 
 def seconds(time: pd.Series, date_format: str | None) -> tuple[np.ndarray, str]:
     """Seconds, NaN where the time is impossible, and the date of zero if that is known."""
+    if date_format == "serial" and time.dtype.kind in "iuf":
+        time = _from_serial(time)
+    if time.dtype.kind == "m":
+        return time.dt.total_seconds().to_numpy(float), ""
+    if time.dtype.kind == "M":
+        return _elapsed(pd.to_datetime(time, utc=True))
     if time.dtype.kind in "iuf" and date_format is None:
         return time.to_numpy(float), ""
     codes, found = pd.factorize(time)

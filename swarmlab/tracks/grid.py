@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmlab.tracks import clocks
+from swarmlab.tracks import clocks, doubts
 from swarmlab.tracks.rows import Rows, check_size
-
-_SAMPLE = 50_000  # rows that are enough to show a clock's step
 
 
 class Clock(NamedTuple):
@@ -31,6 +29,8 @@ def arrange(
     if frame is not None and time is not None and not np.isfinite(frame).any():
         frame = None
     key = time if frame is None else frame
+    if frame is None and not date_format:
+        rows.notes += clocks.serial_doubt(rows.time, unit)
     assert key is not None
     seen = np.logical_and.reduce([np.isfinite(axis) for axis in rows.position.T])
     usable, who, position = np.isfinite(key) & (rows.who >= 0), rows.who, rows.position
@@ -43,6 +43,8 @@ def arrange(
         )
     kept = np.bincount(who[usable & seen], minlength=len(rows.names)) >= min_frames
     usable &= np.append(kept, False)[who]
+    if not len(who):
+        raise ValueError("There are no rows of data, so there are no animals.")
     if not (usable & seen).any():
         raise ValueError(
             f"No animal is seen in {min_frames} frames: lower min_frames."
@@ -52,6 +54,7 @@ def arrange(
                 f"{' '.join(rows.notes)}"
             )
         )
+    doubts.merged_animals(rows, key, usable & seen)
     if not usable.all():
         who, position, seen, key = who[usable], position[usable], seen[usable], key[usable]
         time = None if time is None else time[usable]
@@ -128,7 +131,7 @@ def _by_time(
     """The nearest ticks of a clock whose step is given, or is the animals' usual one."""
     elapsed = time - time.min()
     if not step:
-        some = seen & (who <= np.searchsorted(np.bincount(who[seen]).cumsum(), _SAMPLE))
+        some = doubts.sample(who, seen)
         order = np.lexsort((elapsed[some], who[some]))
         gaps = np.diff(elapsed[some][order])[np.diff(who[some][order]) == 0]
         gaps = gaps[gaps > 0] if (gaps > 0).any() else np.diff(np.unique(elapsed))
@@ -195,5 +198,6 @@ def _report_twins(
             "trial its own file."
         )
     rows.notes.append(
-        f"Further rows for one animal and time, of which the first counts: {count - kept:,}."
+        f"Further rows for one animal and time, of which the first counts: {count - kept:,}"
+        + (f", {differing:,} of them at another place." if differing else ".")
     )

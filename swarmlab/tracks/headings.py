@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from swarmlab.core import checks
 
@@ -9,14 +10,28 @@ from swarmlab.core import checks
 ROLES = {
     "individual": "individuallocalidentifier individual individualid animalid animal trackid track "
     "identity trajectory trajectoryid particle object objectid fishid fish birdid bird subject "
-    "agent agentid id ind taglocalidentifier tagid name",
+    "agent agentid id ind taglocalidentifier tagid name individuals personid pedestrianid",
     "frame": "frame frameidx frameindex framenumber frameno frameid frames imagenumber step slice",
     "time": "time positiont seconds t timestamp datetime utctime timeutc",
     "date": "date utcdate day",
-    "keypoint": "keypoint bodypart node",
+    "keypoint": "keypoint bodypart node keypoints bodyparts landmark",
+}
+# These count only where no heading above gives a clock.
+_OTHER_CLOCKS = {
+    "frame": "fr framenum framenr framecount timestep",
+    "time": "trialtime recordingtime elapsed elapsedtime sec secs timestamps times",
 }
 AXES = {"x": 0, "y": 1, "z": 2, "longitude": 0, "latitude": 1}
 GEOGRAPHIC = "°"  # begins the label of a pair of longitude and latitude
+MARK = r"\s*(?:#+|%+|//)\s*"  # begins a comment
+# A number, or a word of a name such as "xBody", "POSITION_X" or "fish2".
+WORD = re.compile(r"\d+|[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![^\W\d_A-Z])")
+BY_NUMBER = (
+    "For a table with no header, number the columns from 0, as in "
+    "columns={'frame': 0, 'individual': 1, 'x': 2, 'y': 3}."
+)
+ADVICE = f"Name them, as in columns={{'x': 'east', 'y': 'north'}}. {BY_NUMBER}"
+Axes = list[list[int]]  # for x, y and perhaps z, the columns that have its heading
 _UNITS = {
     "px": "px pixel pixels",
     "µm": "µm μm um micron microns",
@@ -25,6 +40,7 @@ _UNITS = {
     "m": "m meter meters metre metres",
     "km": "km",
     "ms": "ms msec",
+    "cs": "cs csec centisec centisecond centiseconds",
     "s": "s sec secs second seconds",
     "min": "min minutes",
     "h": "h hours",
@@ -32,9 +48,10 @@ _UNITS = {
 }
 _SPELLINGS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _WIDE = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
-_AXIS = "longitude|latitude|easting|northing|long|lng|lon|lat|x|y|z"
+AXIS = "longitude|latitude|easting|northing|long|lng|lon|lat|x|y|z"
 _NOT_PLACES = (
-    r"(.*[\W_])?(([ad]|v[\W_]?)[xyz]|[xyz]?(vel|acc|speed|heading|direction|err|std|gyro).*)"
+    r"(.*[\W_])?(([ad]|v[\W_]?)[xyz]|[xyz]?(vel(o|oc\w*)?|acc(el\w*|ur\w*)?|speed|heading|"
+    r"direction|err(or)?|std(ev)?|gyro\w*)([xyz]|[\W_\d].*)?)"
 )
 
 
@@ -59,13 +76,18 @@ def plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
+def words(name: str) -> list[str]:
+    """A name's words and numbers, in lower case."""
+    return [word.casefold() for word in WORD.findall(name)]
+
+
 def axis(heading: str) -> tuple[str, int] | None:
     """For a heading such as "fish2_x" or "xBody", what it places and along which axis."""
     name = split(heading)[0]
     forms = [
-        rf"(?P<label>.*[\W_])(?P<axis>{_AXIS})",
-        rf"(?P<axis>{_AXIS})(?P<label>.*)",
-        rf"(?P<label>.*?)(?P<axis>{_AXIS})",
+        rf"(?P<label>.*[\W_])(?P<axis>{AXIS})",
+        rf"(?P<axis>{AXIS})(?P<label>.*)",
+        rf"(?P<label>.*?)(?P<axis>{AXIS})",
     ]
     found = next(filter(None, (re.fullmatch(form, name, re.I) for form in forms)), None)
     if not found or re.fullmatch(_NOT_PLACES, name, re.I):
@@ -75,9 +97,9 @@ def axis(heading: str) -> tuple[str, int] | None:
     return GEOGRAPHIC * word.startswith("l") + label, along
 
 
-def places(headings: Sequence[str]) -> dict[str, list[list[int]]]:
+def places(headings: Sequence[str]) -> dict[str, Axes]:
     """For each thing that has an x and a y, the columns that give each of its axes."""
-    found: dict[str, list[list[int]]] = {}
+    found: dict[str, Axes] = {}
     spelt: dict[str, str] = {}
     for column, heading in enumerate(headings):
         if place := axis(heading):
@@ -88,35 +110,47 @@ def places(headings: Sequence[str]) -> dict[str, list[list[int]]]:
 
 def roles(headings: Sequence[str]) -> dict[str, list[int]]:
     """For each role that a heading fills, the columns that have that heading."""
-    names, found = [plain(split(heading)[0]) for heading in headings], {}
-    for role, known in ROLES.items():
+    names = [plain(split(heading)[0]) for heading in headings]
+    found: dict[str, list[int]] = {}
+    for role, known in [*ROLES.items(), *_OTHER_CLOCKS.items()]:
+        if known is not ROLES[role] and found.keys() & {"frame", "time"}:
+            break
         if best := next((name for name in known.split() if name in names), None):
             found[role] = [k for k, name in enumerate(names) if name == best]
     return found
 
 
-def given(headings: Sequence[str], columns: Mapping[str, str | int]) -> dict[str, list[int]]:
-    """The columns that the user named, or numbered from 0."""
-    found = {}
-    for role, wanted in columns.items():
-        if not isinstance(wanted, str):
+def given(headings: Sequence[str], columns: Mapping[str, Any]) -> dict[str, list[int]]:
+    """The columns that the user named, or numbered from 0. A role set to None has none."""
+    found: dict[str, list[int]] = {role: [] for role in columns}
+    for role, wanted in _each(columns):
+        if isinstance(wanted, str):
+            exact = [k for k, heading in enumerate(headings) if heading == wanted]
+            if not (alike := exact or [k for k, h in enumerate(headings) if _alike(h, wanted)]):
+                checks.choice("column", wanted, headings)
+            found[role] += alike
+        else:
             limit = len(headings) - 1
-            found[role] = [checks.count(f"columns[{role!r}]", wanted, at_least=0, at_most=limit)]
-            continue
-        exact = [k for k, heading in enumerate(headings) if heading == wanted]
-        found[role] = exact or [k for k, h in enumerate(headings) if _alike(h, wanted)]
-        if not found[role]:
-            checks.choice("column", wanted, headings)
+            found[role].append(
+                checks.count(f"columns[{role!r}]", wanted, at_least=0, at_most=limit)
+            )
     return found
 
 
+def _each(columns: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    lists = {k: v if isinstance(v, list | tuple) else [v] for k, v in columns.items()}
+    return [(role, one) for role, several in lists.items() for one in several if one is not None]
+
+
 def _alike(heading: str, wanted: str) -> bool:
-    return wanted.strip().casefold() in (heading.casefold(), split(heading)[0].casefold())
+    wanted = re.sub(f"^{MARK}(?=.)", "", wanted).strip().casefold()
+    return wanted in (heading.casefold(), split(heading)[0].casefold())
 
 
-def score(row: list[str], columns: Mapping[str, str | int]) -> int:
+def score(row: list[str], columns: Mapping[str, Any]) -> int:
     """How many of a row's cells look like headings."""
-    named = sum(any(_alike(c, v) for c in row) for v in columns.values() if isinstance(v, str))
-    numbered = [v for v in columns.values() if not isinstance(v, str)]
+    wanted = [one for _, one in _each(columns)]
+    named = sum(any(_alike(cell, one) for cell in row) for one in wanted if isinstance(one, str))
+    numbered = [one for one in wanted if not isinstance(one, str)]
     filled = 2 * bool(numbered and sum(map(bool, row)) > max(*numbered, 1))
     return 2 * len(places(row)) + len(roles(row)) + 2 * named + filled

@@ -67,7 +67,8 @@ def smoothed(position: np.ndarray, window: int) -> np.ndarray:
 
 def velocities(position: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """Central differences, one-sided beside a gap and NaN between two; and each step's speed."""
-    steps = np.full((len(position) + 1, *position.shape[1:]), np.nan)
+    steps = np.empty((len(position) + 1, *position.shape[1:]))
+    steps[[0, -1]] = np.nan
     np.subtract(position[1:], position[:-1], out=steps[1:-1])
     steps /= step
     velocity = np.fmin(steps[:-1], steps[1:])  # these two take whichever side is known

@@ -4,11 +4,12 @@ Even NumPy's own constructors are not called, as an array of objects made from r
 point anywhere. A stand-in notes each one's arguments, and only arrays of plain values are built.
 """
 
+import io
 import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -83,8 +84,17 @@ def load(path: Path) -> Any:
                 return np.load(path, mmap_mode="r", allow_pickle=False)
         else:
             file.seek(0)
-        try:
-            content = built(_Unpickler(file).load())
-            return {k: built(v) for k, v in content.items()} if type(content) is dict else content
-        except (pickle.UnpicklingError, EOFError, TypeError, AttributeError, LookupError) as error:
-            raise ValueError(f"This pickle is cut short or damaged: {error}") from None
+        return _unpickled(file)
+
+
+def loads(data: bytes) -> Any:
+    """What a pickle in memory holds."""
+    return _unpickled(io.BytesIO(data))
+
+
+def _unpickled(file: IO[bytes]) -> Any:
+    try:
+        content = built(_Unpickler(file).load())
+        return {k: built(v) for k, v in content.items()} if type(content) is dict else content
+    except (pickle.UnpicklingError, EOFError, TypeError, AttributeError, LookupError) as error:
+        raise ValueError(f"This pickle is cut short or damaged: {error}") from None

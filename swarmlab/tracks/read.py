@@ -1,28 +1,29 @@
 """`read_tracks`: from a tracker's file to the dataset that a simulation gives."""
 
-import codecs
+import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from swarmlab.core import checks
 from swarmlab.core.dataset import dataset
 from swarmlab.system.atomic import PathLike
 from swarmlab.system.version import __version__
-from swarmlab.tracks import files, grid, headings, motion
-from swarmlab.tracks.rows import Options
+from swarmlab.tracks import doubts, files, grid, motion
+from swarmlab.tracks.options import Options
 
 
 def read_tracks(
-    path: PathLike,
+    path: PathLike | pd.DataFrame | xr.Dataset | ArrayLike,
     *,
     fps: float | None = None,
     keypoint: str | None = None,
-    columns: Mapping[str, str | int] | None = None,
+    columns: Mapping[str, str | int | Sequence[str | int] | None] | None = None,
     interval: float | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
@@ -32,29 +33,48 @@ def read_tracks(
     max_speed: float | None = None,
     interpolate: int = 0,
     smooth: int = 1,
+    key: str | None = None,
+    individuals: Sequence[str] | None = None,
+    missing: float | None = None,
 ) -> xr.Dataset:
-    """Read a tracker's file, or a folder of them, as `position` and `velocity` with NaN for gaps.
+    """Read a recording of animals as the dataset that a simulation gives.
 
-    The format is recognised by content. Anything odd, such as a repeated row or an implausible
-    jump, is given in a warning and in the attribute `notes`. Frames times identities may be at most
-    100 million.
+    The format is recognised by content. Whatever was guessed, left out or looks wrong is given in
+    a warning, and in the attribute `notes`. Frames times identities may be at most 100 million.
 
     Args:
+        path: a tracker's file or a folder of them; or a DataFrame, an xarray dataset, or an array
+            over (frame, individual, space).
         fps: the true frame rate, which overrides the file's. With neither, time is in frames.
         keypoint: the body part to follow. By default, the mean of those that are seen.
         columns: headings, or numbers from 0, for what cannot be guessed: "individual", "frame",
-            "time", "date", "x", "y", "z", "longitude", "latitude" or "keypoint".
+            "time", "date", "x", "y", "z", "longitude", "latitude" or "keypoint". None says that
+            there is no such column, so {"z": None} drops z. "individual" can be a list of columns.
         interval: the step of the clock to put times on. By default the animals' usual one.
         date_format: as for `strptime`, with a space between a date and a time in two columns.
+            "serial" reads numbers as a spreadsheet's serial dates.
         decimal: "." or ",", where the numbers leave it in doubt.
         encoding: of a text file that is neither UTF-8 nor UTF-16.
-        min_likelihood: blank DeepLabCut's keypoints that are less sure than this.
+        min_likelihood: blank keypoints that DeepLabCut or movement is less sure of than this.
         min_frames: leave out identities that are seen in fewer frames.
         max_speed: blank positions that are reached faster than this.
         interpolate: bridge gaps of up to this many frames by straight lines.
         smooth: average positions over this odd number of frames.
+        key: the sheet, table, array or video to read, in a file that has several.
+        individuals: the animals' names, where a header mixes them with body parts. One name that
+            is not in the header makes every column a body part of that animal.
+        missing: what the tracker writes as both x and y of an unseen animal, such as 0 or −1.
+
+    Returns:
+        `position` and `velocity` over (time, individual, space), with NaN for gaps. From a table,
+        the attributes `time_column`, `individual_column` and `position_columns` say what was used.
+
+    Example:
+        >>> table = pd.DataFrame({"frame": [0, 1, 2], "id": "Ada", "x": [1, 2, 3], "y": 5})
+        >>> sl.read_tracks(table, fps=10).velocity.values[0, 0]
+        array([10.,  0.])
     """
-    path = Path(path).expanduser()
+    source = Path(path).expanduser() if isinstance(path, str | os.PathLike) else path
     fps, interval, max_speed = (
         None if value is None else checks.number(name, value, above=0)
         for name, value in {"fps": fps, "interval": interval, "max_speed": max_speed}.items()
@@ -65,16 +85,21 @@ def read_tracks(
     interpolate = checks.count("interpolate", interpolate, at_least=0)
     if checks.count("smooth", smooth, at_least=1) % 2 == 0:
         raise ValueError(f"smooth must be an odd number of frames, but got {smooth}")
-    rows = files.read(path, _options(keypoint, columns, min_likelihood, decimal, encoding))
-    if rows.position.shape[1] == 3 and not np.nan_to_num(rows.position[:, 2]).any():
+    columns = {} if columns is None else columns
+    options = Options(
+        keypoint, columns, min_likelihood, decimal, encoding, key, individuals, missing
+    ).checked()
+    rows = files.read(source, options)
+    name = source.resolve().name if isinstance(source, Path) else type(source).__name__
+    if options.flat or not np.nan_to_num(rows.position[:, 2:]).any():
         rows.position = rows.position[:, :2]  # some trackers write a z of zero for a flat video
-    try:
+    with files.naming(source if isinstance(source, Path) else name):
+        doubts.settle_names(rows)
         time, names, position, attrs = grid.arrange(rows, fps, interval, date_format, min_frames)
         if rows.geographic:
             position, origin = motion.metres(position)
             rows.length_unit, attrs = "m", attrs | origin
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    rows.notes += doubts.about_motion(position, "z" in columns)
     step = (time[-1] - time[0]) / (len(time) - 1) if len(time) > 1 else 1.0
     if max_speed is not None:
         position = motion.without_jumps(position, max_speed * step)
@@ -83,45 +108,22 @@ def read_tracks(
     if smooth > 1:
         position = motion.smoothed(position, int(smooth))
     velocity, speed = motion.velocities(position, step)
-    if len(jumps := motion.jumps(speed)):
-        frame, who = jumps[0]
-        per = attrs["time_unit"].replace("frames", "frame") or "unit of time"
-        unit = f"{rows.length_unit or 'lengths'} per {per}"
-        rows.notes.append(
-            f"Implausible jumps: {len(jumps):,}. In the worst, {names[who]!r} moves at "
-            f"{speed[frame, who]:.4g} {unit} to where it is at time {time[frame]:.6g}. max_speed= "
-            "blanks them."
-        )
+    per = attrs["time_unit"].replace("frames", "frame") or "unit of time"
+    rows.notes += doubts.about_jumps(
+        speed, time, names, f"{rows.length_unit or 'lengths'} per {per}"
+    )
     attrs |= {
-        "source": path.resolve().name,
+        "source": name,
         "format": rows.format,
+        **rows.taken,
         "length_unit": rows.length_unit,
         "velocity": "differences",
         "notes": " ".join(rows.notes),
         "swarmlab_version": __version__,
     }
     if rows.notes:
-        warnings.warn(f"{attrs['source']}: {attrs['notes']}", stacklevel=2)
+        warnings.warn(f"{name}: {attrs['notes']}", stacklevel=2)
     known = {name: value for name, value in attrs.items() if value or isinstance(value, float)}
     return dataset(
         time, {"position": position, "velocity": velocity}, known, {"individual": np.array(names)}
     )
-
-
-def _options(keypoint: Any, columns: Any, likelihood: Any, decimal: Any, encoding: Any) -> Options:
-    if not isinstance(columns, Mapping | None):
-        raise TypeError(f"columns must be like {{'individual': 'tag'}}, but got {columns!r}")
-    for role, column in (columns or {}).items():
-        checks.choice("role in columns", role, [*headings.ROLES, *headings.AXES])
-        if not isinstance(column, str):
-            checks.count(f"columns[{role!r}], if not a heading,", column, at_least=0)
-    if not isinstance(keypoint, str | None):
-        raise TypeError(f"keypoint must be the name of one body part, but got {keypoint!r}")
-    if likelihood is not None:
-        checks.number("min_likelihood", likelihood, at_least=0, at_most=1)
-    try:
-        codecs.lookup(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"Unknown encoding {encoding!r}. A common one is 'cp1252'.") from None
-    decimal = checks.choice("decimal", decimal, [None, ".", ","])
-    return Options(keypoint, dict(columns or {}), likelihood, decimal, encoding)

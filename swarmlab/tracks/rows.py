@@ -1,17 +1,17 @@
-"""What a reader is asked for, and what it gives: a list of sightings."""
+"""What every reader gives: a list of sightings."""
 
 import dataclasses
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from swarmlab.core import checks
-from swarmlab.measure.frames import mean
 from swarmlab.system import machine
+from swarmlab.tracks.options import Options
 
 MOST_POSITIONS = 10**8
 
@@ -20,28 +20,13 @@ class NotTracks(ValueError):
     """A file holds no positions. In a folder, such a file is passed over."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Options:
-    """The arguments of `read_tracks` that say how to read a file."""
-
-    keypoint: str | None
-    columns: Mapping[str, str | int]
-    min_likelihood: float | None
-    decimal: str | None
-    encoding: str | None
-
-    def refuse(self, form: str, *names: str) -> None:
-        """Raise if one of these options was given, since this format has no use for it."""
-        for name in names:
-            if getattr(self, name) not in (None, {}):
-                raise ValueError(f"{name} does not apply to this {form} file: leave it out")
-
-
 @dataclasses.dataclass
 class Rows:
     """Sightings: `names[who[k]]` was at `position[k]` in `frame[k]`, or at `time[k]`.
 
-    `who` is −1 for a spot that belongs to no track. `time` holds numbers, or text still to be read.
+    `who` is −1 for a spot that belongs to no track. `time` holds numbers, dates, or text still to
+    be read. `labels` holds a table's unused columns that could tell animals apart, and `taken`
+    the attributes that say which columns were used.
     """
 
     format: str
@@ -56,6 +41,16 @@ class Rows:
     geographic: bool = False
     named: bool = True  # False for a lone animal that is known only by its file's name
     notes: list[str] = dataclasses.field(default_factory=list)
+    labels: pd.DataFrame | None = None
+    taken: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def only(self, kept: np.ndarray) -> "Rows":
+        """The sightings that a mask selects."""
+        names = ("who", "position", "frame", "time", "labels")
+        columns = {name: getattr(self, name) for name in names}
+        return dataclasses.replace(
+            self, **{name: values[kept] for name, values in columns.items() if values is not None}
+        )
 
 
 def from_array(
@@ -80,21 +75,34 @@ def from_array(
     )
 
 
-def body(points: np.ndarray, names: Sequence[str], keypoint: str | None) -> np.ndarray:
-    """From (..., keypoint, space), the named keypoint, or the mean of those that were seen."""
-    if keypoint is not None:
-        return points[..., named(keypoint, names), :]
-    if len(names) == 1:
-        return points[..., 0, :]
-    return mean(np.where(np.isfinite(points).all(-1, keepdims=True), points, np.nan), axis=-2)
+def the_one(keys: Iterable[str], read: Callable[[str, Options], Rows], options: Options) -> Rows:
+    """Of the tables, arrays or videos in one file, the one that `key` names or that has tracks."""
+    keys, inner = list(keys), dataclasses.replace(options, key=None)
+    if options.key is not None:
+        return read(checks.choice("key", options.key, keys), inner)
+    found, reasons = {}, []
+    for key in keys:
+        try:
+            found[key] = read(key, inner)
+        except NotTracks as error:
+            reasons.append(f"In {key!r}: {error}")
+    if len(found) > 1:
+        raise NotTracks(
+            f"Each of {listed(found)} could hold the tracks. Choose one, as in "
+            f"key={next(iter(found))!r}."
+        )
+    if not found:
+        held = listed(keys) or "no table or array"
+        raise NotTracks(" ".join([f"No tracks could be read. It has {held}.", *reasons[:3]]))
+    key, result = found.popitem()
+    result.taken["key"] = key
+    return result
 
 
-def named(keypoint: str, names: Sequence[str]) -> int:
-    """A keypoint's place among `names`, in any letter case."""
-    alike = [name for name in names if name.casefold() == keypoint.casefold()]
-    return list(names).index(
-        checks.choice("keypoint", alike[0] if len(alike) == 1 else keypoint, names)
-    )
+def listed(names: Iterable[object]) -> str:
+    """Names for a message, quoted, and cut short if there are many."""
+    quoted = [repr(name) for name in names]
+    return ", ".join(quoted[:12]) + (f" and {len(quoted) - 12:,} more" if quoted[12:] else "")
 
 
 def text(value: object) -> str:
@@ -114,8 +122,11 @@ def legible(names: list[str]) -> list[str]:
 
 def identities(names: list[str]) -> list[Any]:
     """The names as whole numbers, if every one is such a number as a program would write it."""
-    if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", name) for name in legible(names)):
+    whole = r"(0|-?[1-9][0-9]{0,17})([.,]0+)?"
+    if all(re.fullmatch(whole, name) for name in legible(names)):
         return [int(re.split("[.,]", name)[0]) for name in names]
+    if all(re.fullmatch(r"-?\d\.\d+[eE]\+\d\d", name) and float(name) % 1 == 0 for name in names):
+        return [int(float(name)) for name in names]  # as numpy.savetxt writes them
     return names
 
 

@@ -1,21 +1,20 @@
 """A text table as people save it: any encoding, separator, decimal mark and title."""
 
 import codecs
-import csv
-import dataclasses
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from swarmlab.tracks.rows import NotTracks, Options
+from swarmlab.tracks import foreign, header, headings
+from swarmlab.tracks.options import Options
+from swarmlab.tracks.table import Table, decimal_mark
 
-MISSING = ["", "na", "n/a", "#n/a", "nan", "-nan", "none", "null", "-", "--", "?", "."]
 _SAMPLE_LINES = 200
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,50 +22,72 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SPACES = r"[\s'’]"
 
 
-@dataclasses.dataclass
-class Sheet:
-    """A text file's first rows, split into cells. `header` is the row that names the columns."""
+class Sheet(Table):
+    """A text file whose first rows have been read. Its cells are indexed by the line's number."""
 
-    path: Path
-    encoding: str
-    separator: str
-    top: list[list[str]]
-    header: int
-    decimal: str | None
+    row_name = "Line"
 
-    @property
-    def first(self) -> int:
-        """The first row of data, below any further headings and units."""
-        rows = enumerate(self.top[self.header + 1 :], self.header + 1)
-        data = (k for k, row in rows if any(re.match(r"[-+−]?[.,]?\d", cell) for cell in row))
-        return next(data, len(self.top))
+    def __init__(self, path: Path, options: Options) -> None:
+        self.path, self.encoding = path, options.encoding or _encoding(path)
+        with path.open(encoding=self.encoding, errors="replace") as file:
+            lines = list(itertools.islice(iter(lambda: file.readline(2**20), ""), _SAMPLE_LINES))
+        foreign.refuse_text("".join(lines))
+        found = header.find(lines, options)
+        top, line, self.first = found.top, found.line, found.first
+        super().__init__(path.stem, found.names, top[: max(line, 0)], options.decimal)
+        self.separator = found.separator
+        self.units = {
+            k: unit
+            for row in top[line + 1 : self.first]
+            for k, cell in enumerate(row)
+            if (unit := headings.unit(cell))
+        }
+        commented = line >= 0 and re.match(headings.MARK, "".join(top[line]))
+        stated = re.search(r"frame ?rate\W+(\d+\.?\d*)", "".join(lines[: self.first]), re.I)
+        self.fps = float(stated[1]) if commented and stated else None  # as PeTrack writes it
+        rows = enumerate(top[self.first :], self.first + 1)
+        self.sample = {
+            k: row for k, row in rows if any(row) and not re.match(header.COMMENT, row[0])
+        }
+        self._match_headings(bool(commented))
 
-    def read(
-        self, numeric: Collection[int], first: int, labels: Collection[int] = ()
-    ) -> pd.DataFrame:
-        """The rows from `first` on. Columns are numbered, and the index is the line's number."""
-        heading, sample = self.top[self.header], self.top[first:]
-        for line, row in enumerate(sample, first + 1):
-            if any(row[len(heading) :]):
+    def _match_headings(self, commented: bool) -> None:
+        """See that each heading stands over its own column."""
+        rows, count = list(self.sample.values()), len(self.headings)
+        numbered = [len(r) == count + 1 and r[0] == str(k) and r[-1] for k, r in enumerate(rows, 1)]
+        if len(numbered) > 2 and all(numbered) and self.separator != ",":
+            self.headings.insert(0, "")  # R numbers its rows, and gives that column no heading
+        elif rows and self.separator == " " and (width := max(map(len, rows))) < count:
+            doubt = f"There are {count} headings over {width} values, and spaces separate both."
+            if commented:
+                raise ValueError(f"{doubt} Give each column a heading of one word.")
+            self.notes.append(f"{doubt} They were matched from the left.")
+        elif rows and not any(self.headings) and _counts(rows[0]) and not _counts(rows[-1]):
+            self.first = min(self.sample)
+            self.notes.append(f"Line {self.first} only counts the columns, and was left out.")
+
+    def load(self, numeric: Collection[int], labels: Collection[int]) -> None:
+        """Parse the file."""
+        for line, row in self.sample.items():
+            if any(row[len(self.headings) :]):
                 raise ValueError(
-                    f"Line {line} has {len(row)} values under {len(heading)} headings. Quote any "
-                    "value that holds the separator, or add the missing heading."
+                    f"Line {line} has {len(row)} values under {len(self.headings)} headings. Quote "
+                    "any value that holds the separator, or add the missing heading."
                 )
-        self.decimal = self.decimal or _decimal(
+        sample = self.sample.values()
+        self.decimal = self.decimal or decimal_mark(
             (row[k] for row in sample for k in numeric if k < len(row)), self.separator
         )
-        width = max(map(len, [heading, *sample]))
         try:
-            table = _parsed(
+            cells = _parsed(
                 self.path,
                 sep=r"\s+" if self.separator == " " else self.separator,
                 header=None,
-                names=range(width),
+                names=range(max(map(len, [self.headings, *sample]))),
                 index_col=False,
-                skiprows=first,
+                skiprows=self.first,
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 decimal="," if self.decimal == "," != self.separator else ".",
@@ -78,15 +99,36 @@ class Sheet:
             )
         except pd.errors.ParserError as error:
             raise ValueError(f"The table is ragged. {str(error).split('error: ')[-1]}") from None
-        table.index += first + 1
+        cells.index += self.first + 1
+        if cells[0].dtype.kind not in "iuf" and 0 not in labels:
+            cells = cells[~cells[0].astype(str).str.match(header.COMMENT, na=False)]
         for k in itertools.islice(numeric, 1):  # files that were joined repeat their headings
-            if table[k].dtype.kind not in "iuf":
-                table = table[table[k] != heading[k]]
-        return table
+            if cells[k].dtype.kind not in "iuf":
+                cells = cells[cells[k] != self.headings[k]]
+        self.cells = cells
 
-    def numbers(self, column: pd.Series, name: str) -> np.ndarray:
-        """A column as floats."""
-        return numbers(column, name, self.decimal, self.separator)
+    def frames(self) -> np.ndarray:
+        """A row of NaN is a frame, and a blank line is not."""
+        empty = set(self.cells.index[self.cells.isna().all(axis=1)])
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
+            lines = {k: line for k, line in enumerate(file if empty else (), 1) if k in empty}
+        bare = [k for k, line in lines.items() if not line.strip(f' \t\n"{self.separator}')]
+        last = self.cells.index.difference(bare).max()
+        # pandas writes an unseen frame as ",,,", and a spreadsheet writes an empty row alike.
+        doubtful = [k for k in bare if self.separator in lines[k].replace(" ", "") and k < last]
+        if doubtful:
+            self.notes.append(
+                f"Lines with only separators, such as line {doubtful[0]}, were taken for frames in "
+                f"which no animal is seen: {len(doubtful):,}. Delete them if they are not."
+            )
+        counted = ~self.cells.index.isin(set(bare) - set(doubtful))
+        return np.where(counted, counted.cumsum() - 1.0, np.nan)
+
+
+def _counts(row: list[str]) -> bool:
+    """Whether a row is 0, 1, 2, ..., the header that pandas gives to a table with none."""
+    cells = row[row[0] == "" :]
+    return len(cells) > 2 and cells == [str(k) for k in range(len(cells))]
 
 
 def _parsed(path: Path, **options: Any) -> pd.DataFrame:
@@ -96,40 +138,6 @@ def _parsed(path: Path, **options: Any) -> pd.DataFrame:
             return pd.read_csv(path, **options)
     except (pd.errors.DtypeWarning, TypeError):  # a piece with no labels has no type of label
         return pd.read_csv(path, low_memory=False, **options)
-
-
-def open_sheet(path: Path, options: Options, score: Callable[[list[str]], int]) -> Sheet:
-    """Find the separator and the row that give the most known headings, as `score` counts them."""
-    encoding = options.encoding or _encoding(path)
-    with path.open(encoding=encoding, errors="replace") as file:
-        lines = list(itertools.islice(iter(lambda: file.readline(2**20), ""), _SAMPLE_LINES))
-    if any("\0" in line for line in lines):
-        raise NotTracks("This is neither text nor a known tracker's file. Export it as CSV.")
-    best, found = 1, None
-    for separator in ",;\t| ":
-        if separator == " " and found:
-            break
-        split = [line.replace("\t", " ").strip() for line in lines] if separator == " " else lines
-        try:
-            rows = csv.reader(split, delimiter=separator, skipinitialspace=True)
-            top = [[cell.strip() for cell in row] for row in rows]
-        except csv.Error:
-            continue
-        for header, row in enumerate(top):
-            if not any(re.fullmatch(r"-?[\d.,]+", cell) for cell in row) and score(row) > best:
-                best, found = (
-                    score(row),
-                    Sheet(path, encoding, separator, top, header, options.decimal),
-                )
-    if found is None:
-        opening = next((line.strip() for line in lines if line.strip()), "")
-        raise NotTracks(
-            f"No row names the columns of positions. The file begins {opening[:120]!r}. Name them, "
-            "as in columns={'x': 'east', 'y': 'north'}, or add a header."
-            if opening
-            else "The file is empty, so it holds no animals."
-        )
-    return found
 
 
 def _encoding(path: Path) -> str:
@@ -142,46 +150,3 @@ def _encoding(path: Path) -> str:
         if high.count(0) > 0.8 * len(high):
             return name
     return "utf-8-sig"
-
-
-def _grouped(mark: str) -> str:
-    return rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+"
-
-
-def _decimal(cells: Iterable[str], separator: str) -> str | None:
-    """The decimal mark that the cells show, or None if they have none."""
-    sure, doubtful = set(), {}
-    for cell in cells:
-        if found := re.fullmatch(r"[-+−]?[\d.,\s'’]*([.,])\d+([eE][-+]?\d+)?", cell):
-            if re.fullmatch(_grouped(found[1]), cell):
-                doubtful[found[1]] = cell
-            else:
-                sure.add(found[1])
-    if sure:
-        return "." if "." in sure else ","
-    if "," in doubtful and (separator != ";" or "." in doubtful):
-        raise ValueError(
-            f"The comma in {doubtful[',']!r} could mark decimals or thousands. Pass decimal=',' or "
-            "decimal='.'."
-        )
-    return next(iter(doubtful), None)
-
-
-def numbers(column: pd.Series, name: str, decimal: str | None, separator: str) -> np.ndarray:
-    """A column as floats, with NaN for a blank. Anything else that is no number is an error."""
-    if column.dtype.kind in "iufb":
-        return column.to_numpy(float)
-    cells = column.dropna().astype(str).str.replace(_SPACES, "", regex=True).str.replace("−", "-")
-    cells = cells[~cells.str.lower().isin(MISSING)]
-    decimal = decimal or _decimal(cells, separator) or "."
-    other = "." if decimal == "," else ","
-    grouped = cells.str.fullmatch(rf"{_grouped(other)}(?:\{decimal}\d*)?")
-    cells = cells.where(~grouped, cells.str.replace(other, ""))
-    values = pd.to_numeric(cells.str.replace(decimal, "."), errors="coerce")
-    if (bad := values.isna() | cells.str.contains(other, regex=False)).any():
-        line = bad.idxmax()
-        raise ValueError(
-            f"Line {line} has {column[line]!r} under {name!r}, which is not a number with the "
-            f"decimal mark {decimal!r}. Mend or blank it, or pass decimal= or columns=."
-        )
-    return values.reindex(column.index).to_numpy(float)

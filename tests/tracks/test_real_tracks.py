@@ -28,14 +28,30 @@ EXPECTED = {
     "trackmate_cells.csv": (None, 73, 181, 29.289, 128.168, None),
     "goats": (None, 16, 3600, 0.306, 2.87786, 1),
     "mosquitoes3d.csv": (None, 36, 3966, 78.989, 0.137743, None),
+    "pigeons": (None, 10, 2002, 0.035, 2.58939, 5),
+    "pedestrians_bottleneck.txt": (None, 75, 1657, 49.217, 0.352511, 25),
+    "pedestrians_headerless.txt": (None, 360, 1161, 98.686, 1.09005, None),
+    "deeplabcut_zeros.h5": (None, 2, 100, 1.5, 93.5914, None),
+    "deeplabcut_zeros.csv": (None, 2, 97, 1.546, 93.3716, None),
+    "idtracker_termites.txt": (None, 8, 2800, 0.33, 122.849, None),
+    "fish5.xlsx": (None, 5, 1000, 0, 31.3911, None),
+    "sleap_flies.slp": (None, 27, 1100, 92.343, 103.633, None),
+}
+COLUMNS = {
+    "pedestrians_bottleneck.txt": {"z": None},
+    "pedestrians_headerless.txt": {"frame": 0, "individual": 1, "x": 2, "y": 3},
 }
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_expected_values(name):
     keypoint, size, frames, missing, spacing, fps = EXPECTED[name]
-    tracks = sl.read_tracks(FOLDER / name, keypoint=keypoint)
-    assert tracks.position.shape == (frames, size, 3 if "3d" in name else 2)
+    tracks = sl.read_tracks(FOLDER / name, keypoint=keypoint, columns=COLUMNS.get(name))
+    assert tracks.position.shape == (
+        frames,
+        size,
+        3 if name in ("mosquitoes3d.csv", "pigeons") else 2,
+    )
     assert 100 * np.isnan(tracks.position).mean() == pytest.approx(missing, abs=6e-4)
     median = sl.measure.nearest_neighbour_distance(tracks).median()
     assert float(median) == pytest.approx(spacing, rel=1e-4 if name == "goats" else 5e-6)

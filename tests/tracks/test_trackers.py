@@ -158,8 +158,10 @@ def test_deeplabcut(tmp_path):
     ]
     path = tmp_path / "mice.csv"
     path.write_text("\n".join(lines))
-    assert_array_equal(sl.read_tracks(path).position, [[[1, 2]], [[2, 3]]])
-    assert_array_equal(sl.read_tracks(path, min_likelihood=0.5).position, [[[1, 2]], [[1, 1]]])
+    with pytest.warns(UserWarning, match="left out: 'corner'"):
+        assert_array_equal(sl.read_tracks(path).position, [[[1, 2]], [[2, 3]]])
+    sure = sl.read_tracks(path, min_likelihood=0.5, individuals=["m"])
+    assert_array_equal(sure.position, [[[1, 2]], [[1, 1]]])
     path.write_text("\n".join(lines[:1] + lines[2:]).replace(",", ";").replace(".", ","), "utf-16")
     lone = sl.read_tracks(path, keypoint="tail")
     assert_array_equal(lone.position, [[[2, 4]], [[3, 5]]])
@@ -260,7 +262,7 @@ def test_a_frame_that_cannot_be_triangulated_spoils_no_other(gappy):
 
 
 def test_gaps_are_drawn_and_saved(gappy, tmp_path):
-    assert len(sl.plot.snapshot(gappy, trail=5).collections[-1].get_offsets()) == 7
+    assert len(sl.plot.snapshot(gappy, trail=5).collections[-1].get_offsets()) == 8
     sl.animate(gappy, tmp_path / "a.gif", trail=2)
     sl.save(gappy, tmp_path / "a.nc")
     xr.testing.assert_identical(sl.load(tmp_path / "a.nc"), gappy)

@@ -1,4 +1,4 @@
-"""idtracker.ai's trajectories, and plain arrays over (frame, individual, space)."""
+"""idtracker.ai's trajectories: an array over (frame, individual, space), with attributes."""
 
 import json
 from collections.abc import Mapping
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from swarmlab.tracks import rows
-from swarmlab.tracks.rows import NotTracks, Options, Rows
+from swarmlab.tracks.formats import arrays
+from swarmlab.tracks.options import Options
+from swarmlab.tracks.rows import Rows
 
 # The files of a session that hold its trajectories, the most exact first.
 FILES = [
@@ -23,22 +25,9 @@ FILES = [
 ]
 
 
-def read(position: Any, about: Mapping[str, Any] | None, options: Options) -> Rows:
-    """Read an array, with idtracker.ai's attributes if it has them."""
-    form = "array" if about is None else "idtracker.ai"
-    options.refuse(form, "keypoint", "columns", "min_likelihood")
-    shape: tuple[int, ...] = getattr(position, "shape", ())
-    if len(shape) not in (2, 3) or position.dtype.kind not in "iuf":
-        raise NotTracks("This holds no array of numbers over (frame, individual, space).")
-    if shape[-1] not in (2, 3):
-        raise ValueError(
-            f"The array has shape {shape}, but its axes must be (frame, individual, space), with 2 "
-            "or 3 in space. Save it again after numpy.transpose."
-        )
-    rows.check_size(shape[:-1], f"An array of shape {shape}", "Split the recording.")
-    position = np.array(position if len(shape) == 3 else position[:, None], float)
-    result = rows.from_array(form, position, range(position.shape[1]), named=len(shape) == 3)
-    return result if about is None else _described(result, about)
+def read(position: Any, about: Mapping[str, Any], options: Options) -> Rows:
+    """Read the array, with the attributes that are stored beside it."""
+    return _described(arrays.read(position, "animal", options), about)
 
 
 def with_attributes(table: Rows, path: Path) -> Rows:

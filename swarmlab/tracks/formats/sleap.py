@@ -1,19 +1,21 @@
-"""SLEAP's analysis HDF5."""
+"""SLEAP's analysis HDF5, and its own labels file."""
 
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
 
-from swarmlab.tracks import rows
-from swarmlab.tracks.rows import Options, Rows
+from swarmlab.tracks import containers, keypoints, rows
+from swarmlab.tracks.options import Options
+from swarmlab.tracks.rows import NotTracks, Rows
 
 _ORDER = ["frame", "track", "node", "xy"]
 
 
-def read(file: h5py.File, options: Options) -> Rows:
+def read_analysis(file: h5py.File, options: Options) -> Rows:
     """Read the keypoints, whose axes are named by `dims` or else follow from their lengths."""
-    options.refuse("SLEAP", "columns", "min_likelihood")
+    options.refuse("SLEAP", "columns", "individuals", "key")
     tracks = file["tracks"]
     names, nodes = (
         [rows.text(n) for n in file.get(key, [])] for key in ("track_names", "node_names")
@@ -41,11 +43,48 @@ def read(file: h5py.File, options: Options) -> Rows:
         rows.check_size(tracks.shape[:4] + (0.2,), "All of SLEAP's keypoints", "Name one keypoint.")
         chosen = slice(None)
     else:
-        node = rows.named(options.keypoint, nodes)
+        node = keypoints.index(options.keypoint, nodes)
         chosen = slice(node, node + 1)
     points = tracks[tuple(chosen if dim == "node" else slice(None) for dim in dims)]
     points = np.transpose(points, [list(dims).index(dim) for dim in _ORDER])
     names = names or ["track"] * sizes["track"]
     if len(set(names)) < len(names):
         names = [f"{name} ({k})" for k, name in enumerate(names)]
-    return rows.from_array("SLEAP", rows.body(points, nodes[chosen], None), names, length_unit="px")
+    notes: list[str] = []
+    position = keypoints.body(points, nodes[chosen], options, notes)
+    return rows.from_array("SLEAP", position, names, length_unit="px", notes=notes)
+
+
+def read_labels(path: Path, file: h5py.File, options: Options) -> Rows:
+    """Read a .slp file. Where a person has corrected a prediction, the correction counts."""
+    options.refuse("SLEAP", "columns", "individuals")
+    tables = [file[key] for key in ("frames", "instances", "points", "pred_points") if key in file]
+    containers.check_expansion(sum(table.nbytes for table in tables))
+    library = containers.library("sleap_io", "SLEAP's .slp")
+    labels = library.load_slp(str(path.resolve()), open_videos=False)
+    names = [track.name for track in labels.tracks]
+    if len(set(names)) < len(names):
+        names = [f"{name} ({k})" for k, name in enumerate(names)]
+    tracks = {id(track): k for k, track in enumerate(labels.tracks)}
+
+    def video(key: str, inner: Options) -> Rows:
+        seen = [
+            (frame.frame_idx, instance)
+            for frame in labels.find(labels.videos[int(key.removeprefix("video "))])
+            for instance in frame.user_instances + frame.unused_predictions
+        ]
+        if len({tuple(instance.skeleton.node_names) for _, instance in seen}) != 1:
+            raise NotTracks("It has no animals, or animals with different skeletons.")
+        frames = np.array([frame for frame, _ in seen], float)
+        who = np.array([tracks.get(id(instance.track), -1) for _, instance in seen])
+        if (lone := who.max() < 0) and len(set(frames)) < len(frames):
+            raise ValueError("Its animals have no identities. Run SLEAP's tracker on it first.")
+        notes: list[str] = []
+        points = np.array([instance.numpy() for _, instance in seen], float)
+        position = keypoints.body(points, seen[0][1].skeleton.node_names, inner, notes)
+        own, who = ([path.stem], who + 1) if lone else (names, who)
+        return Rows(
+            "SLEAP", own, who, position, frames, length_unit="px", named=not lone, notes=notes
+        )
+
+    return rows.the_one((f"video {k}" for k in range(len(labels.videos))), video, options)
