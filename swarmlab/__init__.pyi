@@ -25,6 +25,9 @@ from .fitting.compare import Comparison as Comparison
 from .fitting.compare import compare as compare
 from .fitting.fit import Fit as Fit
 from .fitting.fit import fit as fit
+from .fitting.learn import LearntFit as LearntFit
+from .fitting.learn import learn as learn
+from .fitting.learnt import Learnt as Learnt
 from .formations.find import NoFormation as NoFormation
 from .formations.find import find_formation as find_formation
 from .formations.stability import Stability as Stability

@@ -21,7 +21,9 @@ _ORDERS |= {"calendar", "coordinates", "dtype"}
 def save(data: xr.Dataset, path: PathLike) -> None:
     """Write a run, a recording or a sweep's results. An existing file is replaced atomically."""
     if not isinstance(data, xr.Dataset):
-        raise TypeError(f"save takes a dataset and then a path, but got {type(data).__name__}")
+        kind = type(data).__name__
+        hint = ". A learnt model has a method save of its own." * kind.startswith("Learnt")
+        raise TypeError(f"save takes a dataset and then a path, but got {kind}{hint}")
     # Names and attributes that netCDF cannot hold are set aside in one attribute, as text.
     awkward = [str(name) for name in {*data.variables, *data.dims} if "/" in str(name)]
     names = {name: name.replace("/", "\N{DIVISION SLASH}") for name in sorted(awkward)}

@@ -194,6 +194,17 @@ class Neighbours(eqx.Module):
             start = self._mask, jnp.zeros(self._mask.shape)
             return jax.lax.while_loop(lambda carry: carry[0].any(), add_next_mate, start)[1]
 
+    def _at(self, position: Vectors) -> "Neighbours":
+        """The same pairs at other positions."""
+        return Neighbours(position, self._box, self._mask, self._links)
+
+    def _matrix(self) -> Array:
+        """Whether each animal, by row, attends to each other."""
+        if not self._links:
+            return self._mask if self._axis else self._mask.T
+        nobody = jnp.zeros((len(self._position),) * 2, bool)
+        return nobody.at[self._links.own[:, None], self._links.mate].max(self._mask)
+
     def _least(self, rank: Array) -> "Neighbours":
         """Only the mate of least `rank`, which must be exact and different for each mate."""
         return self.where(rank == self.own(self.min(rank)))

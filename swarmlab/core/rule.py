@@ -63,5 +63,8 @@ def neighbours(
         pairs = Neighbours(state.position, box, rows.own[:, None] != rows.mate, rows)
     if present is None:
         return pairs if links else rule.select(state, pairs)
-    seen = pairs.own(present) & pairs.theirs(present)
-    return (pairs if links else rule.select(state, pairs.where(seen))).where(seen)
+
+    def among_present(pairs: Neighbours) -> Neighbours:
+        return pairs.where(pairs.own(present) & pairs.theirs(present))
+
+    return among_present(pairs if links else rule.select(state, among_present(pairs)))

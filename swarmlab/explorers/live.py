@@ -75,7 +75,7 @@ class LiveRun:
         """Python that rebuilds `model` and the latest frame. `names` are the package's classes."""
 
         def shown(value: object) -> str:
-            text = re.sub(r"\b(Disc|Rectangle)\(", r"sl.\1(", describe(value))
+            text = re.sub(r"\b(Disc|Rectangle|Learnt)\(", r"sl.\1(", describe(value))
             return re.sub(rf"\b({'|'.join(names)})\(", r"sl.models.\1(", text)
 
         lines, last = ["import swarmlab as sl", ""], self.last

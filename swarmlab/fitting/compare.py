@@ -13,7 +13,9 @@ from swarmlab.core import checks, dataset
 from swarmlab.core.box import sides
 from swarmlab.core.model import Discrete, FirstOrder, Model
 from swarmlab.core.state import MissingVariable, State
-from swarmlab.fitting.predictions import frame_interval, model_interval
+from swarmlab.fitting.learnt import Learnt
+from swarmlab.fitting.observations import model_interval
+from swarmlab.fitting.windows import frame_interval
 from swarmlab.measure import (
     elongation,
     nearest_neighbour_bearing,
@@ -92,7 +94,7 @@ def compare(
     """
     check_model(model)
     frames = Frames(tracks, predators=True)
-    interval, time = frame_interval(frames.run, 2), frames.run["time"].values
+    interval, time = frame_interval(frames, 2), frames.run["time"].values
     ratio = model_interval(model, frames.run, interval) / interval
     duration = (
         time[-1] - time[0] if duration is None else checks.number("duration", duration, above=0)
@@ -110,8 +112,12 @@ def compare(
             )
     if dt is None and (not isinstance(model, Discrete) or model.any_dt):
         # The model's usual step knows nothing of the recording's units, so it only sets a range.
-        steps = 1 if isinstance(model, Discrete) else math.ceil(interval / model.usual_dt - 1e-9)
-        dt = frames.run.attrs.get("dt", interval / min(steps, 10))
+        steps = math.ceil(interval / model.usual_dt - 1e-9)
+        if isinstance(model, Learnt):  # but this one's does
+            dt = interval / steps
+        else:
+            steps = 1 if isinstance(model, Discrete) else min(steps, 10)
+            dt = frames.run.attrs.get("dt", interval / steps)
     run_from = functools.partial(
         simulate,
         model,

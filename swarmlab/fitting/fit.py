@@ -1,4 +1,4 @@
-"""Fitting a model's parameters to a recording, from predictions one frame ahead."""
+"""Fitting a model's parameters to a recording, from predictions one frame or one horizon ahead."""
 
 import dataclasses
 import warnings
@@ -10,10 +10,11 @@ import xarray as xr
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
-from swarmlab.fitting import predictions, scanning
-from swarmlab.fitting.intervals import BLOCKS, Regression, intervals
+from swarmlab.fitting import scanning
+from swarmlab.fitting.intervals import Regression, intervals
 from swarmlab.fitting.least_squares import Family, minimise
-from swarmlab.fitting.predictions import Observations
+from swarmlab.fitting.observations import Observations, Source
+from swarmlab.fitting.windows import BLOCKS
 from swarmlab.measure.estimate import Estimate
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model
@@ -28,7 +29,8 @@ class Fit:
         model: the model with the fitted values.
         estimates: each free parameter's value and 95% interval, by name.
         undetermined: the names of those that the data cannot determine.
-        error: the root mean square error of the next velocity, on the held-out frames.
+        error: the root mean square error on the held-out frames. It is that of the next velocity
+            or, with a horizon, that of the position then.
         straight_error: the same for the guess that each animal keeps going straight.
     """
 
@@ -62,6 +64,7 @@ def fit(
     heading: str = "x",
     scan: Mapping[str, Sequence[float]] | None = None,
     held_out: float = 0.2,
+    horizon: float | None = None,
 ) -> Fit:
     """Fit the parameters `free`, starting from the model's values, in the recording's units.
 
@@ -70,12 +73,20 @@ def fit(
     frames. Time grows as the frames times the square of the group.
 
     Args:
+        model: the model to start from.
+        tracks: a recording from `read_tracks`, or a run.
+        free: the names of the parameters to fit.
         dt, method: as in `simulate`. By default a simulated run's own, or one step to a frame.
         seed: for a random model, whose predictions average a few draws.
         heading: "group" turns each frame so that the group heads along +x, for a model that is
             written in a frame that travels with the group.
         scan: for some of the free parameters, the values to try.
         held_out: the share of frames, at the end, that is kept for testing.
+        horizon: how far ahead to predict positions, by runs of the model, in the recording's time.
+            By default only the next velocity is predicted, which tracking noise can swamp.
+
+    Returns:
+        A `Fit`, with the fitted model, an interval for each value, and the held-out errors.
     """
     check_model(model)
     seed = checks.count("seed", seed, at_least=0, at_most=2**62)
@@ -85,10 +96,15 @@ def fit(
         for name, v in (scan or {}).items()
     }
     free, start = _checked_names(model, free, grids), model
-    whole = predictions.prepare(model, tracks, dt, method, heading)
+    source = Source(model, tracks, dt, method, heading)
     smooth = [n for n in free if n not in grids and flattened(model)[n][0].kind != "count"]
-    whole = _without_harmful_gaps(Family.of(model, smooth), whole, seed)
-    training, testing, blocks = _divided(whole, share)
+    if horizon is None:
+        whole = _without_harmful_gaps(Family.of(model, smooth), source.frame_by_frame(), seed)
+        training, testing, blocks = _divided(whole, share)
+    else:
+        training, testing, blocks = source.by_windows(horizon, share)
+        training = _without_harmful_gaps(Family.of(model, smooth), training, seed)
+        testing = _without_harmful_gaps(Family.of(model, smooth), testing, seed, fewest=1)
     here = Regression.of(Family.of(model, smooth), training, seed)
     if not np.isfinite(here.residuals).all() or not np.isfinite(here.jacobian).all():
         raise ValueError(
@@ -110,7 +126,7 @@ def fit(
         )
         return min(linear.residuals, linear.residuals + linear.jacobian @ step, key=np.linalg.norm)
 
-    scanned, converged, size = {}, True, whole.cases.known.shape[1]
+    scanned, converged, size = {}, True, training.cases.known.shape[1]
     for _ in range(3):
         before = flattened(model)
         for name in [name for name in free if name not in smooth]:
@@ -132,7 +148,7 @@ def fit(
     cases = testing.cases
     of_model = Regression.of(Family.of(model, smooth), testing, seed).residuals
     errors = (
-        whole.scale * float(np.sqrt((residuals**2).sum() / cases.known.sum()))
+        testing.scale * float(np.sqrt((residuals**2).sum() / cases.known.sum()))
         for residuals in (of_model, (cases.velocity - cases.outcome)[cases.known])
     )
     return Fit(model, {name: fitted[name][0] for name in free}, undetermined, *errors)
@@ -159,7 +175,9 @@ def _checked_names(
     return list(free)
 
 
-def _without_harmful_gaps(family: Family, whole: Observations, seed: int) -> Observations:
+def _without_harmful_gaps(
+    family: Family, whole: Observations, seed: int, fewest: int = 20
+) -> Observations:
     """Only the complete frames, if the model would read the zeros that fill the gaps.
 
     An absent animal is nobody's mate, but an equation can still reach it through `state`. That
@@ -173,7 +191,10 @@ def _without_harmful_gaps(family: Family, whole: Observations, seed: int) -> Obs
         position=cases.position + noise * cases.position.std() * ~cases.present[..., None],
         velocity=cases.velocity + noise * cases.velocity.std() * cases.missing[..., None],
     )
-    a, b = (Regression.of(family, whole._replace(cases=one), seed) for one in (cases, moved))
+    probe = whole
+    if whole.scheme.window:  # one step shows it, and `advance` would put the zeros back
+        probe = whole._replace(scheme=dataclasses.replace(whole.scheme, window=False, steps=1))
+    a, b = (Regression.of(family, probe._replace(cases=one), seed) for one in (cases, moved))
     pairs = (a.residuals, b.residuals), (a.jacobian, b.jacobian)
     if all(np.allclose(*pair, rtol=1e-9, atol=0, equal_nan=True) for pair in pairs):
         return whole
@@ -183,7 +204,7 @@ def _without_harmful_gaps(family: Family, whole: Observations, seed: int) -> Obs
         f"it can be fitted only to the frames with no gaps: {complete.sum()} of {len(complete)}. "
         "Use sums over mates, which leave out the absent, or fill the gaps."
     )
-    if complete.sum() < 20:
+    if complete.sum() < fewest:
         raise ValueError(cause)
     warnings.warn(cause, stacklevel=4)
     return whole.only(complete)

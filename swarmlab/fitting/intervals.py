@@ -8,10 +8,8 @@ from scipy.special import stdtrit
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
 from swarmlab.fitting.least_squares import Family, Problem, with_values
-from swarmlab.fitting.predictions import Observations
+from swarmlab.fitting.observations import Observations
 from swarmlab.measure.estimate import Estimate
-
-BLOCKS = 16  # of consecutive frames, taken to be independent of each other
 
 
 @dataclasses.dataclass

@@ -11,7 +11,8 @@ from jaxtyping import Array, PyTree
 
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
-from swarmlab.fitting.predictions import Observations, residuals
+from swarmlab.fitting.observations import Observations
+from swarmlab.fitting.predictions import residuals
 from swarmlab.simulation.compiling import compiled
 
 

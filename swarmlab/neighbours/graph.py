@@ -13,6 +13,8 @@ Graph = Mapping[Any, Any] | Sequence[Sequence[int]]
 
 def graph_links(graph: Graph, size: int) -> Links:
     """Check `graph`, where `graph[i]` lists whom animal i attends to, and list its pairs."""
+    if isinstance(graph, Links):  # which a search has found
+        return graph
     if isinstance(graph, str) or not np.iterable(graph):
         raise TypeError(f"graph must be like {{0: [1], 1: [2]}}, but got {graph!r}")
     pairs = []

@@ -27,6 +27,8 @@ _OPTIONS: dict[str, str | int] = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # one thread, no hand-offs
     "xla_cpu_prefer_vector_width": 512,
 }
+# XLA's older code generator takes half the time for a Jacobian with a hundred columns.
+FOR_JACOBIANS = (("xla_cpu_use_fusion_emitters", False),)
 _UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 KEEPS_VALUES = (
@@ -34,10 +36,16 @@ KEEPS_VALUES = (
     "later steps never see it. Keep a memory in a variable of the state."
 )
 Signatures = dict[Hashable, str]
+Options = tuple[tuple[str, str | int], ...]
 
 
 def compiled(
-    function: Callable[..., Any], first: PyTree, code: str, *, optimise: bool = True
+    function: Callable[..., Any],
+    first: PyTree,
+    code: str,
+    *,
+    optimise: bool = True,
+    options: Options = (),
 ) -> Callable[..., Any]:
     """`function`, compiled and bound to its first argument.
 
@@ -45,10 +53,11 @@ def compiled(
         first: a tree that holds a model. Its numbers are traced, and the rest of it is static.
         code: a `signature` that covers all that `function` uses of the model.
         optimise: False for work so small that optimising it would take longer than doing it.
+        options: further options for XLA, which are left out if it does not know them.
     """
     cache.use()
     numbers, static = _split(first)
-    program = _jitted(function, static, code, optimise, nested := transforming())
+    program = _jitted(function, static, code, optimise, options, nested := transforming())
     return functools.partial(program, numbers if nested else jax.device_put(numbers))
 
 
@@ -161,10 +170,17 @@ def _of_numbers(function: Callable[..., Any], static: _Static) -> Callable[..., 
 
 @functools.lru_cache(maxsize=256)
 def _jitted(
-    function: Callable[..., Any], static: _Static, _code: str, optimise: bool, nested: bool
+    function: Callable[..., Any],
+    static: _Static,
+    _code: str,
+    optimise: bool,
+    further: Options,
+    nested: bool,
 ) -> Callable[..., Any]:
     # JAX takes options only for the outermost jit.
     options = {} if nested else _known_options() | ({} if optimise else _UNOPTIMISED)
+    if further and not nested and _accepted(dict(further)):
+        options |= dict(further)
     return jax.jit(_of_numbers(function, static), compiler_options=options)
 
 

@@ -90,7 +90,7 @@ def _held(mates: Mates) -> Callable[[State], Mates]:
 
     def at(state: State) -> Mates:
         return jax.tree.map(
-            lambda m: Neighbours(state.position, m._box, m._mask, m._links),
+            lambda m: m._at(state.position),
             mates,
             is_leaf=lambda node: isinstance(node, Neighbours),
         )

@@ -125,4 +125,4 @@ def _masks(model: Model, state: State, links: LinksByRule) -> dict[str, jax.Arra
     """For each rule that is not in `links`, a matrix of who attends to whom."""
     open_rules = {name: rule for name, rule in named(model).items() if name not in links}
     chosen = {name: neighbours(rule, state, model.box) for name, rule in open_rules.items()}
-    return {name: pairs._mask if pairs._axis else pairs._mask.T for name, pairs in chosen.items()}
+    return {name: pairs._matrix() for name, pairs in chosen.items()}
