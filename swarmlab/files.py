@@ -19,7 +19,12 @@ _ORDERS |= {"calendar", "coordinates", "dtype"}
 
 
 def save(data: xr.Dataset, path: PathLike) -> None:
-    """Write a run, a recording or a sweep's results. An existing file is replaced atomically."""
+    """Write a dataset to a netCDF-4 file, which `load` reads back.
+
+    Args:
+        data: a run, a recording or a sweep's results.
+        path: the file to write. An existing file is replaced atomically.
+    """
     if not isinstance(data, xr.Dataset):
         kind = type(data).__name__
         hint = ". A learnt model has a method save of its own." * kind.startswith("Learnt")
@@ -37,7 +42,14 @@ def save(data: xr.Dataset, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> xr.Dataset:
-    """Read, whole, what `save` wrote, or the runs in a sweep's store."""
+    """Read what `save` wrote, or the runs in a sweep's store.
+
+    Args:
+        path: the file, or the store's folder.
+
+    Returns:
+        The dataset, read whole into memory.
+    """
     path = Path(path).expanduser()
     if path.is_dir():
         return store.read(path)

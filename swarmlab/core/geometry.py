@@ -26,12 +26,27 @@ def root(square: Array) -> Array:
 
 
 def norm(vectors: Array) -> Array:
-    """The length of each vector, with a derivative of zero at zero."""
+    """Take the length of each vector, with a derivative of zero at zero.
+
+    Args:
+        vectors: an array with space as its last axis.
+
+    Returns:
+        The lengths, in the shape of `vectors` without its last axis.
+    """
     return root(dot(vectors, vectors))
 
 
 def unit(vectors: Array, otherwise: Array | float = 0.0) -> Array:
-    """Each vector scaled to length 1, or `otherwise` where it is zero."""
+    """Scale each vector to length 1, with a finite derivative at zero.
+
+    Args:
+        vectors: an array with space as its last axis.
+        otherwise: the number or vector to give in place of a zero vector.
+
+    Returns:
+        The unit vectors, in the shape of `vectors`.
+    """
     # XLA computes a sum once, but may repeat all that feeds `dot`, which pays only for pairs.
     square = (
         (vectors**2).sum(-1, keepdims=True)
@@ -44,7 +59,15 @@ def unit(vectors: Array, otherwise: Array | float = 0.0) -> Array:
 
 
 def capped(vectors: Array, limit: Scalar) -> Array:
-    """Each vector shortened to `limit` if it is longer."""
+    """Shorten each vector that is longer than `limit`, keeping its direction.
+
+    Args:
+        vectors: an array with space as its last axis.
+        limit: the greatest length, which must be above zero.
+
+    Returns:
+        The vectors, none longer than `limit`, in the same shape.
+    """
     return vectors * (limit / jnp.maximum(norm(vectors), limit))[..., None]
 
 

@@ -81,14 +81,28 @@ class Neighbours(eqx.Module):
         return self._links.on_hull
 
     def own(self, values: ArrayLike) -> Array:
-        """For each pair, the attending animal's entry of a per-animal array."""
+        """Look up the attending animal's value, for each pair.
+
+        Args:
+            values: an array whose first axis runs over the animals, such as `state.velocity`.
+
+        Returns:
+            The attending animal's entry of `values`, per pair.
+        """
         values = jnp.asarray(values)
         return jnp.expand_dims(
             _take(values, self._links.own) if self._links else values, self._axis
         )
 
     def theirs(self, values: ArrayLike) -> Array:
-        """For each pair, the mate's entry of a per-animal array."""
+        """Look up the mate's value, for each pair.
+
+        Args:
+            values: an array whose first axis runs over the animals, such as `state.velocity`.
+
+        Returns:
+            The mate's entry of `values`, per pair.
+        """
         if values is self._position and self._box is not None:
             warnings.warn(
                 "A mate's position, or its difference from an animal's own, ignores the periodic "
@@ -107,15 +121,38 @@ class Neighbours(eqx.Module):
         )
 
     def relative(self, values: ArrayLike) -> Array:
-        """For each pair, the mate's entry minus the animal's own."""
+        """Subtract the animal's own value from its mate's, for each pair.
+
+        Args:
+            values: an array whose first axis runs over the animals. For positions use `offset`,
+                which allows for a periodic box.
+
+        Returns:
+            The mate's entry minus the animal's own, per pair.
+        """
         return self.theirs(values) - self.own(values)
 
     def where(self, condition: Array) -> "Neighbours":
-        """Only the pairs that meet `condition`."""
+        """Keep only the pairs that meet a condition.
+
+        Args:
+            condition: True or False per pair, such as `mates.distance < 2`.
+
+        Returns:
+            New `Neighbours` with only those pairs.
+        """
         return Neighbours(self._position, self._box, self._mask & condition, self._links)
 
     def within(self, radius: Scalar, beyond: Scalar | None = None) -> "Neighbours":
-        """Only the pairs with `beyond` < distance ≤ `radius`."""
+        """Keep only the pairs with `beyond` < distance ≤ `radius`.
+
+        Args:
+            radius: the greatest distance that is kept.
+            beyond: if given, pairs at this distance or nearer are dropped.
+
+        Returns:
+            New `Neighbours` with only those pairs.
+        """
         square = geometry.dot(self.offset, self.offset)
         inside = square <= radius**2 * (1 + geometry.EDGE)
         if beyond is not None:
@@ -123,7 +160,16 @@ class Neighbours(eqx.Module):
         return self.where(inside)
 
     def sum(self, *factors: Any) -> Array:
-        """For each animal, the sum over its mates of a product of numbers and vectors per pair."""
+        """Multiply the factors for each pair, and sum over each animal's mates.
+
+        Args:
+            *factors: plain numbers, numbers per pair such as `distance`, or vectors per pair such
+                as `direction`.
+
+        Returns:
+            A number for each animal, or a vector if any factor is one. It is zero for an animal
+            that has no mates.
+        """
         self._check_per_pair(*factors)
         width = max((f.shape[-1] for f in factors if jnp.ndim(f) > 2), default=0)
         if width and not self._links:  # a matrix sums fastest one component at a time
@@ -136,23 +182,51 @@ class Neighbours(eqx.Module):
         return self._reduced(product, jnp.sum, jax.ops.segment_sum)
 
     def mean(self, *factors: Any) -> Array:
-        """Like `sum`, divided by the number of mates. Zero for an animal that has none."""
+        """Multiply the factors for each pair, and average over each animal's mates.
+
+        Args:
+            *factors: as in `sum`.
+
+        Returns:
+            The `sum` divided by the number of mates. It is zero for an animal that has none.
+        """
         total, count = self.sum(*factors), jnp.maximum(self.count, 1)
         return total / (count[:, None] if total.ndim == 2 else count)
 
     def min(self, values: ArrayLike) -> Array:
-        """For each animal, the least value per pair over its mates. Infinity if it has none."""
+        """Take the least value over each animal's mates.
+
+        Args:
+            values: a number per pair, or a vector per pair, which is taken component by component.
+
+        Returns:
+            The least for each animal, or infinity if it has no mates.
+        """
         self._check_per_pair(values)
         values = jnp.asarray(values, float)
         mask = self._mask[..., None] if values.ndim > 2 else self._mask
         return self._reduced(jnp.where(mask, values, jnp.inf), jnp.min, jax.ops.segment_min)
 
     def max(self, values: ArrayLike) -> Array:
-        """Like `min`, but the greatest. Minus infinity for an animal that has no mates."""
+        """Take the greatest value over each animal's mates.
+
+        Args:
+            values: a number per pair, or a vector per pair, which is taken component by component.
+
+        Returns:
+            The greatest for each animal, or minus infinity if it has no mates.
+        """
         return -self.min(-jnp.asarray(values, float))
 
     def choose(self, key: Key) -> "Neighbours":
-        """Only one mate for each animal, drawn at random with equal chances."""
+        """Keep only one mate for each animal, drawn at random with equal chances.
+
+        Args:
+            key: a `jax.random` key, such as the one that `step` is given.
+
+        Returns:
+            New `Neighbours` with one mate for each animal that had any.
+        """
         # Each pair's lot is a hash of two random words, one from each animal, so that the draw does
         # not depend on the layout. The mixing is that of the SplitMix64 generator.
         first, second = jax.random.bits(key, (2, len(self._position)), jnp.uint64)
@@ -162,15 +236,18 @@ class Neighbours(eqx.Module):
         return self._least((lot >> 11).astype(float))
 
     def compare(self, function: Callable[[PyTree, PyTree], ArrayLike], values: PyTree) -> Array:
-        """For each pair, the sum of `function(its value, another's)` over the other mates.
+        """Compare each mate with the same animal's other mates.
 
-        With a function that says whether another mate hides this one, it counts those that do.
-        Time grows as the pairs times the most mates that any animal has.
+        With a function that says whether another mate hides this one, it counts those that do. Time
+        grows as the pairs times the most mates that any animal has.
 
         Args:
-            function: of two mates' values, each for a single pair, that gives one number or True
-                or False. `jax.grad` passes through only if it gives True or False.
+            function: takes this mate's value and another's, each for a single pair, and gives one
+                number or True or False. `jax.grad` passes through only if it gives True or False.
             values: a number or a vector per pair, such as `offset`, or a tuple of such arrays.
+
+        Returns:
+            For each pair, the sum of `function(its value, another's)` over the other mates.
         """
         self._check_per_pair(*jax.tree.leaves(values))
         index = self.theirs(jnp.arange(len(self._position), dtype=float))

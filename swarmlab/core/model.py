@@ -50,18 +50,49 @@ class Model(Parameters):
 
     @abc.abstractmethod
     def attends_to(self) -> Rule | dict[str, Rule]:
-        """The neighbour rule. With a dict of rules, the equation gets a dict of neighbours."""
+        """Say whom each animal attends to. Every model defines this.
+
+        Returns:
+            A rule from `swarmlab.neighbours`, or a dict of rules by name. With a dict of rules, the
+            equation gets a dict of neighbours.
+        """
 
     def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:
-        """The usual start: uniform in the box, or at unit density, with random unit velocities."""
+        """Draw the model's usual start. Override it to give another.
+
+        Args:
+            size: the number of animals.
+            dimension: the number of space dimensions.
+            rng: the NumPy generator to draw random numbers from.
+
+        Returns:
+            A `State`. By default the positions are uniform in the box, or at unit density in open
+            space, and the velocities are random unit vectors.
+        """
         return scattered(size, dimension, self.box, rng)
 
     def roles(self, size: int) -> dict[str, np.ndarray]:
-        """Boolean masks by name, which datasets carry. Measures leave out a `"predator"`."""
+        """Mark the animals that have a role, such as a predator. By default none has.
+
+        Args:
+            size: the number of animals.
+
+        Returns:
+            A boolean mask over the animals for each role, by name. Datasets carry these as
+            coordinates, and measures leave out a `"predator"` by default.
+        """
         return {}
 
     def events(self, before: State, after: State) -> dict[str, Array]:
-        """By name, whether something that ends the run happened in this step."""
+        """Say whether something that ends the run, such as a capture, happened in this step.
+
+        Args:
+            before: the state at the start of the step.
+            after: the state at its end.
+
+        Returns:
+            True or False for each event, by name. By default there are no events.
+        """
         return {}
 
 
@@ -79,7 +110,16 @@ class Continuous(Model):
     def _field(self, state: State, mates: Any) -> Vectors: ...
 
     def noisy(self, rate: Vectors, dt: Scalar, key: Key) -> Vectors:
-        """The velocity (first order) or acceleration (second order) with one step's noise."""
+        """Add one step's noise to the equation. By default there is none.
+
+        Args:
+            rate: the velocity (first order) or acceleration (second order), without noise.
+            dt: the time step. The result is multiplied by it, so divide white noise by √dt.
+            key: a `jax.random` key that is new at each step.
+
+        Returns:
+            The rate with its noise, of shape (individual, space).
+        """
         return rate
 
 
@@ -91,7 +131,15 @@ class FirstOrder(Continuous):
 
     @abc.abstractmethod
     def velocity(self, state: State, mates: Any) -> Vectors:
-        """dx/dt."""
+        """Give each animal's velocity. This is the equation that a first-order model defines.
+
+        Args:
+            state: the group's current `State`.
+            mates: the `Neighbours` that `attends_to` chose, or a dict of them for a dict of rules.
+
+        Returns:
+            The velocity dx/dt, of shape (individual, space).
+        """
 
     def _field(self, state: State, mates: Any) -> Vectors:
         return self.velocity(state, mates)
@@ -105,7 +153,15 @@ class SecondOrder(Continuous):
 
     @abc.abstractmethod
     def acceleration(self, state: State, mates: Any) -> Vectors:
-        """dv/dt."""
+        """Give each animal's acceleration. This is the equation that a second-order model defines.
+
+        Args:
+            state: the group's current `State`.
+            mates: the `Neighbours` that `attends_to` chose, or a dict of them for a dict of rules.
+
+        Returns:
+            The acceleration dv/dt, of shape (individual, space).
+        """
 
     def _field(self, state: State, mates: Any) -> Vectors:
         return self.acceleration(state, mates)
@@ -119,9 +175,17 @@ class Discrete(Model):
 
     @abc.abstractmethod
     def step(self, state: State, mates: Any, dt: Scalar, key: Key) -> State:
-        """The state one step later. The engine keeps the time and wraps the box.
+        """Take one step. This is the map that a discrete model defines.
 
-        Return `state.replace(...)`. Variables that it does not mention are carried on.
+        Args:
+            state: the group's current `State`.
+            mates: the `Neighbours` that `attends_to` chose, or a dict of them for a dict of rules.
+            dt: the time step. It is always `usual_dt`, unless the model sets `any_dt`.
+            key: a `jax.random` key that is new at each step, for noise.
+
+        Returns:
+            The state one step later, made with `state.replace(...)`. Variables that it does not
+            mention are carried on. The engine keeps the time and wraps the box.
         """
 
 

@@ -86,11 +86,31 @@ def parameter(
     simplex: bool = False,
     kind: Kind | None = None,
 ) -> Any:
-    """Declare a field of a model, with its default, valid range, slider range, unit and symbol.
+    """Declare a parameter of a model, for its checks, sliders and labels.
 
-    A field annotated `int` is a count, and one whose default is None is optional. Weights marked
-    `simplex` sum to 1. `kind="vector"` allows a tuple as well as a number, and `kind="varying"`
-    allows one number per animal or a function of time.
+    Annotate the field as `float`, as `int` for a count, or as `bool` for a flag.
+
+    Args:
+        default: the value if none is given. None makes the parameter optional.
+        about: a few words on what it means.
+        symbol: its symbol in the equations, such as "η".
+        unit: its unit, such as "m". This is only a label.
+        above: a limit that the value must exceed.
+        at_least, at_most: the least and the greatest valid value.
+        slider: the `(low, high)` range of its slider.
+        choices: the only values allowed, if it is a choice among a few.
+        simplex: True marks it as one of the model's weights that must sum to 1.
+        kind: "vector" allows a tuple as well as a number, and "varying" allows one number per
+            animal or a function of time. By default the annotation, default and choices decide.
+
+    Returns:
+        A field, to assign in the body of the class.
+
+    Example:
+        >>> class Spring(sl.Parameters):
+        ...     length: float = sl.parameter(1.0, "rest length", above=0, slider=(0.2, 3))
+        >>> Spring().replace(length=2)
+        Spring(length=2.0)
     """
     return _field(
         Declaration(
@@ -166,14 +186,22 @@ class Parameters(eqx.Module):
         """Override to raise ValueError for a combination of parameters that makes no sense."""
 
     def parameters(self) -> dict[str, Any]:
-        """The value of each parameter, by name."""
+        """Collect the parameters' values.
+
+        Returns:
+            A dict of the value of each parameter, by name.
+        """
         return {name: getattr(self, name) for name in declarations(type(self))}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed.
+        """Make a copy with some parameters changed, and check it.
 
-        A dotted name reaches inside a force or a vector: `**{"front_force.strength": 2}`.
-        Weights on a simplex that are left out are rescaled, so that the sum stays 1.
+        Args:
+            **changes: new values by name. A dotted name reaches inside a force or a vector, as in
+                `**{"front_force.strength": 2}`.
+
+        Returns:
+            The copy. Weights on a simplex that are left out are rescaled, so that the sum stays 1.
         """
         values, names = self.parameters(), set(changes)
         for path, value in sorted(changes.items(), key=lambda item: item[0].count(".")):

@@ -27,14 +27,21 @@ class MissingVariable(KeyError, ValueError):
 
 
 class State(eqx.Module):
-    """Positions and velocities of shape (individual, space), in 1, 2 or 3 dimensions.
-
-    `State(run.isel(time=-1))` takes a frame of a dataset, with its time and the variables that the
-    run recorded, and so continues that run. First-order models need no velocity.
+    """A group's positions and velocities at one moment, in 1, 2 or 3 dimensions.
 
     Args:
+        position: an array of shape (individual, space), or one frame of a dataset.
+            `State(run.isel(time=-1))` takes the frame with its velocity, its time and the variables
+            that the run recorded, and so continues that run.
+        velocity: an array of the same shape. First-order models need none.
+        time: the time of this state. By default 0. A frame of a dataset keeps its own time.
         variables: further arrays by name, whose first axis runs over the animals. Read one as
             `state["phase"]`. One named "present" says, with True or False, who is there.
+
+    Example:
+        >>> state = sl.State([[0, 0], [1, 0], [0, 1]], variables={"phase": np.zeros(3)})
+        >>> state.size, state.dimension, state["phase"].shape
+        (3, 2, (3,))
     """
 
     position: Any
@@ -97,7 +104,15 @@ class State(eqx.Module):
         return self.position.shape[1]
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with another `position`, `velocity` or `time`, or other values of variables."""
+        """Copy the state, with some of its parts changed.
+
+        Args:
+            **changes: a new `position`, `velocity` or `time`, or new values of variables that it
+                has.
+
+        Returns:
+            A new `State`.
+        """
         parts = {"position": self.position, "velocity": self.velocity, "time": self.time}
         parts = {name: changes.pop(name, value) for name, value in parts.items()}
         for name in changes.keys() - self.variables.keys():

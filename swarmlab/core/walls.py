@@ -38,9 +38,15 @@ class Wall(Parameters):
             raise TypeError(f"centre must be a point, such as (0, 0), but got {self.centre!r}")
 
     def distance(self, position: ArrayLike, box: Box = None) -> Array:
-        """How far each position is from the wall. It is negative on the wrong side.
+        """Measure how far each position is from the wall.
 
-        In a periodic box, pass the model's `box` to measure to the wall's nearest image.
+        Args:
+            position: one point or an array of points, with space as the last axis.
+            box: in a periodic box, the model's `box`, to measure to the wall's nearest image.
+
+        Returns:
+            One distance for each position. It is negative on the wrong side, which is outside a
+            tank or inside an obstacle.
         """
         position, axes = jnp.asarray(position, float), len(self.centre)
         if position.shape[-1] < axes:
@@ -50,12 +56,27 @@ class Wall(Parameters):
         return beyond if self.solid else -beyond
 
     def normal(self, position: ArrayLike, box: Box = None) -> Array:
-        """The unit vector along which `distance` grows, which points to the animals' side."""
+        """Find the direction in which `distance` grows, which points to the animals' side.
+
+        Args:
+            position: one point or an array of points, with space as the last axis.
+            box: in a periodic box, the model's `box`, to measure to the wall's nearest image.
+
+        Returns:
+            A unit vector for each position, or zero where there is no such direction, as at the
+            centre of a disc.
+        """
         return unit(jax.grad(lambda x: self.distance(x, box).sum())(jnp.asarray(position, float)))
 
 
 class Disc(Wall):
-    """A round tank or, if `solid`, a round obstacle. With a centre (x, y, z) it is a sphere."""
+    """A round tank or obstacle.
+
+    Args:
+        centre: the point (x, y). In 3D that gives a cylinder, and (x, y, z) gives a sphere.
+        radius: the distance from the centre to the wall.
+        solid: False holds the animals in, as a tank. True keeps them out, as an obstacle.
+    """
 
     radius: float = parameter(1.0, above=0)
 
@@ -68,7 +89,13 @@ class Disc(Wall):
 
 
 class Rectangle(Wall):
-    """A tank or, if `solid`, an obstacle, with the full length `sides` along each axis."""
+    """A rectangular tank or obstacle, whose sides lie along the axes.
+
+    Args:
+        centre: the point (x, y) or (x, y, z). The wall acts along only these axes.
+        sides: the full length along each axis of `centre`.
+        solid: False holds the animals in, as a tank. True keeps them out, as an obstacle.
+    """
 
     sides: tuple[float, ...] = parameter((1.0, 1.0), above=0, kind="vector")
 

@@ -247,11 +247,18 @@ def explore(
     colour: Colour = scene.BLUE,
     cmap: str = "viridis",
 ) -> Explorer:
-    """A live flock of up to 20,000 in JupyterLab, whose sliders act on it as it runs.
+    """Show a live flock of up to 20,000 in JupyterLab, with sliders that act on it as it runs.
 
-    `model` may be a dict of models by name, to choose among. `measures` are traced beside the
-    flock. `colour` and `cmap` are as in `plot.snapshot`, with a scale that widens as the flock
-    runs. The other arguments are `simulate`'s.
+    Args:
+        model: a model, or a dict of models by name to choose among.
+        start, size, dimension, dt, seed, graph, method: as in `simulate`.
+        measures: a list of functions of a run, or a dict of them by name, to trace beside the
+            flock.
+        colour, cmap: as in `plot.snapshot`, with a scale that widens as the flock runs.
+
+    Returns:
+        A panel to display. Its attributes are the current `model`, the latest frames as `run`,
+        Python that repeats the run as `code`, and the widgets by name as `controls`.
     """
     cases = dict(model) if isinstance(model, Mapping) and model else {"": model}
     for case in cases.values():

@@ -61,6 +61,16 @@ class StabilityExplorer(panel.Panel):
 
 
 def explore_stability(model: Model, state: State, graph: Graph | None = None) -> StabilityExplorer:
-    """A formation beside its spectrum, in JupyterLab. As a slider moves, it is found anew."""
+    """Show a formation beside its spectrum in JupyterLab, and find it anew as a slider moves.
+
+    Args:
+        model: a first- or second-order model.
+        state: a formation, or a guess from which to find one.
+        graph: as in `stability`.
+
+    Returns:
+        A panel to display. Its attributes are the current `model` and `state`, their `Stability` as
+        `result`, and the widgets by name as `controls`.
+    """
     check_model(model)
     return StabilityExplorer(model, state, graph)

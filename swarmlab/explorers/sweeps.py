@@ -128,10 +128,21 @@ def explore_sweep(
     points: int = 9,
     **options: Any,
 ) -> SweepExplorer:
-    """A curve over one parameter's slider range that fills in as runs finish, in JupyterLab.
+    """Sweep one parameter in JupyterLab, and show a curve that fills in as runs finish.
 
-    Moving another slider cancels the sweep and starts the next. `options` are `sweep`'s, from
-    `start` to `window`.
+    Moving another slider cancels the sweep and starts the next.
+
+    Args:
+        model: the model to sweep.
+        parameter: the name to sweep over its slider's range. By default the first with a slider.
+        measures: as in `sweep`. A menu chooses which one is drawn.
+        runs: the number of runs at each point.
+        points: the number of evenly spaced values. A count is rounded, so it may have fewer.
+        **options: further arguments of `sweep`, from `start` to `window`.
+
+    Returns:
+        A panel to display. Its attributes are the current `model`, the results so far as `table`,
+        and the widgets by name as `controls`.
     """
     check_model(model)
     names = list(inspect.signature(sweep).parameters)
@@ -200,7 +211,14 @@ def _short(value: object) -> str:
 
 
 def browse(table: xr.Dataset) -> Browser:
-    """A finished sweep of any dimension, as one curve with a slider for each other dimension."""
+    """Show a finished sweep in JupyterLab, as one curve with a slider for each other dimension.
+
+    Args:
+        table: the dataset that `sweep` returned, with one or more swept names.
+
+    Returns:
+        A panel to display. Its attribute `controls` holds the sliders by name.
+    """
     if not isinstance(table, xr.Dataset) or "run" not in table.dims or len(table.dims) < 2:
         raise TypeError("browse takes the dataset that sweep returns, with at least one swept name")
     return Browser(table)

@@ -20,12 +20,26 @@ class NoFormation(RuntimeError):
 
 
 def find_formation(model: Model, guess: State, graph: Graph | None = None) -> State:
-    """A state near `guess` that moves rigidly at constant velocity, stable or not.
+    """Find a state near `guess` that moves rigidly at constant velocity, stable or not.
 
     Levenberg–Marquardt adjusts the positions, the common velocity and any variables that have a
     rate. It holds the neighbours fixed, and starts again if the model's rule then picks others.
-    Raises `NoFormation` unless the residual falls below 1e-9, and is also small beside the model's
-    own rates.
+    It raises `NoFormation` unless the residual falls below 1e-9, and is also small beside the
+    model's own rates.
+
+    Args:
+        model: a first- or second-order model.
+        guess: the `State` to search from, such as the last frame of a run.
+        graph: `graph[i]` lists whom animal i attends to. By default the model's rule decides.
+
+    Returns:
+        The formation, as a `State` in which all animals have the same velocity.
+
+    Example:
+        >>> model = sl.models.DOrsogna(propulsion=2, friction=0.5)
+        >>> pair = sl.find_formation(model, sl.State([[0, 0], [0, 2]], [[1.8, 0], [1.8, 0]]))
+        >>> np.linalg.norm(pair.velocity, axis=1).round(6).tolist()  # √(propulsion / friction)
+        [2.0, 2.0]
     """
     here = Linearisation(model, guess, graph, "guess")
     state, best = here.state, here.residual

@@ -70,15 +70,27 @@ class Stability:
 def stability(
     model: Model, state: State, graph: Graph | None = None, *, tolerance: float = 1e-6
 ) -> Stability:
-    """Linearise a continuous model about `state`, without noise and with its neighbours fixed.
+    """Judge whether a formation is stable, by linearising the model's equation about it.
 
-    The state is a formation if its residual is at most `tolerance`. It is then unstable if an
-    eigenvalue's real part is positive, stable if only translations are neutral, and otherwise
-    marginal. A real part counts as zero within 1e-10 ‖J‖ + 100 × residual. It warns if the
+    Noise is left out, and the neighbours are held fixed. A formation is unstable if an eigenvalue's
+    real part is positive, stable if only translations are neutral, and otherwise marginal. A real
+    part counts as zero within 1e-10 ‖J‖ + 100 × residual, where J is the Jacobian. It warns if the
     tolerance is too coarse for the model's rates, or if rounding moves the eigenvalues.
 
     Args:
+        model: a first- or second-order model.
+        state: the `State` to linearise about, such as one from `find_formation`.
         graph: `graph[i]` lists whom animal i attends to. By default the model's rule decides.
+        tolerance: the largest residual at which the state counts as a formation. The residual is
+            the largest component by which it fails to move rigidly and steadily.
+
+    Returns:
+        A `Stability`, with the verdict, the residual, the Jacobian and its eigenvalues.
+
+    Example:
+        >>> pair = sl.State([[0, 0], [1, 0]], [[1, 0], [1, 0]])
+        >>> sl.stability(sl.models.CuckerSmale(), pair).verdict  # any spacing would do as well
+        'marginal'
     """
     tolerance = checks.number("tolerance", tolerance, above=0)
     here = Linearisation(model, state, graph, "state")

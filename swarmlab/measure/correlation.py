@@ -48,11 +48,22 @@ def velocity_correlation(
     predators: bool = False,
     box: Box = None,
 ) -> xr.DataArray:
-    """The mean product of two animals' velocities about the group's, over (time, distance).
+    """Measure how alike two animals' fluctuations of velocity are, by their distance apart.
 
-    It is divided by the mean square, so it is 1 for an animal with itself. `bins` is a list of
-    edges, or a count of equal bins up to the group's span or half the box's smallest side. Give
-    edges to compare runs. The time taken grows nearly as the square of the group.
+    A fluctuation is an animal's velocity minus the group's mean. The time taken grows nearly as the
+    square of the group.
+
+    Args:
+        run: a run or a recording.
+        bins: a list of edges, or a count of equal bins up to the group's span or half the box's
+            smallest side. Give edges to compare runs.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        The mean scalar product of two fluctuations, over (time, distance). It is divided by the
+        mean square, so it is 1 for an animal with itself. `distance` is the middle of each bin, and
+        a bin with no pairs is NaN.
     """
     frames = Frames(run, predators, box)
     trees, velocity = list(frames.trees()), frames.velocity
@@ -72,7 +83,17 @@ def correlation_length(
     predators: bool = False,
     box: Box = None,
 ) -> xr.DataArray:
-    """The distance at which `velocity_correlation` first falls through zero, over time, or NaN."""
+    """Find the distance at which `velocity_correlation` first falls through zero.
+
+    Args:
+        run: a run or a recording.
+        bins: as in `velocity_correlation`, but in open space a count divides each frame's own span.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        The distance over time, interpolated between bins. It is NaN if there is no such fall.
+    """
     frames = Frames(run, predators, box)
     lengths, velocity = np.full(len(frames.position), np.nan), frames.velocity
     for frame, who, tree in frames.trees():

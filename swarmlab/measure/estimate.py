@@ -10,22 +10,48 @@ from swarmlab.core import checks
 
 
 class Estimate(NamedTuple):
-    """A value and its confidence interval. Comparisons give None if the interval cannot decide."""
+    """A value and its confidence interval. Comparisons give None if the interval cannot decide.
+
+    Args:
+        value: the estimate itself, such as a mean.
+        low, high: the ends of its confidence interval.
+    """
 
     value: float
     low: float
     high: float
 
     def above(self, limit: float) -> bool | None:
-        """Whether the true value is above `limit`."""
+        """Say whether the true value is above a limit.
+
+        Args:
+            limit: the number to compare with.
+
+        Returns:
+            True if the whole interval is above `limit`, False if none of it is, and otherwise None.
+        """
         return True if self.low > limit else False if self.high <= limit else None
 
     def below(self, limit: float) -> bool | None:
-        """Whether the true value is below `limit`."""
+        """Say whether the true value is below a limit.
+
+        Args:
+            limit: the number to compare with.
+
+        Returns:
+            True if the whole interval is below `limit`, False if none of it is, and otherwise None.
+        """
         return True if self.high < limit else False if self.low >= limit else None
 
     def between(self, low: float, high: float) -> bool | None:
-        """Whether the true value is from `low` to `high`."""
+        """Say whether the true value is in a range.
+
+        Args:
+            low, high: the ends of the range, which are included.
+
+        Returns:
+            True if the whole interval is in the range, False if none of it is, and otherwise None.
+        """
         if self.high < low or self.low > high:
             return False
         return True if low <= self.low and self.high <= high else None
@@ -36,7 +62,15 @@ class Estimate(NamedTuple):
 
 
 def estimate(samples: ArrayLike, *, confidence: float = 0.95) -> Estimate:
-    """The mean of independent samples, with Student's interval. NaN samples are left out."""
+    """Estimate the mean of independent samples, with Student's confidence interval.
+
+    Args:
+        samples: numbers in an array of any shape, such as one from each run. NaN is left out.
+        confidence: the interval's confidence level, as a fraction.
+
+    Returns:
+        An `Estimate`. With fewer than two samples, the ends of its interval are NaN.
+    """
     confidence = checks.number("confidence", confidence, above=0, at_most=1)
     values = np.asarray(samples, float).ravel()
     values = values[~np.isnan(values)]

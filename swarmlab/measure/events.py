@@ -5,10 +5,14 @@ import xarray as xr
 
 
 def event_time(run: xr.Dataset) -> xr.DataArray:
-    """The time of the event, such as a capture, that ended the run.
+    """Find the time of the event, such as a capture, that ended the run.
 
-    It is NaN for a run that reached its time limit: such a run is censored, and must not be
-    averaged in at the limit.
+    Args:
+        run: a run from `simulate`.
+
+    Returns:
+        One time. It is NaN for a run that reached its time limit. Such a run is censored, and must
+        not be averaged in at the limit.
     """
     happened = run.attrs.get("ended", "duration") != "duration"
     unit = {"units": run.attrs["time_unit"]} if "time_unit" in run.attrs else {}

@@ -31,9 +31,17 @@ def _labels(frames: Frames, distance: float) -> np.ndarray:
 def group_label(
     run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
-    """Each animal's group, over (time, individual), numbered from 0 for the largest.
+    """Find the group to which each animal belongs.
 
-    Two animals are in one group if a chain of gaps, none above `distance`, links them.
+    Args:
+        run: a run or a recording.
+        distance: two animals are in one group if a chain of gaps, none above this, links them.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        Labels over (time, individual), numbered in each frame from 0 for the largest group. An
+        absent animal is NaN.
     """
     frames = Frames(run, predators, box)
     return frames.result("group_label", _labels(frames, distance))
@@ -42,7 +50,17 @@ def group_label(
 def group_count(
     run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
-    """The number of groups, over time. A lone animal is a group. See `group_label`."""
+    """Count the groups into which the animals fall. A lone animal is a group.
+
+    Args:
+        run: a run or a recording.
+        distance: two animals are in one group if a chain of gaps, none above this, links them.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        The number of groups, over time. It is NaN if no animal is present.
+    """
     frames = Frames(run, predators, box)
     return frames.result("group_count", np.fmax.reduce(_labels(frames, distance), axis=1) + 1)
 
@@ -50,7 +68,17 @@ def group_count(
 def group_size(
     run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
-    """The size of each animal's group, over (time, individual). See `group_label`."""
+    """Count the animals in each animal's group, itself included.
+
+    Args:
+        run: a run or a recording.
+        distance: two animals are in one group if a chain of gaps, none above this, links them.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        The count over (time, individual). An absent animal is NaN.
+    """
     frames = Frames(run, predators, box)
     sizes = _labels(frames, distance)
     for row, present in zip(sizes, frames.present, strict=True):

@@ -62,19 +62,45 @@ def _inward(points: np.ndarray, links: Links, box: Box) -> np.ndarray:
 
 
 def delaunay_degree(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
-    """Each animal's number of Delaunay neighbours, over (time, individual)."""
+    """Count each animal's neighbours in the Delaunay triangulation.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+
+    Returns:
+        The count over (time, individual). It is NaN for an absent animal, and in a frame that has
+        no triangulation.
+    """
     frames = Frames(run, predators)
     return frames.result("delaunay_degree", _each_frame(frames, _count))
 
 
 def delaunay_distance(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
-    """Each animal's mean distance to its Delaunay neighbours, over (time, individual)."""
+    """Measure each animal's mean distance to its Delaunay neighbours.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+
+    Returns:
+        The distance over (time, individual). It is NaN for an absent animal, and in a frame that
+        has no triangulation.
+    """
     frames = Frames(run, predators)
     return frames.result("delaunay_distance", _each_frame(frames, _distance), frames.length_unit)
 
 
 def extent(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
-    """The mean `delaunay_distance` times N^(1/dimension), over time. One stray hardly moves it."""
+    """Measure how far across the group is, in a way that one stray hardly changes.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+
+    Returns:
+        The mean `delaunay_distance` times N^(1/dimension) over time, for N animals present.
+    """
     frames = Frames(run, predators)
     scale = frames.present.sum(axis=1) ** (1 / frames.position.shape[2])
     return frames.result(
@@ -83,12 +109,30 @@ def extent(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
 
 
 def on_hull(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
-    """1 for an animal on the convex hull and 0 inside it, over (time, individual)."""
+    """Find the animals that are on the group's convex hull.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+
+    Returns:
+        1 on the hull and 0 inside it, over (time, individual). It is NaN for an absent animal, and
+        in a frame that has no triangulation.
+    """
     frames = Frames(run, predators)
     return frames.result("on_hull", _each_frame(frames, lambda _, links, box: links.on_hull))
 
 
 def inward_bias(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
-    """The length of the mean unit vector from a hull animal to its hull neighbours; NaN inside."""
+    """Measure how sharp the group's convex hull is at each animal on it.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+
+    Returns:
+        The length of the mean unit vector from a hull animal to its Delaunay neighbours on the
+        hull, over (time, individual). It is NaN inside the hull.
+    """
     frames = Frames(run, predators)
     return frames.result("inward_bias", _each_frame(frames, _inward))

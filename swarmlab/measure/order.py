@@ -8,13 +8,34 @@ from swarmlab.measure.frames import Frames, direction, forward, mean
 
 
 def polarisation(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
-    """The length of the mean heading, over time: 1 if all move alike, near 0 if at random."""
+    """Measure how well the animals are aligned, as the length of their mean heading.
+
+    A heading is a unit velocity. An animal at rest has none, and is left out.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+
+    Returns:
+        A number from 0 to 1, over time. It is 1 if all head one way, and near 0 if at random.
+    """
     frames = Frames(run, predators)
     return frames.result("polarisation", np.linalg.norm(mean(frames.heading, axis=1), axis=-1))
 
 
 def milling(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
-    """The length of the mean of r̂ × v̂ about the group's centre, over time: 1 in a perfect mill."""
+    """Measure how much the animals circle the group's centre, as the length of the mean of r̂ × v̂.
+
+    Here r̂ is the unit vector from the centre to an animal, and v̂ is its heading.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        A number from 0 to 1, over time. It is 1 in a perfect mill.
+    """
     frames = Frames(run, predators, box)
     padding = (0, 0), (0, 0), (0, 3 - frames.position.shape[2])
     spin = np.cross(np.pad(direction(frames.centred()), padding), np.pad(frames.heading, padding))
@@ -24,10 +45,18 @@ def milling(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.
 def elongation(
     run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: Box = None
 ) -> xr.DataArray:
-    """The group's width over its length, over time: 0 for a file, above 1 for a broad front.
+    """Measure the group's width across its direction of travel, divided by its length along it.
 
-    The length is taken along "x" or the "group"'s mean heading. In 3D the width is the larger of
-    the horizontal and the vertical one.
+    In 3D the width is the larger of the horizontal and the vertical one.
+
+    Args:
+        run: a run or a recording.
+        heading: the direction of travel, which is "x" for +x or "group" for the mean heading.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        The ratio over time. It is 0 for a single file, and above 1 for a broad front.
     """
     frames = Frames(run, predators, box)
     position, ahead = frames.centred(), forward(frames, heading)
@@ -45,5 +74,13 @@ def elongation(
 
 
 def binder_cumulant(order: xr.DataArray, dim: str = "time") -> xr.DataArray:
-    """1 − ⟨P⁴⟩ / (3 ⟨P²⟩²) of a series P, such as the polarisation, along `dim`."""
+    """Compute Binder's cumulant, 1 − ⟨P⁴⟩ / (3 ⟨P²⟩²), of an order parameter P.
+
+    Args:
+        order: a series of P, such as the polarisation.
+        dim: the dimension along which to average.
+
+    Returns:
+        The cumulant, over the other dimensions of `order`. It is 2/3 for a constant P above zero.
+    """
     return (1 - (order**4).mean(dim) / (3 * (order**2).mean(dim) ** 2)).rename("binder_cumulant")

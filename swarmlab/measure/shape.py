@@ -11,11 +11,19 @@ from swarmlab.measure.frames import Frames
 def shape_distance(
     run: xr.Dataset, reference: ArrayLike, *, predators: bool = False
 ) -> xr.DataArray:
-    """The root-mean-square distance of the animals from their places in `reference`, over time.
+    """Measure how far the group's shape is from a reference shape.
 
     Each frame is first shifted and turned to fit as well as it can, but never mirrored or scaled,
-    so a group that moves rigidly keeps its distance. `reference` has a position for each animal
-    that is measured. In a periodic box, the group must span less than half of each side.
+    so a group that moves rigidly keeps its distance. In a periodic box, the group must span less
+    than half of each side.
+
+    Args:
+        run: a run or a recording.
+        reference: a position for each animal that is measured, of shape (individual, space).
+        predators: True includes predators, which are otherwise left out.
+
+    Returns:
+        The root-mean-square distance of the animals from their places in `reference`, over time.
     """
     frames = Frames(run, predators)
     places = checks.array("reference", reference)

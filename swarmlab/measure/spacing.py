@@ -20,7 +20,16 @@ def _nearest_offset(frames: Frames) -> np.ndarray:
 def nearest_neighbour_distance(
     run: xr.Dataset, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
-    """The distance from each animal to the nearest other, over (time, individual)."""
+    """Measure the distance from each animal to the nearest other.
+
+    Args:
+        run: a run or a recording.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        The distance over (time, individual). It is NaN for an animal that is absent or alone.
+    """
     frames = Frames(run, predators, box)
     distance = np.linalg.norm(_nearest_offset(frames), axis=-1)
     return frames.result("nearest_neighbour_distance", distance, frames.length_unit)
@@ -29,10 +38,18 @@ def nearest_neighbour_distance(
 def nearest_neighbour_bearing(
     run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: Box = None
 ) -> xr.DataArray:
-    """The angle in degrees from the direction of travel to each animal's nearest neighbour.
+    """Measure the angle from the direction of travel to each animal's nearest neighbour.
 
-    `heading` is "x" or the "group"'s mean heading. In 2D the angle runs from −180 to 180, and is
-    positive to the left; otherwise it runs from 0 to 180.
+    Args:
+        run: a run or a recording.
+        heading: the direction of travel, which is "x" for +x or "group" for the mean heading.
+        predators: True includes predators, which are otherwise left out.
+        box: a periodic box to use in place of the run's own.
+
+    Returns:
+        Degrees over (time, individual). In 2D the angle runs from −180 to 180, and is positive to
+        the left; otherwise it runs from 0 to 180. It is NaN for an animal that is absent, alone or
+        on the same spot as its neighbour.
     """
     frames = Frames(run, predators, box)
     to, ahead = direction(_nearest_offset(frames)), forward(frames, heading)[:, None]

@@ -33,10 +33,14 @@ class Everyone(Rule):
 
 
 class Within(Rule):
-    """Those at a distance above `beyond`, if given, and at most `radius`, in a cone.
+    """Attend to all the animals in a band of distance, and in a cone.
 
-    The cone is `angle` degrees wide in all, its edge included. It is `facing` "x" (along +x,
-    however the animal moves), "ahead" (along its velocity) or "behind".
+    Args:
+        radius: the greatest distance, which is included.
+        beyond: if given, only those farther away than this count.
+        angle: the cone's whole width in degrees, its edge included. 360 is all round.
+        facing: where the cone points. It is "x" (along +x, however the animal moves), "ahead"
+            (along its velocity) or "behind".
     """
 
     radius: float
@@ -98,11 +102,15 @@ class Within(Rule):
 
 
 class Nearest(Rule):
-    """The `count` nearest among those in a cone or, if given, `or_within` a distance.
+    """Attend to the nearest few animals in a cone. Ties go to the lower index.
 
-    The cone is `angle` degrees wide in all, and is `facing` "x" (along +x, however the animal
-    moves), "ahead" (along its velocity) or "behind". Its edge belongs to it unless `strict`. If the
-    zone holds fewer than `count`, all of them are taken. Ties go to the lower index.
+    Args:
+        count: how many to take. If the zone holds fewer, all of them are taken.
+        angle: the cone's whole width in degrees. 360 is all round.
+        facing: where the cone points. It is "x" (along +x, however the animal moves), "ahead"
+            (along its velocity) or "behind".
+        or_within: if given, the zone also holds those within this distance, in any direction.
+        strict: True leaves out the cone's edge, which otherwise belongs to it.
     """
 
     count: int

@@ -16,7 +16,18 @@ def arrow(
     colour: ColorType = "black",
     text: str = "",
 ) -> Axes:
-    """Draw a 2D `vector` to scale from the point `start`, with `text` just beyond its tip."""
+    """Draw a 2D vector to scale, as a labelled arrow.
+
+    Args:
+        start: the point (x, y) of its tail.
+        vector: its components (x, y).
+        ax: the Matplotlib axes to draw on. By default a new figure's.
+        colour: the Matplotlib colour of the arrow and its text.
+        text: a label to put just beyond its tip.
+
+    Returns:
+        The axes that were drawn on.
+    """
     if np.shape(start) != (2,) or np.shape(vector) != (2,):
         raise ValueError(
             f"start and vector must be two numbers each, but got {start!r} and {vector!r}"

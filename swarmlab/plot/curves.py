@@ -20,11 +20,21 @@ def curve(
     interval: str = "confidence",
     **line: Any,
 ) -> Axes:
-    """Draw a sweep's measure against `x`, one curve for each value of `hue`.
+    """Draw a sweep's measure against a swept name, as the mean over runs with a band about it.
 
-    The line is the mean over runs. The band is its 95% "confidence" interval, or the runs'
-    "range" or standard "deviation". Where some runs gave no value, a hollow marker shows that the
-    mean leaves them out. Further keywords style the line.
+    Where some runs gave no value, a hollow marker shows that the mean leaves them out.
+
+    Args:
+        values: one measure of a sweep, such as `table.polarisation`.
+        x: the name of the coordinate for the horizontal axis.
+        ax: the Matplotlib axes to draw on. By default a new figure's.
+        hue: the name of another dimension, to draw one curve for each of its values.
+        interval: what the band shows. It is the mean's 95% "confidence" interval, the runs'
+            "range", or one standard "deviation" of the runs on each side.
+        **line: keywords for Matplotlib's `plot`, which style the line.
+
+    Returns:
+        The axes that were drawn on.
     """
     if not isinstance(values, xr.DataArray) or "run" not in values.dims:
         raise TypeError("curve takes one measure of a sweep, such as table.polarisation")

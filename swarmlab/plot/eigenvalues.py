@@ -12,9 +12,17 @@ from swarmlab.plot.style import COLOURS, PREDATOR, new_axes
 
 
 def spectrum(eigenvalues: Any, ax: Axes | None = None, **marker: Any) -> Axes:
-    """Draw eigenvalues, or those of a `Stability`, with their multiplicities.
+    """Draw eigenvalues in the complex plane, with its unstable half shaded.
 
-    The unstable half of the plane is shaded. Further keywords style the markers.
+    Multiplicities are written too, if at most 16 values are distinct and `marker` is empty.
+
+    Args:
+        eigenvalues: complex numbers, or a `Stability`.
+        ax: the Matplotlib axes to draw on. By default a new figure's.
+        **marker: keywords for Matplotlib's `plot`, which style the markers.
+
+    Returns:
+        The axes that were drawn on.
     """
     ax = new_axes() if ax is None else ax
     values = np.asarray(getattr(eigenvalues, "eigenvalues", eigenvalues), complex)

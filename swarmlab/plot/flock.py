@@ -31,19 +31,27 @@ def snapshot(
     centred: bool = False,
     cmap: str = "viridis",
 ) -> Axes:
-    """Draw the frame nearest to `time`, by default the last in which anyone is present.
+    """Draw the animals in one frame.
 
-    For a recording, the default is the last of the frames in which most animals are seen.
-    Animals are arrowheads, or dots where the heading is unknown or the frame moves with the
-    group. Predators are larger and red. `trail` is how much of the past to draw, in time units,
-    and `graph` adds an arrow from each animal to those it attends to. On flat axes, a 3D group is
-    seen from above. `centred` draws each frame about the group's centre, in open space.
-    The model's walls are drawn too, on flat axes.
+    Animals are arrowheads, or dots on 3D axes, where the heading is unknown or where the frame
+    moves with the group. Predators are larger and red. On flat axes, a 3D group is seen from above,
+    and the model's walls are drawn too.
 
     Args:
+        run: a run, a recording or a `State`.
+        ax: the Matplotlib axes to draw on. By default a new figure's, which are 3D for a 3D group.
+        time: the frame nearest to this time is drawn. By default it is the last in which anyone is
+            present or, for a recording, the last of those in which most animals are seen.
+        trail: how much of the past to draw, in time units.
+        graph: adds an arrow from each animal i to those in `graph[i]`, whom it attends to.
         colour: one colour, or what to colour by: the name of a role or a variable, or an array with
             a value for each animal. Categories get a legend, and other numbers a colour bar.
-        cmap: the name of the Matplotlib colour map for such numbers.
+        box: a periodic box to use in place of the run's own.
+        centred: True draws each frame about the group's centre. It needs open space.
+        cmap: the name of the Matplotlib colour map for a colour bar.
+
+    Returns:
+        The axes that were drawn on.
     """
     frames = Frames(_as_run(run), predators=True, box=box)
     colouring = Colouring(frames.run, colour, cmap)

@@ -38,7 +38,17 @@ def use_style() -> None:
 def panels(
     rows: int = 1, columns: int = 1, *, height: float = 3.2, width: float = 10, **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure `width` inches wide with rows `height` inches high, and a flat list of its axes."""
+    """Make a figure with a grid of axes.
+
+    Args:
+        rows, columns: the shape of the grid.
+        height: the height of each row, in inches.
+        width: the width of the whole figure, in inches.
+        **options: keywords for Matplotlib's `subplots`, such as `sharex=True`.
+
+    Returns:
+        The figure, and a flat list of its axes, row by row.
+    """
     import matplotlib.pyplot as plt
 
     figure, axes = plt.subplots(

@@ -37,11 +37,19 @@ def animate(
     colour: Colour = COLOURS[0],
     cmap: str = "viridis",
 ) -> Any:
-    """Write each frame of a run to a .gif or .mp4 file or, with no path, show it in a notebook.
+    """Make a video of a run, with one picture for each of its frames.
 
-    The view follows the group, from above if it is in 3D, unless a box or a tank holds it. `trail`,
-    `colour` and `cmap` are as in `plot.snapshot`. MP4 needs the `video` extra. A GIF holds at most
-    2,000 frames.
+    The view follows the group, from above if it is in 3D, unless a box or a tank holds it.
+
+    Args:
+        run: a run or a recording.
+        path: the .gif or .mp4 file to write, or None to show a GIF in a notebook. MP4 needs the
+            `video` extra. A GIF holds at most 2,000 frames.
+        fps: the frames shown per second, from 0.1 to 50.
+        trail, colour, cmap: as in `plot.snapshot`.
+
+    Returns:
+        An IPython image if there is no `path`, and otherwise None.
     """
     frames = Frames(run, predators=True)
     fps = checks.number("fps", fps, at_least=0.1, at_most=50)

@@ -32,7 +32,16 @@ PROFILES = ("quick", "full")
 
 
 def listed(values: ArrayLike, form: str = ".3g") -> str:
-    """Numbers as a list in prose. Of a complex pair, one is shown, with ±."""
+    """Write numbers as a list in prose.
+
+    Args:
+        values: real or complex numbers. A conjugate pair is shown once, with ±, because numbers
+            with a negative imaginary part are left out.
+        form: the format of each number, as for Python's `format`.
+
+    Returns:
+        The numbers as text, separated by commas.
+    """
     words = [
         format(z.real, form) + (f" ± {z.imag:{form}}i" if z.imag else "")
         for z in np.ravel(np.asarray(values, complex))
@@ -42,10 +51,16 @@ def listed(values: ArrayLike, form: str = ".3g") -> str:
 
 
 class Paper:
-    """The record of one notebook's run. With no `output` folder, nothing is written.
+    """The record of one notebook's run: its figures, and its verdicts on a paper's claims.
 
     The paper's citation and claims are read from `data/published/NAME.toml`: in the current folder,
     or beside it if that is `notebooks/`, or else among swarmlab's own.
+
+    Args:
+        name: the paper's NAME, such as "pearce2014".
+        profile: "quick" or "full", which decides what `sized` gives.
+        seed: the seed of the paper's sweeps.
+        output: the folder to write figures and numbers in. With none, nothing is written.
 
     Attributes:
         stated: the values that the paper prints, by name.
@@ -62,11 +77,30 @@ class Paper:
         use_style()
 
     def sized(self, quick: T, full: T) -> T:
-        """The value for this profile."""
+        """Choose a value, such as a number of runs, by the profile.
+
+        Args:
+            quick: the value for the quick profile.
+            full: the value for the full profile.
+
+        Returns:
+            The value for this profile.
+        """
         return full if self._profile == "full" else quick
 
     def sweep(self, name: str, model: Model, over: Points, **options: Any) -> xr.Dataset:
-        """`swarmlab.sweep` with this run's seed, store and cluster. No run may fail."""
+        """Call `swarmlab.sweep` with this run's seed, store and cluster.
+
+        It raises `RuntimeError` if any run fails.
+
+        Args:
+            name: a name for this sweep, which labels its progress bar and its store.
+            model, over: as in `swarmlab.sweep`.
+            **options: its other arguments, except `seed`, `store`, `client` and `progress`.
+
+        Returns:
+            The dataset that `swarmlab.sweep` returns.
+        """
         options |= {"seed": self._seed, "progress": f"{self._name}: {name}", "client": _client()}
         stores = os.environ.get("SWARMLAB_STORES")
         for version in itertools.count():  # a sweep that has changed gets a store of its own
@@ -81,8 +115,13 @@ class Paper:
     def figure(self, figure: Figure, name: str, caption: str, numbers: object) -> None:
         """Save a figure and its numbers, and show its caption. Later claims are listed beside it.
 
-        `numbers` is a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
-        by panel.
+        Args:
+            figure: the Matplotlib figure. It is saved as PNG and PDF, if there is an `output`
+                folder.
+            name: a plain file name, without an extension, such as "fig04".
+            caption: the text to show with it.
+            numbers: a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
+                by panel. It is saved as CSV.
         """
         if not re.fullmatch(r"[^./\\\0][^/\\\0]*", name):
             raise ValueError(f"A figure's name must be a plain file name, but is {name!r}")
@@ -97,9 +136,12 @@ class Paper:
             write_text(self._folder("data") / f"{name}.csv", text)
 
     def film(self, run: xr.Dataset, caption: str) -> None:
-        """Make `run` the paper's film in the report, in place of any earlier one.
+        """Make a run the paper's film in the report, in place of any earlier one.
 
-        It takes up to 5,000 animals, and is thinned to at most 400 frames and half a megabyte.
+        Args:
+            run: at least two frames of up to 5,000 animals. It is thinned to at most 400 frames and
+                half a megabyte.
+            caption: the text to show with it.
         """
         text = films.text(run, caption)
         if self._output is not None:

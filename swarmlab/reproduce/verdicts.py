@@ -28,7 +28,14 @@ class Reading(NamedTuple):
 
 
 def all_of(conditions: Iterable[Met]) -> bool | None:
-    """False if any condition fails, otherwise None if any is undecided, otherwise True."""
+    """Combine conditions that must all hold, of which some may be undecided.
+
+    Args:
+        conditions: one or more of True, False, or None for undecided.
+
+    Returns:
+        False if any condition fails, otherwise None if any is undecided, otherwise True.
+    """
     results = [None if condition is None else bool(condition) for condition in conditions]
     if not results:
         raise ValueError("all_of needs at least one condition")

@@ -33,20 +33,31 @@ def advance(
     graph: Graph | None = None,
     method: str | None = None,
 ) -> State:
-    """The state some steps later: the last frame of `simulate`, as a pure function.
+    """Take some steps from a state, as a pure function that JAX can transform.
 
     It works under `jax.jit`, `grad`, `jvp`, `vmap` and `scan`, with respect to the state and to the
     model's parameters. A step's noise depends on the seed and on the step's number, which is
-    `state.time / dt`. So two calls of one step equal one call of two. Events do not stop it, and a
-    state that blows up comes back as NaN or infinity.
+    `state.time / dt`. So two calls of one step equal one call of two. Events do not stop it.
 
     Args:
+        model: the model to run.
+        state: the `State` to start from.
         steps: how many steps to take. Under `jax.grad` it must be a plain number.
-        dt: the step. By default the model's usual one.
+        dt: the time step. By default the model's usual one.
         seed: decides the noise. It is a whole number, which may be traced, or a `jax.random.key`.
         graph: a fixed graph in place of the model's rule; `graph[i]` lists whom i attends to.
             Without it, neighbours are chosen from all pairs, so memory grows as the group's square.
-        method: "euler", "rk4" or "dopri5", for continuous models.
+        method: "euler", "rk4" or "dopri5", for continuous models. By default the model's usual one.
+
+    Returns:
+        The `State` after those steps, which is the last frame of `simulate`. A state that blows up
+        comes back as NaN or infinity.
+
+    Example:
+        >>> state = sl.State([[0, 0], [1, 0]], [[1, 0], [0, 1]])
+        >>> later = sl.advance(sl.models.CuckerSmale(), state, steps=10, dt=0.1)
+        >>> float(later.time), later.position.shape
+        (1.0, (2, 2))
     """
     arguments.check_model(model, traced=True)
     state = arguments.checked_state(model, state, "state")

@@ -9,9 +9,15 @@ from swarmlab.simulation.arguments import check_model, checked_state
 
 
 def attends_to(model: Model, state: State) -> dict[Any, Any]:
-    """The graph that the model's rule gives at `state`, in the form that `graph=` takes.
+    """Find whom each animal attends to, under the model's neighbour rule.
 
-    For a model with several rules, a graph for each, by name.
+    Args:
+        model: the model whose rule is applied.
+        state: the `State` to apply it to.
+
+    Returns:
+        A dict in which `graph[i]` lists whom animal i attends to, counted from 0. This is the form
+        that `graph=` takes. For a model with several rules, it holds a graph for each, by name.
     """
     check_model(model)
     state = checked_state(model, state, "state")

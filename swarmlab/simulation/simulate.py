@@ -33,26 +33,42 @@ def simulate(
     measures: recording.Measures | None = None,
     unwrapped: bool = False,
 ) -> xr.Dataset:
-    """Run a model, and return `position` and `velocity` over (time, individual, space).
+    """Run a model, and record where its animals go.
 
-    Each of the state's variables is returned too, over (time, individual, ...).
+    It raises `BlowUp` if the run stops being finite.
 
     Args:
-        start: a `State`, or a function `(size, rng) -> State`. By default the model's usual
-            start, with `size` animals in `dimension` dimensions.
+        model: the model to run, such as `swarmlab.models.Vicsek()`.
+        start: a `State`, or a function `(size, rng) -> State`. By default the model's usual start.
+        size: the number of animals. By default that of a given `State`, or the model's usual one.
+        dimension: the number of space dimensions. By default that of `start`, or of a box or vector
+            parameter that is given by axis, or else the model's usual one.
         duration: how long to run, in the model's time units. An event can end it sooner: the
             attributes `ended` and `ended_at` say why and when.
-        dt: the step. By default the model's usual one.
+        dt: the time step. By default the model's usual one, though "dopri5" takes `save_every` or a
+            hundredth of the duration if the neighbours are found in JAX.
         save_every: the time between frames, each saved at its nearest step. By default about
             100 frames, and fewer above 256 MB. The first and last are always saved.
-        seed: decides the usual start and the noise.
+        seed: a whole number that decides the noise, and the start unless that is a `State`.
         graph: a fixed graph in place of the model's rule; `graph[i]` lists whom i attends to.
         method: "euler", "rk4" or "dopri5", for continuous models. The last is adaptive
-            Dormand–Prince, which takes as many steps within each `dt` as `tolerance` needs.
+            Dormand–Prince. By default "euler" for first order and "rk4" for second order.
+        tolerance: the error allowed to "dopri5", which takes as many steps within each `dt` as this
+            needs.
         measures: functions to evaluate while running. Their means over individuals are then
             saved in place of frames, along the dimension `sample`.
         unwrapped: also keep `unwrapped_position`, which does not jump at the sides of a periodic
             box, for measuring displacements.
+
+    Returns:
+        An xarray dataset with `position` and `velocity` over (time, individual, space), and each of
+        the state's variables over (time, individual, ...). With `measures`, it has only the first
+        and last frame.
+
+    Example:
+        >>> run = sl.simulate(sl.models.Vicsek(), size=5, duration=10, save_every=5)
+        >>> run.position.dims, run.position.shape
+        (('time', 'individual', 'space'), (3, 5, 2))
     """
     run = setup(
         model,

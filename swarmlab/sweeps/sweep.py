@@ -52,20 +52,24 @@ def sweep(
     progress: bool | str | None = None,
     unwrapped: bool = False,
 ) -> xr.Dataset:
-    """Measure `runs` runs at each point. Arguments not listed here are `simulate`'s.
+    """Run a model at many values of its parameters, and measure each run.
 
-    The result has a variable for each measure, over the swept names and `run`. Its coordinates
-    `seed`, `ended`, `ended_at` and `failure` describe each run. A failed run is NaN.
+    It raises `RuntimeError` if every run fails.
 
     Args:
+        model: the model, which gives the parameters that are not swept.
         over: a grid, `{"spacing": [1, 5], "size": [30, 100]}`, or a list of points,
             `[{"spacing": 1, "size": 30}, ...]`, which gives the one dimension `point`. Besides the
             model's parameters, `size` and `dt` can be swept.
+        start, size, dimension, duration, dt: as in `simulate`.
+        save_every: the time between samples in the `window`. By default there are about 100.
+        seed: decides each run's own seed, together with its parameter values and its number.
+        graph, method, tolerance, unwrapped: as in `simulate`.
         measures: a list of functions of a run, or a dict of them by name. Each is averaged over
             individuals, and taken at the last frame.
-        window: `(first, last)` times after the start. Measures are then sampled every
-            `save_every` (by default 100 times) while running, and averaged. One that returns
-            no `time` dimension is still taken at the end.
+        runs: the number of runs at each point.
+        window: `(first, last)` times after the start. Measures are then sampled while running, and
+            averaged. One that returns no `time` dimension is still taken at the end.
         average: False keeps the samples in the window, along a dimension `time`.
         store: a folder that keeps finished runs, so that the same call computes only what is
             missing. A few stored runs are computed again, and the store is refused if they or the
@@ -74,6 +78,17 @@ def sweep(
         workers: the number of threads. By default one for each core.
         progress: whether to show a progress bar, or its label. By default one is shown at a
             terminal and in a live notebook.
+
+    Returns:
+        An xarray dataset with a variable for each measure, over the swept names and `run`. Its
+        coordinates `seed`, `ended`, `ended_at` and `failure` describe each run. A failed run is
+        NaN, and is counted in a warning.
+
+    Example:
+        >>> options = dict(size=5, duration=3, runs=3, measures=[sl.measure.polarisation])
+        >>> table = sl.sweep(sl.models.Vicsek(), {"noise": [10, 90]}, **options)
+        >>> table.polarisation.dims, table.polarisation.shape
+        (('noise', 'run'), (2, 3))
     """
     planned = plan(**locals())
     bar = _bar(progress, planned.table.seeds.size, int(np.count_nonzero(planned.table.ended)))
