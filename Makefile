@@ -10,7 +10,7 @@ QUICK := core/test_parameters.py measure plot tracks test_files.py test_public.p
 	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
 	reproduce/test_claims.py reproduce/test_own_paper.py
 
-.PHONY: help figures lint check quick-tests test lab bench clean
+.PHONY: help figures lint check quick-tests test docs lab bench clean
 
 help:  ## List these targets
 	@awk -F':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -30,8 +30,11 @@ check: .venv/installed-dev  ## Run the linters and the quick tests, in under two
 quick-tests: .venv/installed-dev
 	$(PYTEST) $(addprefix tests/,$(QUICK))
 
-test: lint  ## Run ruff, mypy, import-linter, pytest and nbval
+test: lint docs  ## Run the linters, build the site, and run every test and notebook
 	$(PYTEST) --nbval notebooks tests
+
+docs: .venv/installed-docs  ## Build the manual as a site, in docs/_build/index.html
+	$(RUN) sphinx --quiet --fail-on-warning --keep-going --fresh-env --conf-dir docs --doctree-dir docs/_build/.doctrees . docs/_build
 
 lab: .venv/installed  ## Open the tour in JupyterLab
 	$(RUN) jupyterlab notebooks/tour.ipynb
@@ -40,7 +43,7 @@ bench: .venv/installed-bench  ## Measure speed beside the peers. Option: ONLY=st
 	$(RUN) tests.benchmarks $(ONLY)
 
 clean:  ## Remove the quick results and caches. Keeps .venv and the full results
-	rm -rf figures/quick data/quick .staging-* .*_cache .hypothesis
+	rm -rf figures/quick data/quick docs/_build .staging-* .*_cache .hypothesis
 	find swarmlab tests -name __pycache__ -prune -exec rm -rf {} +
 
 # Each stamp is written last, so an install that was interrupted starts again from nothing.

@@ -45,10 +45,12 @@ def things():
             members = vars(thing) if isinstance(thing, type) and not inherited else {}
             if thing in (sl.Disc, sl.Rectangle):  # whose methods are on a base that is not public
                 members = {"distance": thing.distance, "normal": thing.normal}
+            if thing is sl.Learnt:  # whose other methods are the hooks of any model
+                members = {name: getattr(thing, name) for name in ("acceleration", "save", "load")}
             for key, member in members.items():
                 member = getattr(member, "method", member)  # equinox wraps its methods
                 if key[0] != "_" and (
-                    inspect.isfunction(member) or hasattr(member, "fget") or hasattr(member, "func")
+                    inspect.isroutine(member) or hasattr(member, "fget") or hasattr(member, "func")
                 ):
                     found[f"{path}.{key}"] = member
     return found

@@ -27,10 +27,9 @@ def slider_range(declared: Declaration, value: float) -> tuple[float, float]:
 def _control(name: str, declared: Declaration, value: Any, in_full: bool) -> widgets.Widget | None:
     words = name.replace(".0", " x").replace(".1", " y").replace(".2", " z")
     words = words.replace(".", " ") if in_full else words.split(".")[-1]
-    text = " ".join(
-        filter(
-            None, [words.replace("_", " "), declared.symbol, declared.unit and f"({declared.unit})"]
-        )
+    text = words.replace("_", " ")
+    text += f", {declared.symbol}" * bool(declared.symbol) + f" ({declared.unit})" * bool(
+        declared.unit
     )
     look = LOOK | {"value": value, "description": text, "tooltip": f"{name}: {declared.about}"}
     if declared.kind == "choice":

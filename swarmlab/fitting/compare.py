@@ -66,7 +66,11 @@ class Comparison:
         return pd.DataFrame(rows, ["data", "model", "gap"]).T
 
     def plot(self) -> "Figure":
-        """Draw the four distributions, and return the figure."""
+        """Draw the four distributions, for the recording and for the model.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from swarmlab.plot.distributions import distributions
 
         return distributions({"data": self.data, "model": self.model})
@@ -87,10 +91,24 @@ def compare(
 ) -> Comparison:
     """Run a model from the recording's first fullest frame, and measure both alike.
 
-    The run lasts for `duration` in the recording's time, by default as long as the recording.
-    By default a map takes one step to a frame, and a continuous model up to ten.
     Bearings and elongation are taken from the group's heading. A model that is written in a frame
     that travels with the group is given the recorded group's mean speed.
+
+    Args:
+        model: a model in the recording's units.
+        tracks: a recording from `read_tracks`, or a run.
+        duration: of the run, in the recording's time. By default as long as the recording.
+        dt: the step. By default a map takes one step to a frame, and a continuous model up to ten.
+        seed, method: as in `simulate`.
+
+    Returns:
+        A `Comparison`, which prints as a table of medians and can plot the distributions.
+
+    Example:
+        >>> model = sl.models.Vicsek(box=5)
+        >>> tracks = sl.simulate(model, size=20, duration=30)
+        >>> list(sl.compare(model, tracks).table.index)
+        ['spacing', 'bearing', 'polarisation', 'elongation']
     """
     check_model(model)
     frames = Frames(tracks, predators=True)

@@ -87,6 +87,12 @@ def fit(
 
     Returns:
         A `Fit`, with the fitted model, an interval for each value, and the held-out errors.
+
+    Example:
+        >>> tracks = sl.simulate(sl.models.CuckerSmale(coupling=0.1), size=5, duration=0.5)
+        >>> found = sl.fit(sl.models.CuckerSmale(), tracks, free=["coupling"])
+        >>> round(found.model.coupling, 3)
+        0.1
     """
     check_model(model)
     seed = checks.count("seed", seed, at_least=0, at_most=2**62)

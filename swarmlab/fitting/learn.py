@@ -57,7 +57,11 @@ class LearntFit(Fit):
         return bool(self.social_gain.above(0))
 
     def plot(self) -> "Figure":
-        """Draw the responses with their bands, and return the figure."""
+        """Draw the responses with their 95% bands.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from swarmlab.plot.responses import responses
 
         return responses(self.responses)

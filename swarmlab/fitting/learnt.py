@@ -45,7 +45,7 @@ class Learnt(Discrete):
 
     The acceleration is the sum of four terms: speed control, the response to the wall, and
     attraction to and alignment with the nearest few. Each has a strength, which is 1 as learnt.
-    No animal passes the wall, or moves at over twice the top of its table of speeds.
+    No animal passes the wall, or moves at over twice the top speed that was seen.
     """
 
     responses: Responses = eqx.field(converter=Responses.of, kw_only=True)
@@ -78,7 +78,14 @@ class Learnt(Discrete):
         return State(np.asarray(moved), np.asarray(velocity))
 
     def acceleration(self, state: State, mates: Neighbours) -> Vectors:
-        """The sum of the four terms, without noise."""
+        """The sum of the four terms, without noise.
+
+        Args:
+            state, mates: as a model's equation is given them.
+
+        Returns:
+            Each animal's acceleration, over (individual, space).
+        """
         learnt, velocity = self.responses, state.velocity
         control = learnt.at("propulsion", norm(velocity))[:, None] * unit(velocity)
         if state.dimension == 3:
@@ -122,6 +129,7 @@ class Learnt(Discrete):
         if state.dimension == 3:
             kick = kick.at[:, 2].multiply(learnt["noise_vertical"])
         kicked = state.velocity + self.noise * dt**0.5 * kick
+        kicked += dt * learnt["noise_drift"] * self.noise**2 * unit(state.velocity)
         # The midpoint method: the acceleration is that of halfway through the step.
         halfway = state.replace(position=state.position + dt / 2 * state.velocity)
         mates = mates._at(halfway.position)
@@ -143,7 +151,11 @@ class Learnt(Discrete):
         return after + depth[:, None] * inward, velocity + outward_speed[:, None] * inward
 
     def save(self, path: atomic.PathLike) -> None:
-        """Write the model as JSON, for `Learnt.load`. An existing file is replaced atomically."""
+        """Write the model as JSON, for `Learnt.load`.
+
+        Args:
+            path: the file to write. One that exists is replaced atomically.
+        """
         values = self.parameters() | {"responses": self.responses.plain()}
         if self.wall is not None:
             values["wall"] = self.wall.parameters()
@@ -153,7 +165,14 @@ class Learnt(Discrete):
 
     @classmethod
     def load(cls, path: atomic.PathLike) -> "Learnt":
-        """Read the model that `save` wrote to `path`."""
+        """Read a model that `save` wrote.
+
+        Args:
+            path: the JSON file.
+
+        Returns:
+            The model, with the strengths that it was saved with.
+        """
         path = Path(path).expanduser()
         try:
             values = dict(json.loads(path.read_bytes()))

@@ -29,6 +29,7 @@ NUMBERS = [
     "levelling",  # the rate at which climbing and diving die away
     "noise_along",  # the noise in speed, and in height, over that in turning
     "noise_vertical",
+    "noise_drift",  # a forward acceleration, over the square of the noise
     "usual_speed",
     "usual_crowd",  # the count of mates, each weighted from 1 at no distance to 0 at the radius
     "crowd_radius",

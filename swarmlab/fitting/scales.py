@@ -13,7 +13,7 @@ from swarmlab.fitting.responses import NUMBERS, TABLES, Responses
 from swarmlab.fitting.training import STEPS
 from swarmlab.measure.frames import Frames
 
-_SPEED_SHARES = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]  # of the speeds, below each knot
+_SPEED_SHARES = [0, 0.02, 0.2, 0.5, 0.8, 0.98, 1]  # of the speeds, below each knot
 
 
 def neighbour_count(size: int) -> int:

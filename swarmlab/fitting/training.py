@@ -21,7 +21,7 @@ from swarmlab.simulation.integrators import Method
 STEPS = 8  # in each run
 _SCHEME = Scheme(Method("map"), STEPS, window=True)
 # The prior, in each table's own unit: the size of a value, and of the change from knot to knot.
-_SIZE, _ROUGHNESS = 5.0, 1.5
+_SIZE, _ROUGHNESS = 5.0, 0.5
 
 
 class Unknowns(eqx.Module):

@@ -1,7 +1,7 @@
 """Numbers from a run or a recording.
 
 Every measure skips absent animals, leaves predators out unless `predators=True`, and uses the
-run's periodic box unless `box=` gives another.
+run's periodic box. Those that have the argument `box` can be given another.
 """
 
 import functools

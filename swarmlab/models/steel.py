@@ -12,7 +12,7 @@ from swarmlab.neighbours import Everyone, Neighbours, Rule
 class SteelOlfatiSaber(SecondOrder):
     """Steel's (2011) simplification of Olfati-Saber's model: matching, and a cubic spring.
 
-    dvᵢ/dt = Σ (vⱼ − vᵢ) / |rᵢⱼ|² + Σ (|rᵢⱼ|² − d) rᵢⱼ. Two on one spot ignore each other.
+    dvᵢ/dt = Σ (vⱼ − vᵢ) / ‖rᵢⱼ‖² + Σ (‖rᵢⱼ‖² − d) rᵢⱼ. Two on one spot ignore each other.
     """
 
     squared_spacing: float = parameter(

@@ -21,7 +21,8 @@ from tests.tracks.test_real_tracks import FOLDER  # noqa: E402
 REAL = {
     "100 zebrafish": ("idtrackerai/zebrafish100.npy", {"fps": 32}, slice(None), 1),
     "8 zebrafish": ("idtrackerai/zebrafish8.npy", {}, slice(None), 1),
-    "10 pigeons in flight": ("pigeons", {}, slice(100, 1250), 2),
+    "10 pigeons in flight, 0.6 s ahead": ("pigeons", {}, slice(100, 1250), 0.6),
+    "10 pigeons in flight, 2 s ahead": ("pigeons", {}, slice(100, 1250), 2),
     "16 goats": ("goats", {"max_speed": 20}, slice(None), 10),
 }
 

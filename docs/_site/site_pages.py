@@ -1,0 +1,79 @@
+"""What turns the repository's pages into a site, so that they need no markup of Sphinx's.
+
+It adds the navigation and the reference, sets formulas as MathML so that no script is fetched, and
+takes along the report that the pages link to.
+"""
+
+import inspect
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.application import Sphinx
+
+import swarmlab as sl
+
+REPORT = "figures/full"
+PAPERS = "cristiani2011 li2008 steel2011 bernardi2020 pearce2014"
+CHAPTERS = {"Lectures": "tour your_data classics worked_models", "The five papers": PAPERS}
+MODULES = [sl, sl.models, sl.neighbours, sl.measure, sl.plot, sl.reproduce]
+
+
+def _toctree(caption: str, pages: list[str]) -> str:
+    return "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```", ""])
+
+
+def _reference() -> str:
+    """Every public name, under its module."""
+    lines = []
+    for module in MODULES:
+        path = module.__name__
+        lines += [f"## {path}", "", "```{eval-rst}", f".. currentmodule:: {path}", ""]
+        for name in sorted(module.__all__, key=str.lower):
+            if inspect.isclass(thing := getattr(module, name)):
+                lines += [f".. autoclass:: {name}", "   :members:"]
+                lines += ["   :inherited-members: Parameters"] * (name in ("Disc", "Rectangle"))
+            elif callable(thing):
+                lines.append(f".. autofunction:: {name}")
+            lines.append("")
+        lines += ["```", ""]
+    return "\n".join(lines)
+
+
+def _complete(app: Sphinx, page: str, source: list[str]) -> None:
+    """The guide's order is that of the README's table of pages."""
+    if page == "README":
+        guide = re.findall(r"^\| \[.*?\]\((docs/.+?|CONTRIBUTING)\.md\) \|", source[0], re.M)
+        for caption, names in CHAPTERS.items():
+            source[0] += _toctree(caption, [f"notebooks/{name}" for name in names.split()])
+        source[0] += _toctree("The manual", guide)
+    elif page == "docs/reference":
+        source[0] += "\n" + _reference()
+    if not page.startswith("notebooks/"):  # the report is a page of its own, and not a download
+        link = rf"\[([^]]+)\]\(((?:\.\./)?{REPORT}/[^)]+)\)"
+        source[0] = re.sub(rf"(?<!!){link}", r'<a href="\2">\1</a>', source[0])
+
+
+def _finish(app: Sphinx, error: Exception | None) -> None:
+    if error is None:
+        leave = shutil.ignore_patterns("*.pdf", "*.ipynb")
+        shutil.copytree(app.srcdir / REPORT, app.outdir / REPORT, ignore=leave, dirs_exist_ok=True)
+        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+
+
+def _formula(writer: Any, node: nodes.Element) -> None:
+    inline = isinstance(node, nodes.math)
+    mathml = convert(node.astext(), display="inline" if inline else "block")
+    writer.body.append(mathml if inline else f'<div class="math">{mathml}</div>')
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the above with Sphinx."""
+    app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
+    app.connect("source-read", _complete)
+    app.connect("build-finished", _finish)
+    return {"parallel_read_safe": True}
