@@ -24,6 +24,7 @@ nb_code_prompt_show, nb_code_prompt_hide = "Show the code", "Hide the code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
+autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
 
 html_theme = "furo"

@@ -15,10 +15,11 @@ from latex2mathml.converter import convert
 from sphinx.application import Sphinx
 
 import swarmlab as sl
+from swarmlab.core.parameters import declarations, describe
+from swarmlab.reproduce import papers
 
 REPORT = "figures/full"
-PAPERS = "cristiani2011 li2008 steel2011 bernardi2020 pearce2014"
-CHAPTERS = {"Lectures": "tour your_data classics worked_models", "The five papers": PAPERS}
+LECTURES = ["tour", "classics", "worked_models", "your_data"]
 MODULES = [sl, sl.models, sl.neighbours, sl.measure, sl.plot, sl.reproduce]
 
 
@@ -47,14 +48,41 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
     """The guide's order is that of the README's table of pages."""
     if page == "README":
         guide = re.findall(r"^\| \[.*?\]\((docs/.+?|CONTRIBUTING)\.md\) \|", source[0], re.M)
-        for caption, names in CHAPTERS.items():
-            source[0] += _toctree(caption, [f"notebooks/{name}" for name in names.split()])
+        cited = [f"{n[:-4].title()} {n[-4:]} <notebooks/{n}>" for n in papers.names()]
+        source[0] += _toctree("Lectures", [f"notebooks/{name}" for name in LECTURES])
+        source[0] += _toctree("The papers", cited)
         source[0] += _toctree("The manual", guide)
     elif page == "docs/reference":
         source[0] += "\n" + _reference()
     if not page.startswith("notebooks/"):  # the report is a page of its own, and not a download
         link = rf"\[([^]]+)\]\(((?:\.\./)?{REPORT}/[^)]+)\)"
         source[0] = re.sub(rf"(?<!!){link}", r'<a href="\2">\1</a>', source[0])
+
+
+def _is_declared(thing: object) -> bool:
+    return inspect.isclass(thing) and issubclass(thing, sl.Parameters)
+
+
+def _defaults(*event: Any) -> tuple[str, None] | None:
+    """A model's signature, with the defaults that it declares."""
+    thing, signature = event[3], event[5]
+    if not _is_declared(thing) or not signature:
+        return None
+    for name, declared in declarations(thing).items():
+        shown = describe(declared.default)
+        shown = f"{type(declared.default).__name__}()" if callable(declared.default) else shown
+        signature = re.sub(rf"\b{name}=<factory>", f"{name}={shown}", signature)
+    return signature, None
+
+
+def _meanings(*event: Any) -> None:
+    """What a model declares about each parameter, unless its docstring lists them."""
+    thing, lines = event[3], event[5]
+    if _is_declared(thing) and not any(line.startswith(":param") for line in lines):
+        lines.append("")
+        for name, declared in declarations(thing).items():
+            about = declared.about.replace("|", r"\|").replace("*", r"\*")
+            lines += [f":param {name}: {about}"] * bool(about)
 
 
 def _finish(app: Sphinx, error: Exception | None) -> None:
@@ -75,5 +103,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     """Register the above with Sphinx."""
     app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
     app.connect("source-read", _complete)
+    app.connect("autodoc-process-signature", _defaults)
+    app.connect("autodoc-process-docstring", _meanings, priority=900)  # after napoleon's
     app.connect("build-finished", _finish)
     return {"parallel_read_safe": True}
