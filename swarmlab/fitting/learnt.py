@@ -174,14 +174,11 @@ class Learnt(Discrete):
             The model, with the strengths that it was saved with.
         """
         path = Path(path).expanduser()
-        try:
-            values = dict(json.loads(path.read_bytes()))
-            found = int(values.pop("format")) if values.pop("model") == "Learnt" else None
-        except (ValueError, TypeError, KeyError):
-            found = None
-        if found is None:
-            raise ValueError(f"{path} is not a whole file from Learnt.save")
-        atomic.check_format(found, FORMAT, path)
+        foreign = "is not a whole file from Learnt.save"
+        values = atomic.read_json(path, FORMAT, foreign)
+        del values["format"]
+        if values.pop("model", None) != "Learnt":
+            raise ValueError(f"{path} {foreign}")
         try:
             if wall := values.get("wall"):
                 values["wall"] = (Disc if "radius" in wall else Rectangle)(**wall)

@@ -12,7 +12,7 @@ import xarray as xr
 from swarmlab.core import dataset
 from swarmlab.explorers import scene
 from swarmlab.plot.colours import Colouring
-from swarmlab.system.atomic import check_format
+from swarmlab.system.atomic import read_json
 
 FORMAT = 1
 LARGEST = 5000  # animals, which leaves room for a few frames in 3D
@@ -59,12 +59,7 @@ def text(run: xr.Dataset, caption: str) -> str:
 
 def read(path: Path) -> dict[str, Any]:
     """A stored film, for the report's script to unpack."""
-    try:
-        film = json.loads(path.read_text(encoding="utf-8"))
-        version = int(film["format"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is damaged") from error
-    check_format(version, FORMAT, path)
+    film = read_json(path, FORMAT)
     if not film.keys() >= _FIELDS:
         raise ValueError(f"{path} is damaged")
     return film

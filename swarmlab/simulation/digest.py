@@ -20,12 +20,10 @@ def digest(value: object) -> str:
 
 
 def _words(value: object) -> Iterator[str]:
-    if isinstance(value, ClosedJaxpr):
-        yield from _words([value.jaxpr, value.consts])
+    if isinstance(value, ClosedJaxpr):  # which in JAX 0.12 is the same class as Jaxpr
+        yield from _words([_of_operations(value.jaxpr), value.consts])
     elif isinstance(value, Jaxpr):
-        if value not in _known:  # JAX reuses the jaxprs of its own functions
-            _known[value] = digest("\0".join(_operations(value)))
-        yield _known[value]
+        yield _of_operations(value)
     elif isinstance(value, jax.core.Tracer):  # a value from an outer transformation never recurs
         yield uuid.uuid4().hex
     elif isinstance(value, np.ndarray | jax.Array):
@@ -38,6 +36,12 @@ def _words(value: object) -> Iterator[str]:
             yield from _words(item)
     else:
         yield str(value)
+
+
+def _of_operations(jaxpr: Jaxpr) -> str:
+    if jaxpr not in _known:  # JAX reuses the jaxprs of its own functions
+        _known[jaxpr] = digest("\0".join(_operations(jaxpr)))
+    return _known[jaxpr]
 
 
 def _operations(jaxpr: Jaxpr) -> Iterator[str]:

@@ -15,7 +15,7 @@ import xarray as xr
 
 from swarmlab.sweeps.jobs import Outcome
 from swarmlab.sweeps.table import Table, expand
-from swarmlab.system.atomic import PathLike, check_format, create_text, write_text
+from swarmlab.system.atomic import PathLike, create_text, read_json, write_text
 
 FORMAT = 2
 _FLUSH_SECONDS = 2
@@ -150,13 +150,7 @@ def _header(folder: Path) -> Header:
     path = folder / "store.json"
     if not path.exists():
         raise ValueError(f"{folder} is not a swarmlab store: it has no store.json")
-    try:
-        header = json.loads(path.read_text(encoding="utf-8"))
-        version = int(header["format"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is damaged, so the store's runs cannot be trusted") from error
-    check_format(version, FORMAT, path)
-    return header
+    return read_json(path, FORMAT, "is damaged, so the store's runs cannot be trusted")
 
 
 def _checksum(salt: str, body: str) -> str:

@@ -1,11 +1,13 @@
 """Writing a file so that readers see the old one or the new one, never a part."""
 
 import contextlib
+import json
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 PathLike = str | os.PathLike[str]
 
@@ -66,3 +68,14 @@ def check_format(found: int, newest: int, path: Path) -> None:
             f"{path} has the newer format version {found}, and this swarmlab reads up to "
             f"{newest}. Upgrade swarmlab."
         )
+
+
+def read_json(path: Path, newest: int, damaged: str = "is damaged") -> dict[str, Any]:
+    """A stored JSON object, if its `format` is one that this release reads."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        version = int(content["format"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{path} {damaged}") from error
+    check_format(version, newest, path)
+    return content
