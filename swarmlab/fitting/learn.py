@@ -77,7 +77,8 @@ class LearntFit(Fit):
         return (
             f"Learnt, with {wall}: held-out error {self.error:.4g}, against {self.alone_error:.4g} "
             f"for the animal alone and {self.straight_error:.4g} going straight.\n"
-            f"The neighbours {words}. Through the whole recording, they change the error by "
+            f"The neighbours {words}. Against the better rival, which is the animal alone or among "
+            "strangers, they change the error through the whole recording by "
             f"{change.value:+.1f}% (95% interval {change.high:+.1f}% to {change.low:+.1f}%)."
         )
 

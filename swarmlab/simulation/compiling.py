@@ -31,6 +31,7 @@ _OPTIONS: dict[str, str | int] = {
 FOR_JACOBIANS = (("xla_cpu_use_fusion_emitters", False),)
 _UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
+_PYTHONS = ("__replace__", "__annotate_func__")  # what Python 3.13 and 3.14 add to a dataclass
 KEEPS_VALUES = (
     "stores a value from one step outside the state, as in a list. The equation is traced once, so "
     "later steps never see it. Keep a memory in a variable of the state."
@@ -103,7 +104,7 @@ def _is_the_packages_own(tree: PyTree) -> bool:
     def note_class(node: object) -> bool:
         if isinstance(node, eqx.Module):
             ancestors = type(node).__mro__[: type(node).__mro__.index(eqx.Module)]
-            members = (member for cls in ancestors for member in vars(cls).values())
+            members = (m for cls in ancestors for k, m in vars(cls).items() if k not in _PYTHONS)
             code.extend([*ancestors, *(getattr(m, "__func__", m) for m in members if callable(m))])
         return False
 
