@@ -28,7 +28,8 @@ def _signature(thing):
         stars = "**" * (parameter.kind is parameter.VAR_KEYWORD) + "*" * (
             parameter.kind is parameter.VAR_POSITIONAL
         )
-        words += [stars + name + f"={shown}" * (default is not parameter.empty)] * (name != "self")
+        has_default = default is not parameter.empty and default is not dataclasses.MISSING
+        words += [stars + name + f"={shown}" * has_default] * (name != "self")
     return f"({', '.join(words)})"
 
 

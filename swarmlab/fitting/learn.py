@@ -96,7 +96,7 @@ def learn(
 
     It finds the responses with which short runs best predict where each animal is one horizon
     later: speed control, the response to a wall, and attraction and alignment against a mate's
-    distance and bearing. What is left over sets the noise. It takes about a minute for 100 animals.
+    distance and bearing. What is left over sets the noise. It takes one to five minutes.
 
     Args:
         tracks: a recording from `read_tracks`, or a run, in 2D or 3D. Only positions are used.

@@ -69,7 +69,14 @@ class Learnt(Discrete):
         return _Listed(self.responses.neighbours, width=self.responses.neighbours)
 
     def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:
-        """A recorded frame. Further animals start close to recorded ones."""
+        """A recorded frame, or some of its animals. Further ones start close to those.
+
+        Args:
+            size, dimension, rng: as for any model's `start`.
+
+        Returns:
+            The state to start from.
+        """
         chosen = np.resize(rng.permutation(self.usual_size), size)
         position, velocity = (self.responses[name][chosen] for name in ("position", "velocity"))
         extra = np.arange(size)[:, None] >= self.usual_size

@@ -101,5 +101,6 @@ def scaling():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["known", "real", "asocial", "strangers", "scaling"]:
+    # Scaling comes first, since a child's peak memory is never below its parent's when it began.
+    for part in sys.argv[1:] or ["scaling", "known", "real", "asocial", "strangers"]:
         globals()[part]()
