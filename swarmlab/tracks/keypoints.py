@@ -87,6 +87,8 @@ def owners(labels: Sequence[str], options: Options, notes: list[str], *, lone: b
 
 def index(keypoint: str, names: Sequence[str]) -> int:
     """A keypoint's place among `names`, in any letter case."""
+    if not any(names):
+        raise ValueError(f"keypoint is {keypoint!r}, but no body parts are named: leave it out")
     alike = [name for name in names if name == keypoint or words(name) == words(keypoint)]
     alike = alike or [name for name in names if name.casefold() == keypoint.casefold()]
     return list(names).index(

@@ -86,7 +86,7 @@ def layout(names: Sequence[str], options: Options) -> Layout:
     owners = keypoints.owners(list(places), options, notes, lone=one_each)
     dimension = 2 if options.flat else min(map(len, places.values()))
     found.places = {own: places[label][:dimension] for label, own in owners.items()}
-    if not axes and form == "table":
+    if not axes and form != "TRex":  # which has many columns with an axis in their names
         _report_strays(found, places, options)
     return found
 

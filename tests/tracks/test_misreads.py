@@ -190,6 +190,7 @@ def places(*labels):
         ("x1,y1,x2,y2,z1", "z1"),
         ("bx,by,cx,cy,dx,dy", "'dx', 'dy'"),
         ("lon1,lat1,lon2", "lon2"),
+        ("position_x,position_y,bob_x", "bob_x"),
     ],
 )
 def test_a_coordinate_that_is_left_out(noted, header, stray):
@@ -226,6 +227,8 @@ def test_individuals_settles_whose_each_column_is(read, noted):
     text = places("A_kopf", "A_bein", "B_kopf", "B_bein", "ecke")
     tracks = noted(text, "left out: 'ecke'", individuals=["A", "B"], keypoint="bein")
     assert tracks.position[0, :, 0].values.tolist() == [10, 30]
+    with pytest.raises(ValueError, match="no body parts are named"):
+        read(CLEAN, keypoint="head")
     with pytest.raises(ValueError, match="individuals names 'C'"):
         read(text, individuals=["A", "C"])
 
