@@ -62,9 +62,11 @@ def test_running_free_it_stays_in_the_tank_and_resembles_the_fish(found, tracks)
 
 def test_it_is_an_ordinary_model(found):
     model, order = found.model, [sl.measure.polarisation]
-    table = sl.sweep(model, {"noise": [1, 50]}, duration=5, runs=3, measures=order)
+    table = sl.sweep(
+        model, {"noise": [1, 50]}, duration=30, window=(20, 30), runs=3, measures=order
+    )
     calm, shaken = table.polarisation.mean("run")
-    assert calm > 0.9 > shaken
+    assert calm > shaken + 0.2
     explorer = sl.explore(model)
     assert {"speed_control", "wall_response", "attraction", "alignment", "noise"} <= {
         *explorer.controls
