@@ -151,7 +151,7 @@ def learn(
     gain = social_gain(alone, social, every, windows.blocks(np.r_[origins, later]), overlap, rng)
     blocks, residuals = windows.blocks(origins), social.unknowns.residuals(social.values, seen)
     values = social.without_each_block(residuals, social.jacobian, blocks, 0)[0]
-    model, noise = with_noise(social, seen, blocks, span, rng)
+    model, noise = with_noise(social, seen, residuals, blocks, span, rng)
     errors = [
         span * float(np.sqrt((residuals[test.known] ** 2).sum(axis=-1).mean()))
         for residuals in (

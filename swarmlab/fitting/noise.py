@@ -14,7 +14,12 @@ _ROUNDS = 8
 
 
 def with_noise(
-    solution: Solution, cases: Cases, blocks: np.ndarray, span: float, rng: np.random.Generator
+    solution: Solution,
+    cases: Cases,
+    residuals: np.ndarray,
+    blocks: np.ndarray,
+    span: float,
+    rng: np.random.Generator,
 ) -> tuple[Learnt, Estimate]:
     """The model whose noisy runs scatter about the noiseless one as the animals did.
 
@@ -22,7 +27,6 @@ def with_noise(
     ones. Noise would shorten it a second time, so it comes with a forward drift that prevents that.
     """
     unknowns, values, known = solution.unknowns, solution.values, cases.known
-    residuals = unknowns.residuals(values, cases)
     heading = np.nan_to_num(direction((residuals + cases.outcome)[..., :2]))
 
     def forward(errors: np.ndarray) -> np.ndarray:

@@ -69,9 +69,10 @@ def check_matlab(path: Path) -> None:
 
 
 def _copy(source: IO[bytes], target: Path) -> None:
+    limit = _limit()
     with target.open("xb") as file:
         while piece := source.read(2**20):
-            check_expansion(file.tell() + len(piece))
+            check_expansion(file.tell() + len(piece), limit)
             file.write(piece)
 
 

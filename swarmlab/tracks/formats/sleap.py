@@ -47,12 +47,16 @@ def read_analysis(file: h5py.File, options: Options) -> Rows:
         chosen = slice(node, node + 1)
     points = tracks[tuple(chosen if dim == "node" else slice(None) for dim in dims)]
     points = np.transpose(points, [list(dims).index(dim) for dim in _ORDER])
-    names = names or ["track"] * sizes["track"]
-    if len(set(names)) < len(names):
-        names = [f"{name} ({k})" for k, name in enumerate(names)]
+    names = _distinct(names or ["track"] * sizes["track"])
     notes: list[str] = []
     position = keypoints.body(points, nodes[chosen], options, notes)
     return rows.from_array("SLEAP", position, names, length_unit="px", notes=notes)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """SLEAP lets tracks share a name. If any do, all are numbered."""
+    shared = len(set(names)) < len(names)
+    return [f"{name} ({k})" for k, name in enumerate(names)] if shared else names
 
 
 def read_labels(path: Path, file: h5py.File, options: Options) -> Rows:
@@ -62,9 +66,7 @@ def read_labels(path: Path, file: h5py.File, options: Options) -> Rows:
     containers.check_expansion(sum(table.nbytes for table in tables))
     library = containers.library("sleap_io", "SLEAP's .slp")
     labels = library.load_slp(str(path.resolve()), open_videos=False)
-    names = [track.name for track in labels.tracks]
-    if len(set(names)) < len(names):
-        names = [f"{name} ({k})" for k, name in enumerate(names)]
+    names = _distinct([track.name for track in labels.tracks])
     tracks = {id(track): k for k, track in enumerate(labels.tracks)}
 
     def video(key: str, inner: Options) -> Rows:
