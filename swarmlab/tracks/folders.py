@@ -41,7 +41,8 @@ def read(folder: Path, member: Callable[[Path], Rows], packed: bool = False) -> 
             return read(inner, member)
         raise NotTracks(f"It holds no tracker's file. {' '.join(reasons[:1])}")
     found = {path: part for path, part in found.items() if not _is_extra(path, part)} or found
-    names = {path: path.stem if packed else path.name for path in paths}
+    by_stem = packed and len({path.stem for path in found}) == len(found)
+    names = {path: path.stem if by_stem else path.name for path in paths}
     advice = "Choose one with key=." if packed else "Name one file, or give each its own folder."
     result = _joined({names[path]: (_inner(path).stem, found[path]) for path in found}, advice)
     if (passed := [names[path] for path in paths if path not in found]) and not session:

@@ -299,6 +299,13 @@ def test_several_candidates_need_a_key(tmp_path):
             sl.read_tracks(path, key="secnd")
 
 
+def test_files_in_an_archive_that_differ_only_in_their_suffix(tmp_path):
+    halves = {name: LONG[LONG.id == k].to_csv() for k, name in enumerate(["a.csv", "a.txt"])}
+    zipped(**halves)(tmp_path / "a.zip")
+    with pytest.warns(UserWarning, match="'a.csv', 'a.txt' were read as one group"):
+        assert_array_equal(sl.read_tracks(tmp_path / "a.zip").position, POSITION)
+
+
 def test_copies_in_a_folder_are_not_read_twice(tmp_path):
     DEEPLABCUT.rename_axis(columns=["scorer", "individuals", "bodyparts", "coords"]).to_csv(
         tmp_path / "a.csv"
