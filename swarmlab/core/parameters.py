@@ -119,12 +119,13 @@ def parameter(
     )
 
 
-def added(default: Any, about: str) -> Any:
+def added(default: Any, about: str, **declared: Any) -> Any:
     """Declare a parameter that a released model gains. Its default must change no number.
 
     While it is at that default, it has no part in a sweep's seeds or in what a store compares.
+    The keywords are those of `parameter`.
     """
-    return _field(Declaration(default, about, added=True))
+    return _field(Declaration(default, about, added=True, **declared))
 
 
 def _field(declared: Declaration) -> Any:

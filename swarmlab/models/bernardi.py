@@ -62,6 +62,9 @@ class BernardiScianna(Discrete):
     predator_distance: float = parameter(6.0, "from the prey's centre, at the start", above=0)
     capture_distance: float = parameter(0.01, "at which the predator catches", at_least=0)
     weighted_alignment: bool = added(False, "average the mates' last ω, as eq. 2.6 prints")
+    speed_gain: float = added(
+        1.0, "if speed is not constant, it is κ‖ω‖, up to 1", symbol="κ", above=0, slider=(0.5, 5)
+    )
 
     usual_size = 100
     usual_dt = 0.01
@@ -114,7 +117,7 @@ class BernardiScianna(Discrete):
             wish = wish.at[-1].set(_direction((away * seen[:, None]).sum(axis=0)))
             speed = speed.at[-1].multiply(self.predator_speed)
         if not self.constant_speed:
-            speed *= norm(capped(wish, 1.0))[:, None]
+            speed *= norm(capped(self.speed_gain * wish, 1.0))[:, None]
         velocity = speed * self._turned(heading, wish, dt)
         carried = {"stimulus": wish} if self.weighted_alignment else {}
         return State(state.position + dt * velocity, velocity, variables=carried)

@@ -29,7 +29,7 @@ class PearceTurner(Discrete):
     )
     speed: float = parameter(1.0, "length of a step", symbol="v₀", above=0, slider=(0.2, 3))
     alignment: bool = parameter(True, "False gives the gas of eq. 5")
-    turn_first: bool = added(False, "move along the new heading; eq. 1 prints the old one")
+    turn_first: bool = added(False, "update sequentially; eqs 1 and 2 are simultaneous")
 
     usual_size = 100
     usual_dimension = 3

@@ -104,6 +104,16 @@ def test_a_capped_speed():
     )
 
 
+@pytest.mark.parametrize("gain", [0.5, 2, 5])
+def test_a_limited_speed_equals_a_plain_loop(gain):
+    rng = np.random.default_rng(0)
+    x, v, weights = 5 * rng.normal(size=(40, 2)), rng.normal(size=(40, 2)), [0.35, 0.62, 0.03, 0]
+    model = BernardiScianna(*weights, constant_speed=False, speed_gain=gain)
+    stimuli = plain_stimuli(model, np.tile(weights, (40, 1)), x, [unit(own) for own in v])
+    expected = [min(1, gain * np.linalg.norm(own)) * unit(own) for own in stimuli]
+    np.testing.assert_allclose(one_step(model, x, v)[1], expected, atol=1e-10)
+
+
 def test_weights_that_change_with_time():
     def early(time):
         return jnp.where(time < 1, 1.0, 0.0)
