@@ -44,9 +44,24 @@ def _control(name: str, declared: Declaration, value: Any, in_full: bool) -> wid
     if declared.kind == "count":
         return widgets.IntSlider(min=math.ceil(low), max=math.floor(high), **look)
     step = 10.0 ** math.floor(math.log10((high - low) / 100 or 1))
-    return widgets.FloatSlider(
-        min=low, max=high, step=step, readout_format=f".{max(0, -round(math.log10(step)))}f", **look
+    slider = widgets.FloatSlider(
+        min=low, max=high, step=step, readout_format=f".{_digits(step)}f", **look
     )
+    slider.value = _shown(slider, declared, value)
+    return slider
+
+
+def _digits(step: float) -> int:
+    return max(0, -round(math.log10(step)))
+
+
+def _shown(control: widgets.Widget, declared: Declaration, value: Any) -> Any:
+    """The value for a control to hold. A weight is rounded to its slider's step.
+
+    Otherwise the browser rounds it, and reports that as a move. The other weights are then
+    rescaled and rounded in their turn, without end.
+    """
+    return round(value, _digits(control.step)) if declared.simplex else value
 
 
 class Controls:
@@ -81,8 +96,8 @@ class Controls:
             self._failed(error)
         self._syncing = True  # a weight moves the others, and a refused value springs back
         try:
-            for key, (_, current) in flattened(self.model).items():
+            for key, (declared, current) in flattened(self.model).items():
                 if key in self.by_name:
-                    self.by_name[key].value = current
+                    self.by_name[key].value = _shown(self.by_name[key], declared, current)
         finally:
             self._syncing = False

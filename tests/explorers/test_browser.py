@@ -19,6 +19,7 @@ def lab(tmp_path_factory):
             "live.close()\nswept = sl.explore_sweep(model, 'spacing', runs=2, points=3, "
             "duration=5)\nswept",
             TANK,
+            "live = sl.explore(sl.models.BernardiScianna(), size=10)\nlive",
         )
         running.run(0)
         yield running
@@ -87,3 +88,22 @@ def test_colours_walls_and_absent_animals_reach_the_canvas(lab):
     blue, orange = (canvas.evaluate(count, rgb) for rgb in ([0, 114, 178], [213, 94, 0]))
     assert blue[0] > 100 and 0.2 < blue[1] < 0.45  # the left animal, besides the key's square
     assert orange[0] > 100 and 0.55 < orange[1] < 0.8  # the right one, and not the absent one
+
+
+def test_a_dragged_weight_stays_and_the_others_come_to_rest(lab):
+    lab.run(4)
+    slider = lab.slider("attraction, ")
+    slider.scroll_into_view_if_needed()
+    box = slider.bounding_box()
+    lab.page.mouse.move(box["x"] + 0.03 * box["width"], box["y"] + box["height"] / 2)
+    lab.page.mouse.down()
+    lab.page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + box["height"] / 2, steps=15)
+    lab.page.mouse.up()
+    weights = "live.model.repulsion, live.model.alignment, live.model.attraction"
+    lab.page.wait_for_timeout(1500)
+    first = lab.ask(weights)
+    lab.page.wait_for_timeout(1000)
+    assert lab.ask(weights) == first
+    repulsion, alignment, attraction = map(float, first.strip("()").split(","))
+    assert attraction == pytest.approx(0.4, abs=0.02)
+    assert repulsion / alignment == pytest.approx(0.35 / 0.62)
