@@ -7,7 +7,7 @@ from pathlib import Path
 import swarmlab as sl
 from swarmlab.core import checks
 from swarmlab.core.parameters import declarations, describe
-from swarmlab.reproduce import cards, papers, report
+from swarmlab.reproduce import cards, papers, verdicts
 from swarmlab.system.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -48,12 +48,18 @@ def full_claims():
     return json.loads((FULL / "claims.json").read_text(encoding="utf-8"))
 
 
+def outcome(row, label=""):
+    return f"{label}*{row['reading']}* ({cards.OUTCOMES[row['met']]}): {row['measured']}"
+
+
 def measured(claim):
     """The readings that count, a line each. Departures count only if the printed text fails."""
-    rows = [r for r in claim["readings"] if r["as_printed"] or claim["verdict"] != "reproduced"]
-    lines = [f"*{r['reading']}* ({cards.OUTCOMES[r['met']]}): {r['measured']}" for r in rows]
-    deciding = [f"**{claim['deciding']}**"] * bool(claim["deciding"])
-    return "<br>".join(deciding + lines) or claim["measured"]
+    lines = [f"**{claim['deciding']}**"] if claim["deciding"] else []
+    lines += [outcome(row) for row in claim["readings"] if row["as_printed"]]
+    if claim["verdict"] != "reproduced":
+        lines += [outcome(row, "Departure: ") for row in claim["readings"] if not row["as_printed"]]
+        lines += [outcome(row, "Found afterwards: ") for row in claim["afterwards"]]
+    return "<br>".join(lines) or claim["measured"]
 
 
 def findings():
@@ -62,11 +68,11 @@ def findings():
         claims = [claim for claim in full_claims() if claim["paper"] == paper]
         record = json.loads((FULL / paper / "record.json").read_text(encoding="utf-8"))
         figures = {claim["id"]: claim["figure"] for claim in record["claims"]}
-        tally = ", ".join(f"{count} {verdict}" for verdict, count in report.tally(claims).items())
+        tally = ", ".join(f"{count} {name}" for name, count in verdicts.tally(claims).items())
         lines += [f"### {papers.published(paper)['authors']}: {tally}", ""]
         lines += ["| Verdict | Claim | Published | Measured | Figure |", "|---|---|---|---|---|"]
         for claim in sorted(claims, key=lambda claim: claim["verdict"] == "reproduced"):
-            cells = [claim[key] for key in ("verdict", "statement", "published")]
+            cells = [verdicts.standing(claim), claim["statement"], claim["published"]]
             cells.append(measured(claim))
             name = figures[claim["id"]] or next(iter(record["figures"]))
             cells.append(f"[{name.split('_')[0]}](../figures/full/{paper}/{name}.png)")

@@ -37,10 +37,31 @@ def test_links_lead_somewhere(page):
     assert not [target for target in targets if not (page.parent / target).exists()]
 
 
+def quick_verdicts(paper):
+    summary = nbformat.read(papers.notebook(paper), 4).cells[-1].outputs[0].data
+    return {id: verdict for verdict, id in map(str.split, summary["text/plain"].splitlines())}
+
+
+def test_at_most_ten_claims_are_inconclusive_in_the_quick_profile():
+    verdicts = [verdict for paper in papers.names() for verdict in quick_verdicts(paper).values()]
+    assert verdicts.count("inconclusive") <= 10
+
+
+@pytest.mark.parametrize("paper", papers.names())
+def test_a_notebook_writes_its_model_out_and_sets_exercises(paper):
+    cells = nbformat.read(papers.notebook(paper), 4).cells
+    shown = [c for c in cells if c.cell_type == "code" and "jupyter" not in c.metadata]
+    written = next(k for k, cell in enumerate(shown) if "def attends_to" in cell.source)
+    assert shown[written + 1].outputs[0].text == "The two models agree: True\n"
+    solutions = [cells[k + 1] for k, cell in enumerate(cells) if "### Exercise" in cell.source]
+    assert len(solutions) >= 3
+    for cell in solutions:
+        assert cell.outputs and cell.metadata.jupyter.keys() == {"source_hidden", "outputs_hidden"}
+
+
 @pytest.mark.parametrize("paper", papers.names())
 def test_the_full_profile_decides_every_claim_and_agrees_with_the_quick_one(paper):
-    summary = nbformat.read(papers.notebook(paper), 4).cells[-1].outputs[0].data
-    quick = {id: verdict for verdict, id in map(str.split, summary["text/plain"].splitlines())}
+    quick = quick_verdicts(paper)
     full = {c["id"]: c["verdict"] for c in generated_docs.full_claims() if c["paper"] == paper}
     assert full.keys() == quick.keys() == papers.published(paper)["claims"].keys()
     assert "inconclusive" not in full.values()

@@ -7,7 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from swarmlab.core import checks
-from swarmlab.reproduce import kernel, overrides, papers, report
+from swarmlab.reproduce import kernel, overrides, papers, verdicts
 from swarmlab.reproduce.job import Job
 from swarmlab.reproduce.progress import say
 from swarmlab.reproduce.stamps import Stamp
@@ -56,7 +56,7 @@ def run(jobs: list[Job], scheduler: str) -> list[bool]:
                 message = f"{job.paper} failed. Its earlier figures are kept.\n  {error}"
                 say(message + kept * job.failed.exists(), sys.stderr)
             return False
-        tally = [f"{count} {verdict}" for verdict, count in report.tally(record["claims"]).items()]
+        tally = [f"{count} {name}" for name, count in verdicts.tally(record["claims"]).items()]
         drawn = f"{len(record['figures'])} figure" + "s" * (len(record["figures"]) != 1)
         say(f"{job.paper}: {drawn}; {', '.join(tally) or 'no claims'}; {record['seconds']:.0f} s")
         return True

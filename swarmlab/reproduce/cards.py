@@ -9,8 +9,10 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-Claim = dict[str, Any]  # an entry of a record's "claims"
+from swarmlab.reproduce.verdicts import Claim, standing, tally
+
 OUTCOMES = {True: "met", False: "not met", None: "undecided"}
+MARKS = {True: "✓", False: "✗", None: "?"}
 
 
 @functools.cache
@@ -20,23 +22,51 @@ def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals.update(outcomes=OUTCOMES, figure_title=figure_title)
+    environment.globals.update(outcomes=OUTCOMES, marks=MARKS, figure_title=figure_title)
+    environment.filters.update(standing=standing, tally=tally)
     return environment
 
 
+def show_verdict(claim: Claim) -> None:
+    """Show one verdict in a line or two."""
+    _show(_verdict_lines(claim), "verdict", claim)
+
+
 def show_claim(claim: Claim) -> None:
-    """Show one verdict. Only lines that begin `measured:` or `note:` may hold chaotic digits."""
-    lines = [f"{claim['id']}: {claim['verdict']}", f"  claim: {claim['statement']}"]
-    lines += [f"  criterion: {claim['criterion']}"]
-    lines += [f"  deciding: {claim['deciding']}"] * bool(claim["deciding"])
-    lines += [f"  measured: {claim['measured']}"] * (not claim["readings"])
-    for row in claim["readings"]:
-        kind = "reading" if row["as_printed"] else "departure"
-        lines += [f"  {kind}: {row['reading']}", _measured(row)]
-    for row in claim["controls"]:
-        lines += [f"  control: {row['reading']}", _measured(row)]
-    lines += [f"  note: {claim['remark']}"] * bool(claim["remark"])
+    """Show a claim's card. Only lines that begin `measured:` or `note:` may hold chaotic digits."""
+    label = "exact" if claim["exact"] else "measured"
+    lines = [*_verdict_lines(claim), f"  criterion: {claim['criterion']}"]
+    if not claim["readings"]:
+        lines.append(f"  {label}: {claim['measured']}")
+    rows = [("reading" if row["as_printed"] else "departure", row) for row in claim["readings"]]
+    rows += [("control", row) for row in claim["controls"]]
+    rows += [("found afterwards", row) for row in claim["afterwards"]]
+    for kind, row in rows:
+        lines.append(f"  {kind}: {row['reading']}")
+        lines.append(f"    {label}: ({OUTCOMES[row['met']]}) {row['measured']}")
+    if claim["remark"]:
+        lines.append(f"  note: {claim['remark']}")
     _show(lines, "card", claim)
+
+
+def _verdict_lines(claim: Claim) -> list[str]:
+    lines = [f"{claim['id']}: {claim['verdict']}", f"  claim: {claim['statement']}"]
+    if claim["deciding"]:
+        lines.append(f"  deciding: {claim['deciding']}")
+        if claim["fails_as_printed"]:
+            lines.append("  fails as printed: it holds only if the paper is changed")
+    return lines
+
+
+def show_settings(settings: list[dict[str, Any]], statements: dict[str, str]) -> None:
+    """Show the table of claims against whole settings. `statements` has each claim's, by id."""
+    lines = []
+    for setting in settings:
+        kind = "setting found afterwards" if setting["afterwards"] else "setting"
+        met = [id for id, result in setting["claims"].items() if result["met"]]
+        lines.append(f"{kind}: {setting['name']}")
+        lines.append(f"  measured: meets {len(met)} of {len(statements)}: {', '.join(met)}")
+    _show(lines, "settings", settings, statements)
 
 
 def show_summary(claims: list[Claim]) -> None:
@@ -69,10 +99,6 @@ def show_saved(figure: Figure, png: Path) -> None:
 def _in_kernel() -> bool:
     shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
     return hasattr(shell, "kernel")
-
-
-def _measured(row: dict[str, Any]) -> str:
-    return f"    measured: ({OUTCOMES[row['met']]}) {row['measured']}"
 
 
 def _show(lines: list[str], macro: str, *arguments: object) -> None:

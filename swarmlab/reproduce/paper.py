@@ -9,23 +9,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-import matplotlib
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
-from swarmlab.core.state import State
 from swarmlab.plot import use_style
-from swarmlab.reproduce import cards, films, papers, records, verdicts
-from swarmlab.reproduce.verdicts import Met, Result
+from swarmlab.reproduce import cards, figures, films, papers, records, verdicts
+from swarmlab.reproduce.verdicts import Claim, Met, Result
 from swarmlab.sweeps.store import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
 from swarmlab.sweeps.table import Points
-from swarmlab.system.atomic import atomic, write_text
+from swarmlab.system.atomic import write_text
 
 T = TypeVar("T")
 PROFILES = ("quick", "full")
@@ -61,18 +58,29 @@ class Paper:
         profile: "quick" or "full", which decides what `sized` gives.
         seed: the seed of the paper's sweeps.
         output: the folder to write figures and numbers in. With none, nothing is written.
+        defer_cards: True makes `claim` show only the verdict, and leaves the full card of readings
+            and controls to `show_cards`.
 
     Attributes:
         stated: the values that the paper prints, by name.
     """
 
-    def __init__(self, name: str, profile: str = "quick", seed: int = 0, output: str = "") -> None:
+    def __init__(
+        self,
+        name: str,
+        profile: str = "quick",
+        seed: int = 0,
+        output: str = "",
+        defer_cards: bool = False,
+    ) -> None:
         self._published = papers.published(name)
         self._name, self._seed = name, checks.count("seed", seed, at_least=0)
         self._profile = checks.choice("profile", profile, PROFILES)
         self._output = Path(output) if output else None
         self._figures: dict[str, str] = {}
-        self._claims: dict[str, cards.Claim] = {}
+        self._claims: dict[str, Claim] = {}
+        self._settings: list[dict[str, Any]] = []
+        self._defer_cards = defer_cards
         self.stated: dict[str, Any] = self._published["values"]
         use_style()
 
@@ -96,12 +104,14 @@ class Paper:
         Args:
             name: a name for this sweep, which labels its progress bar and its store.
             model, over: as in `swarmlab.sweep`.
-            **options: its other arguments, except `seed`, `store`, `client` and `progress`.
+            **options: its other arguments, except `store`, `client` and `progress`. A `seed` takes
+                the place of the paper's, as when a finding is confirmed on fresh seeds.
 
         Returns:
             The dataset that `swarmlab.sweep` returns.
         """
-        options |= {"seed": self._seed, "progress": f"{self._name}: {name}", "client": _client()}
+        options.setdefault("seed", self._seed)
+        options |= {"progress": f"{self._name}: {name}", "client": _client()}
         stores = os.environ.get("SWARMLAB_STORES")
         for version in itertools.count():  # a sweep that has changed gets a store of its own
             folder = stores and Path(stores, re.sub(r"\W+", "-", f"{name} {version}"))
@@ -127,10 +137,10 @@ class Paper:
             raise ValueError(f"A figure's name must be a plain file name, but is {name!r}")
         self._figures.pop(name, None)
         self._figures[name] = caption
-        table = _table(numbers)
+        table = figures.table(numbers)
         cards.show_caption(name, caption)
         if self._output is not None:
-            _save(figure, self._folder("figures"), name)
+            figures.save(figure, self._folder("figures"), name)
             cards.show_saved(figure, self._folder("figures") / f"{name}.png")
             text = table.to_csv(index=False, float_format="%.7g", lineterminator="\n")
             write_text(self._folder("data") / f"{name}.csv", text)
@@ -147,6 +157,21 @@ class Paper:
         if self._output is not None:
             write_text(self._folder("figures") / "film.json", text)
 
+    def always(self, holds: ArrayLike, cases: str = "runs") -> tuple[bool | None, str]:
+        """Judge a statement that says "always", "never" or "any", by counting its exceptions.
+
+        Args:
+            holds: True for each case that agrees with the statement, in an array of any shape.
+                Draw the cases evenly from all that the statement covers.
+            cases: what the cases are, in the plural.
+
+        Returns:
+            Whether at most 1 case in 20 is an exception, and a sentence with the count. In the
+            quick profile a larger share is None, for undecided, if it could be chance by a
+            one-sided binomial test at 5%. With no cases it is None too.
+        """
+        return verdicts.always(holds, cases, final=self._profile == "full")
+
     def claim(
         self,
         id: str,
@@ -160,6 +185,8 @@ class Paper:
         departures: Mapping[str, Result] | None = None,
         controls: Mapping[str, Result] | None = None,
         deciding: str = "",
+        afterwards: Mapping[str, Result] | None = None,
+        exact: bool = False,
     ) -> None:
         """Judge a claim, and show its verdict.
 
@@ -179,8 +206,12 @@ class Paper:
             controls: such a pair for each wrong model or setting. Unless all of them fail the
                 criterion, a claim that meets it is inconclusive.
             deciding: a sentence that names the choice that decides, shown if the claim `depends`.
+            afterwards: such a pair for each variant that was found only after seeing the results.
+                They are shown, and have no part in the verdict. Run them on fresh seeds.
+            exact: True says that what was measured is the same on every processor. The plain text
+                then labels it `exact`, for a test of the notebook to compare.
         """
-        source = self._published["claims"][checks.choice("claim", id, self._published["claims"])]
+        source = self._stated_claim(id)
         if (readings is None) == (measured is None) or (readings is not None and met is not None):
             raise TypeError("A claim takes either met and measured, or readings")
         plain = {"as printed": (met, str(measured))}
@@ -191,6 +222,7 @@ class Paper:
         if readings is not None and len(rows) < 2:
             raise ValueError("Give at least two readings or departures, or else met and measured")
         wrong = verdicts.checked("controls", controls)
+        later = verdicts.checked("afterwards", afterwards)
         first, second = refuted
         verdict = verdicts.verdict(rows, wrong, bool(first and second))
         if len(rows) > 1:
@@ -204,40 +236,82 @@ class Paper:
             "criterion": criterion,
             "measured": measured,
             "verdict": verdict,
+            "fails_as_printed": verdicts.fails_as_printed(rows),
             "deciding": (deciding or f"It holds for: {holding}.") if verdict == "depends" else "",
             "readings": [row._asdict() for row in rows if len(rows) > 1],
             "controls": [row._asdict() for row in wrong],
+            "afterwards": [row._asdict() for row in later],
+            "exact": bool(exact),
             "remark": note,
             "note": f"Criterion: {criterion} {note}".strip(),
             "figure": next(reversed(self._figures), ""),
         }
-        cards.show_claim(self._claims[id])
+        show = cards.show_verdict if self._defer_cards else cards.show_claim
+        show(self._claims[id])
+
+    def show_cards(self) -> None:
+        """Show the full card of every claim that has been judged, in the TOML file's order."""
+        for claim in self._judged():
+            cards.show_claim(claim)
+
+    def compare_settings(
+        self,
+        settings: Mapping[str, Mapping[str, Result]],
+        afterwards: Mapping[str, Mapping[str, Result]] | None = None,
+    ) -> None:
+        """Show a table of claims against whole settings, and keep it for the report.
+
+        The authors ran one program, so claims that need different readings cannot all have held.
+        A setting makes every open choice at once, and the table counts the claims that it meets.
+
+        Args:
+            settings: for each setting's name, a pair `(met, measured)` for each claim's id. Every
+                setting must have the same claims.
+            afterwards: the same for settings that were found only after seeing the results.
+        """
+        columns = [_setting(name, results, False) for name, results in settings.items()]
+        columns += [_setting(name, results, True) for name, results in (afterwards or {}).items()]
+        if not columns or not columns[0]["claims"]:
+            raise ValueError("settings must hold at least one setting, with at least one claim")
+        ids = columns[0]["claims"].keys()
+        for column in columns:
+            if odd := ids ^ column["claims"].keys():
+                raise ValueError(
+                    f"Every setting must have the same claims, but only one of {column['name']!r} "
+                    f"and {columns[0]['name']!r} has {', '.join(sorted(odd))}"
+                )
+        statements = {id: self._stated_claim(id)["statement"] for id in ids}
+        self._settings = columns
+        cards.show_settings(columns, statements)
 
     def summary(self) -> None:
         """Show the table of verdicts, and write the record. Every claim must have been judged."""
-        if missing := [id for id in self._published["claims"] if id not in self._claims]:
+        required = [id for id, claim in self._published["claims"].items() if not claim["optional"]]
+        if missing := [id for id in required if id not in self._claims]:
             raise ValueError(f"These claims were not judged: {', '.join(missing)}")
-        claims = [self._claims[id] for id in self._published["claims"]]
+        claims = self._judged()
         cards.show_summary(claims)
         if self._output is not None:
             record = {"seed": self._seed, "figures": self._figures, "claims": claims}
+            record["settings"] = self._settings
             write_text(self._folder("figures") / "record.json", records.text(record))
+
+    def _stated_claim(self, id: str) -> dict[str, Any]:
+        return self._published["claims"][checks.choice("claim", id, self._published["claims"])]
+
+    def _judged(self) -> list[Claim]:
+        return [self._claims[id] for id in self._published["claims"] if id in self._claims]
 
     def _folder(self, kind: str) -> Path:
         assert self._output is not None
         return self._output / kind / self._profile / self._name
 
 
-def _save(figure: Figure, folder: Path, name: str) -> None:
-    with atomic(folder / f"{name}.png") as path:
-        figure.savefig(path, metadata={"Software": None})
-    # Laying a figure out costs as much as drawing it, so the PDF keeps the PNG's layout.
-    engine = figure.get_layout_engine()
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-        with atomic(folder / f"{name}.pdf") as path:
-            figure.savefig(path, metadata={"CreationDate": None})
-        figure.set_layout_engine(engine)
+def _setting(name: str, results: Mapping[str, Result], afterwards: bool) -> dict[str, Any]:
+    """One column of the table of settings, as a record holds it."""
+    rows = verdicts.checked(f"settings[{name!r}]", results)
+    claims = {row.reading: {"met": row.met, "measured": row.measured} for row in rows}
+    return {"name": str(name), "afterwards": afterwards, "claims": claims}
 
 
 @functools.cache
@@ -247,20 +321,3 @@ def _client() -> Any:
     import distributed
 
     return distributed.Client(address, set_as_default=False)
-
-
-def _table(numbers: object) -> pd.DataFrame:
-    if isinstance(numbers, State):
-        return pd.DataFrame(dict(zip("xyz", numbers.position.T, strict=False)))
-    if isinstance(numbers, xr.Dataset) and "position" in numbers:
-        numbers = numbers["position"].to_dataset("space")
-    if isinstance(numbers, xr.DataArray):
-        numbers = numbers.to_dataset(name=numbers.name or "value")
-    if isinstance(numbers, xr.Dataset):
-        plain = numbers.drop_vars(["seed", "failure", "ended", "ended_at"], errors="ignore")
-        return plain.to_dataframe().reset_index()
-    tables = pd.DataFrame | xr.Dataset | xr.DataArray | State | dict
-    if isinstance(numbers, dict) and all(isinstance(part, tables) for part in numbers.values()):
-        parts = {str(name): _table(part) for name, part in numbers.items()}
-        return pd.concat(parts, names=["panel"]).reset_index("panel")
-    return pd.DataFrame(numbers)

@@ -11,13 +11,22 @@ from typing import Any
 from swarmlab.reproduce import shipped
 from swarmlab.system.spelling import suggestion
 
-_KINDS = {"text in quotes": (str,), "a number": (int, float), "a table": (dict,)}
+_KINDS = {
+    "text in quotes": (str,),
+    "a number": (int, float),
+    "true or false": (bool,),
+    "a table": (dict,),
+}
 _PAPER_KEYS = {
-    **dict.fromkeys(["authors", "title", "reference", "question", "finding"], "text in quotes"),
+    **dict.fromkeys(["authors", "title", "reference"], "text in quotes"),
+    **dict.fromkeys(["question", "finding", "program"], "text in quotes"),
     **dict.fromkeys(["order", "full_minutes"], "a number"),
     **dict.fromkeys(["values", "claims"], "a table"),
 }
-_CLAIM_KEYS = dict.fromkeys(["statement", "published", "where"], "text in quotes")
+_CLAIM_KEYS = {
+    **dict.fromkeys(["statement", "published", "where"], "text in quotes"),
+    "optional": "true or false",
+}
 
 
 def project() -> Path:
@@ -77,7 +86,8 @@ def _find(relative: Path) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    optional = {"question": "", "finding": "", "order": math.inf, "full_minutes": 0, "values": {}}
+    optional: dict[str, Any] = {"order": math.inf, "full_minutes": 0, "values": {}}
+    optional |= {"question": "", "finding": "", "program": ""}
     raw = path.read_bytes()
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -89,6 +99,7 @@ def _read(path: Path) -> dict[str, Any]:
             if claim and all(isinstance(value, dict) for value in claim.values()):
                 dotted = f"{id}.{next(iter(claim))}"
                 raise ValueError(f'the key {dotted} has a dot, so it needs quotes: "{dotted}".')
+            claim.setdefault("optional", False)
             _check(claim, _CLAIM_KEYS, f" of the claim {id!r}")
     except UnicodeDecodeError:
         raise ValueError(f"{shown(path)} is not UTF-8 text. Save it in that encoding.") from None

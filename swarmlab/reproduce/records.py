@@ -4,9 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
+from swarmlab.reproduce import verdicts
 from swarmlab.system.atomic import check_format
 
-FORMAT = 2
+FORMAT = 3
 Record = dict[str, Any]
 
 
@@ -22,6 +23,9 @@ def read(path: Path) -> Record:
         version = int(record.get("format", 1))
         if version == 1:
             record["claims"] = [_from_format_1(claim) for claim in record["claims"]]
+        if version <= 2:
+            record["claims"] = [_from_format_2(claim) for claim in record["claims"]]
+            record["settings"] = []
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is damaged") from error
     check_format(version, FORMAT, path)
@@ -33,3 +37,12 @@ def _from_format_1(claim: Record) -> Record:
     criterion = claim["note"].removeprefix("Criterion: ")
     empty = {"deciding": "", "readings": [], "controls": [], "remark": ""}
     return claim | {"criterion": criterion} | empty
+
+
+def _from_format_2(claim: Record) -> Record:
+    """Format 2 does not say whether a claim fails as printed, but its readings show it."""
+    if claim["readings"]:
+        fails = verdicts.fails_as_printed([verdicts.Reading(**row) for row in claim["readings"]])
+    else:
+        fails = claim["verdict"] in ("differs", "erratum")
+    return claim | {"fails_as_printed": fails, "afterwards": []}

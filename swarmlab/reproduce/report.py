@@ -2,25 +2,18 @@
 
 import json
 import sys
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from swarmlab.explorers import scene
 from swarmlab.reproduce import cards, films, papers, records
-from swarmlab.reproduce.verdicts import MEANINGS
+from swarmlab.reproduce.verdicts import MEANINGS, tally
 from swarmlab.system.atomic import write_text
 
 _FIELDS = (
     *("id", "paper", "statement", "published", "measured", "verdict", "note"),
-    *("deciding", "readings", "controls"),
+    *("fails_as_printed", "deciding", "readings", "controls", "afterwards"),
 )
-
-
-def tally(claims: list[cards.Claim]) -> dict[str, int]:
-    """How many claims got each verdict that occurs."""
-    counts = Counter(claim["verdict"] for claim in claims)
-    return {verdict: counts[verdict] for verdict in MEANINGS if counts[verdict]}
 
 
 def write(folder: Path) -> None:
@@ -46,6 +39,7 @@ def _paper(folder: Path, name: str) -> dict[str, Any] | None:
     try:
         record = records.read(path)
         more = {"name": name, "tally": tally(record["claims"]), "film": _film(folder / name)}
+        more["statements"] = {claim["id"]: claim["statement"] for claim in record["claims"]}
         return papers.published(name) | record | more
     except (ValueError, KeyError, TypeError) as error:
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else f"{path} is damaged"

@@ -1,18 +1,24 @@
 """How a claim's verdict follows from its readings."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import bdtrc
 
 Met = bool | np.bool_ | xr.DataArray | None
 Result = tuple[Met, str]  # whether the criterion is met, and what was measured
+Claim = dict[str, Any]  # an entry of a record's "claims"
 
+RARE = 1 / 20  # the share of exceptions that "always", "never" and "any" may have
 MEANINGS = {
     "reproduced": "It holds as printed, under each choice tried for what the paper leaves open.",
-    "depends": "It holds under some readings of the paper, and not under others.",
-    "differs": "It holds under none of the readings that were tried.",
+    "depends (left open)": "It holds under some choices for what the paper leaves open.",
+    "depends (fails as printed)": "It holds only if the paper is changed, in one small way.",
+    "differs": "It fails as printed, and no small change that was tried makes it hold.",
     "erratum": "The paper is in error here, as two independent checks show.",
     "inconclusive": "The sample is too small to decide. The full profile takes a larger one.",
 }
@@ -40,6 +46,22 @@ def all_of(conditions: Iterable[Met]) -> bool | None:
     if not results:
         raise ValueError("all_of needs at least one condition")
     return False if False in results else None if None in results else True
+
+
+def always(holds: ArrayLike, cases: str, final: bool) -> tuple[bool | None, str]:
+    """The work of `Paper.always`. With `final`, no larger sample will be taken."""
+    agree = np.asarray(holds)
+    if agree.size and agree.dtype != bool:
+        raise TypeError(f"holds must be True or False for each case, but has type {agree.dtype}")
+    exceptions = agree.size - np.count_nonzero(agree)
+    count = f"{exceptions} of {agree.size} {cases} "
+    count += "is an exception." if exceptions == 1 else "are exceptions."
+    if not agree.size:
+        return None, count
+    if exceptions / agree.size <= RARE:
+        return True, count
+    chance = bdtrc(exceptions - 1, agree.size, RARE)  # of that many exceptions, or more
+    return (False if final or chance < 0.05 else None), count
 
 
 def truth(met: Met) -> bool | None:
@@ -81,3 +103,21 @@ def verdict(readings: Sequence[Reading], controls: Sequence[Reading], refuted: b
     if None in results:
         return "inconclusive"
     return "erratum" if refuted else "differs"
+
+
+def fails_as_printed(readings: Sequence[Reading]) -> bool:
+    """Whether every reading of the printed text fails. An undecided one has not failed."""
+    return all(reading.met is False for reading in readings if reading.as_printed)
+
+
+def standing(claim: Claim) -> str:
+    """A claim's key in `MEANINGS`: its verdict, with the two kinds of `depends` told apart."""
+    if claim["verdict"] != "depends":
+        return claim["verdict"]
+    return "depends (fails as printed)" if claim["fails_as_printed"] else "depends (left open)"
+
+
+def tally(claims: Iterable[Claim]) -> dict[str, int]:
+    """How many claims have each standing that occurs."""
+    counts = Counter(map(standing, claims))
+    return {name: counts[name] for name in MEANINGS if counts[name]}

@@ -9,7 +9,9 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 from nbval.plugin import get_sanitize_patterns
+from scipy.stats import binomtest
 
+import swarmlab as sl
 from swarmlab.reproduce import Paper, all_of, kernel, papers, records, report
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -112,6 +114,109 @@ def test_every_claim_must_be_judged():
         Paper("steel2011").summary()
 
 
+@pytest.fixture
+def recorded(tmp_path, monkeypatch):
+    """A paper with one required claim and one optional, and a function that gives its report."""
+    claim = '{ statement = "S.", published = "p", where = "§1"%s }'
+    (tmp_path / "data/published").mkdir(parents=True)
+    (tmp_path / "data/published/one.toml").write_text(
+        'authors = "A"\ntitle = "T"\nreference = "R"\nprogram = "The second."\n[claims]\n'
+        f"old = {claim % ''}\nnew = {claim % ', optional = true'}\n",
+        encoding="utf-8",
+    )
+    monkeypatch.chdir(tmp_path)
+    paper, folder = Paper("one", output=str(tmp_path), defer_cards=True), tmp_path / "figures/quick"
+
+    def finish():
+        paper.summary()
+        path = folder / "one/record.json"
+        how = {"seconds": 1, "versions": {}, "overrides": {}}
+        path.write_text(records.text(records.read(path) | how), encoding="utf-8")
+        report.write(folder)
+        claims = json.loads((folder / "claims.json").read_text(encoding="utf-8"))
+        return claims, (folder / "index.html").read_text(encoding="utf-8")
+
+    return paper, finish
+
+
+@pytest.mark.parametrize(
+    ("printed", "departures", "fails", "standing"),
+    [
+        ([True, True], [], False, "reproduced"),
+        ([True, False], [True], False, "depends (left open)"),
+        ([False, None], [True], False, "depends (left open)"),
+        ([False, False], [True], True, "depends (fails as printed)"),
+        ([False], [False], True, "differs"),
+        ([False], [None], True, "inconclusive"),
+    ],
+)
+def test_failing_as_printed(printed, departures, fails, standing, recorded):
+    paper, finish = recorded
+    paper.claim("old", "C.", readings=named(printed, "r"), departures=named(departures, "d"))
+    (claim,), page = finish()  # the optional claim is left out
+    assert claim["fails_as_printed"] is fails and claim["verdict"] == standing.split()[0]
+    assert f'data-verdict="{standing}"' in page and f"1 {standing}" in page
+
+
+def test_what_was_found_afterwards_rescues_nothing(recorded):
+    paper, finish = recorded
+    paper.claim("old", "C.", False, "No.", afterwards={"a lucky variant": (True, "Yes.")})
+    (claim,), page = finish()
+    assert claim["verdict"] == "differs" and claim["afterwards"][0]["met"]
+    assert "Found afterwards" in page and "a lucky variant" in page
+
+
+def test_cards_wait_and_exact_numbers_are_labelled(recorded, capsys):
+    paper, _ = recorded
+    paper.claim("new", "C.", True, "1.25", exact=True)
+    paper.claim("old", "C.", True, "0.73")
+    assert "criterion" not in capsys.readouterr().out
+    paper.show_cards()
+    lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
+    assert lines.index("measured: 0.73") < lines.index("exact: 1.25")
+
+
+def test_claims_against_settings(recorded, capsys):
+    paper, finish = recorded
+    yes, no = (True, "Yes."), (False, "No.")
+    paper.claim("old", "C.", *yes)
+    with pytest.raises(ValueError, match="only one of 'b' and 'a' has new"):
+        paper.compare_settings({"a": {"old": yes}, "b": {"old": yes, "new": no}})
+    with pytest.raises(ValueError, match="Did you mean 'old'"):
+        paper.compare_settings({"a": {"odl": yes}})
+    paper.compare_settings({"<b>": {"old": yes, "new": no}}, {"late": {"old": yes, "new": yes}})
+    printed = capsys.readouterr().out
+    assert "meets 1 of 2: old" in printed and "found afterwards: late" in printed
+    page = finish()[1]
+    assert "&lt;b&gt;" in page and "The second." in page and "counts towards no verdict" in page
+
+
+@pytest.mark.parametrize("cases", [1, 5, 20, 21, 100])
+def test_always_allows_one_exception_in_twenty(cases):
+    quick, full = Paper("li2008"), Paper("li2008", "full")
+    for exceptions in range(cases + 1):
+        holds = [False] * exceptions + [True] * (cases - exceptions)
+        rare = 20 * exceptions <= cases
+        chance = binomtest(exceptions, cases, 0.05, alternative="greater").pvalue
+        assert full.always(holds)[0] is rare
+        assert f"{exceptions} of {cases} runs" in full.always(holds)[1]
+        if abs(chance - 0.05) > 1e-9:
+            assert quick.always(holds)[0] is (True if rare else False if chance < 0.05 else None)
+
+
+def test_always_needs_truth_values():
+    assert Paper("li2008", "full").always([])[0] is None
+    with pytest.raises(TypeError, match="True or False"):
+        Paper("li2008").always([0.3])
+
+
+def test_a_sweep_can_take_fresh_seeds():
+    options = {"size": 3, "duration": 1, "measures": [sl.measure.polarisation]}
+    own = Paper("li2008", seed=7).sweep("s", sl.models.Vicsek(), {}, **options)
+    fresh = Paper("li2008").sweep("s", sl.models.Vicsek(), {}, seed=7, **options)
+    assert own.identical(fresh)
+
+
 def test_all_of():
     assert [all_of(c) for c in ([True], [True, None], [None, False])] == [True, None, False]
 
@@ -139,7 +244,7 @@ sl.reproduce.Paper("steel2011").claim("steel.force-ratio", "C.", False, "{}",
     assert "depends" in compared(first["text/plain"])
 
 
-@pytest.mark.parametrize(("version", "paper"), [(1, "steel2011"), (2, "li2008")])
+@pytest.mark.parametrize(("version", "paper"), [(1, "steel2011"), (2, "li2008"), (3, "pearce2014")])
 def test_every_format_of_record_opens_whole(version, paper, tmp_path):
     """These files must open in every release. Never write them again."""
     (tmp_path / paper).mkdir()
@@ -151,6 +256,8 @@ def test_every_format_of_record_opens_whole(version, paper, tmp_path):
     assert stored["format"] == version
     for old, new in zip(stored["claims"], claims, strict=True):
         assert new["readings"] == old.get("readings", [])
+        printed = [row["met"] for row in new["readings"] if row["as_printed"]]
+        assert new["fails_as_printed"] == (not any(printed or [old["verdict"] == "reproduced"]))
         assert all(new[key] == old[key] for key in old.keys() & new.keys())
         shown = [old["statement"], old.get("criterion", old["note"].removeprefix("Criterion: "))]
         shown += [row["measured"] for row in new["readings"] or [old]]

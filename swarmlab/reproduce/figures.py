@@ -1,0 +1,42 @@
+"""A figure's files: its PNG, its PDF, and the table of the numbers that it draws."""
+
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from swarmlab.core.state import State
+from swarmlab.system.atomic import atomic
+
+
+def save(figure: Figure, folder: Path, name: str) -> None:
+    """Write the PNG and the PDF."""
+    with atomic(folder / f"{name}.png") as path:
+        figure.savefig(path, metadata={"Software": None})
+    # Laying a figure out costs as much as drawing it, so the PDF keeps the PNG's layout.
+    engine = figure.get_layout_engine()
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+        with atomic(folder / f"{name}.pdf") as path:
+            figure.savefig(path, metadata={"CreationDate": None})
+        figure.set_layout_engine(engine)
+
+
+def table(numbers: object) -> pd.DataFrame:
+    """Whatever `Paper.figure` takes as its numbers, as one table."""
+    if isinstance(numbers, State):
+        return pd.DataFrame(dict(zip("xyz", numbers.position.T, strict=False)))
+    if isinstance(numbers, xr.Dataset) and "position" in numbers:
+        numbers = numbers["position"].to_dataset("space")
+    if isinstance(numbers, xr.DataArray):
+        numbers = numbers.to_dataset(name=numbers.name or "value")
+    if isinstance(numbers, xr.Dataset):
+        plain = numbers.drop_vars(["seed", "failure", "ended", "ended_at"], errors="ignore")
+        return plain.to_dataframe().reset_index()
+    tables = pd.DataFrame | xr.Dataset | xr.DataArray | State | dict
+    if isinstance(numbers, dict) and all(isinstance(part, tables) for part in numbers.values()):
+        parts = {str(name): table(part) for name, part in numbers.items()}
+        return pd.concat(parts, names=["panel"]).reset_index("panel")
+    return pd.DataFrame(numbers)
