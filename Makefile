@@ -6,7 +6,7 @@ RUN := .venv/bin/python -m
 INSTALL := $(RUN) pip install --quiet --constraint constraints.txt
 PYTEST := $(RUN) pytest -q --numprocesses 2 --dist loadfile
 # The tests that compile little, and start no kernel, cluster or browser.
-QUICK := core/test_parameters.py measure plot tracks test_files.py test_public.py \
+QUICK := core/test_parameters.py measure plot recordings/tracks test_files.py test_public.py \
 	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
 	reproduce/test_claims.py reproduce/test_own_paper.py
 

@@ -21,23 +21,23 @@ from .explorers.sweeps import browse as browse
 from .explorers.sweeps import explore_sweep as explore_sweep
 from .files import load as load
 from .files import save as save
-from .fitting.compare import Comparison as Comparison
-from .fitting.compare import compare as compare
-from .fitting.fit import Fit as Fit
-from .fitting.fit import fit as fit
-from .fitting.learn import LearntFit as LearntFit
-from .fitting.learn import learn as learn
-from .fitting.learnt import Learnt as Learnt
 from .formations.find import NoFormation as NoFormation
 from .formations.find import find_formation as find_formation
 from .formations.stability import Stability as Stability
 from .formations.stability import stability as stability
 from .plot.video import animate as animate
+from .recordings.compare import Comparison as Comparison
+from .recordings.compare import compare as compare
+from .recordings.fit.fit import Fit as Fit
+from .recordings.fit.fit import fit as fit
+from .recordings.learn.learn import LearntFit as LearntFit
+from .recordings.learn.learn import learn as learn
+from .recordings.learn.learnt import Learnt as Learnt
+from .recordings.tracks.read import read_tracks as read_tracks
 from .simulation.advance import advance as advance
 from .simulation.pairs import attends_to as attends_to
 from .simulation.simulate import simulate as simulate
 from .simulation.stepping import BlowUp as BlowUp
 from .sweeps.sweep import sweep as sweep
-from .tracks.read import read_tracks as read_tracks
 
 __version__: str

@@ -15,7 +15,7 @@ import numpy as np  # noqa: E402
 import swarmlab as sl  # noqa: E402
 from tests.benchmarks.timing import peak, report  # noqa: E402
 from tests.learn_cases import recording, response_errors, shifted  # noqa: E402
-from tests.tracks.test_real_tracks import FOLDER  # noqa: E402
+from tests.recordings.tracks.test_real_tracks import FOLDER  # noqa: E402
 
 # The file, its options, the frames to use and the horizon in seconds.
 REAL = {

@@ -1,0 +1,175 @@
+"""A recording beside a run of a model."""
+
+import dataclasses
+import functools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from swarmlab.core import checks, dataset
+from swarmlab.core.box import sides
+from swarmlab.core.model import Discrete, FirstOrder, Model
+from swarmlab.core.state import MissingVariable, State
+from swarmlab.measure import (
+    elongation,
+    nearest_neighbour_bearing,
+    nearest_neighbour_distance,
+    polarisation,
+)
+from swarmlab.measure.frames import Frames, mean
+from swarmlab.recordings.fit.observations import model_interval
+from swarmlab.recordings.fit.windows import frame_interval
+from swarmlab.recordings.learn.learnt import Learnt
+from swarmlab.simulation.arguments import check_model
+from swarmlab.simulation.simulate import simulate
+from swarmlab.system.spelling import suggesting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found.
+
+    Attributes:
+        run: the model's run.
+        data, model: for each side, spacing, bearing, polarisation and elongation over time.
+    """
+
+    run: xr.Dataset
+    data: xr.Dataset
+    model: xr.Dataset
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each side's median, and the largest gap between the two cumulative distributions.
+
+        A gap of 0 means that they are alike, and 1 that they do not overlap. Bearings count
+        without their sign.
+        """
+        rows = {}
+        for name in self.data:
+            sides = [
+                np.sort(abs(v[np.isfinite(v)]))
+                for v in (self.data[name].values, self.model[name].values)
+            ]
+            medians = [np.median(side) if side.size else np.nan for side in sides]
+            shares = [
+                side.searchsorted(np.concatenate(sides), "right") / (len(side) or np.nan)
+                for side in sides
+            ]
+            rows[name] = *medians, np.abs(shares[0] - shares[1]).max(initial=0) + 0 * sum(medians)
+        return pd.DataFrame(rows, ["data", "model", "gap"]).T
+
+    def plot(self) -> "Figure":
+        """Draw the four distributions, for the recording and for the model.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        from swarmlab.plot.distributions import distributions
+
+        return distributions({"data": self.data, "model": self.model})
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.3g}".format)
+
+
+@suggesting
+def compare(
+    model: Model,
+    tracks: xr.Dataset,
+    *,
+    duration: float | None = None,
+    dt: float | None = None,
+    seed: int = 0,
+    method: str | None = None,
+) -> Comparison:
+    """Run a model from the recording's first fullest frame, and measure both alike.
+
+    Bearings and elongation are taken from the group's heading. A model that is written in a frame
+    that travels with the group is given the recorded group's mean speed.
+
+    Args:
+        model: a model in the recording's units.
+        tracks: a recording from `read_tracks`, or a run.
+        duration: of the run, in the recording's time. By default as long as the recording.
+        dt: the step. By default a map takes one step to a frame, and a continuous model up to ten.
+        seed, method: as in `simulate`.
+
+    Returns:
+        A `Comparison`, which prints as a table of medians and can plot the distributions.
+
+    Example:
+        >>> model = sl.models.Vicsek(box=5)
+        >>> tracks = sl.simulate(model, size=20, duration=30)
+        >>> list(sl.compare(model, tracks).table.index)
+        ['spacing', 'bearing', 'polarisation', 'elongation']
+    """
+    check_model(model)
+    frames = Frames(tracks, predators=True)
+    interval, time = frame_interval(frames, 2), frames.run["time"].values
+    ratio = model_interval(model, frames.run, interval) / interval
+    duration = (
+        time[-1] - time[0] if duration is None else checks.number("duration", duration, above=0)
+    )
+    ready = frames.present & (isinstance(model, FirstOrder) | ~np.isnan(frames.velocity[..., 0]))
+    first = ready.sum(axis=1).argmax()
+    if ready[first].sum() < 2:
+        raise ValueError("A comparison needs a frame with at least two moving animals")
+    position, velocity = (a[first, ready[first]] for a in (frames.position, frames.velocity))
+    for span, side in zip(np.ptp(position, axis=0), sides(model.box, 3), strict=False):
+        if side is not None and span > side:
+            raise ValueError(
+                f"The group is {span:.3g} across, but the model's box is {side:g}. Give the model "
+                "the recording's units, and box=None for open space."
+            )
+    if dt is None and (not isinstance(model, Discrete) or model.any_dt):
+        # The model's usual step knows nothing of the recording's units, so it only sets a range.
+        steps = math.ceil(interval / model.usual_dt - 1e-9)
+        if isinstance(model, Learnt):  # but this one's does
+            dt = interval / steps
+        else:
+            steps = 1 if isinstance(model, Discrete) else min(steps, 10)
+            dt = frames.run.attrs.get("dt", interval / steps)
+    run_from = functools.partial(
+        simulate,
+        model,
+        duration=max(round(duration / interval), 1) * interval * ratio,
+        dt=dt,
+        save_every=interval * ratio,
+        seed=seed,
+        method=method,
+    )
+    velocity, frame = (
+        np.nan_to_num(velocity) / ratio,
+        frames.run.isel(time=first, individual=ready[first]),
+    )
+    variables = {name: frame[name].values for name in dataset.recorded(frame)}
+    try:
+        run = run_from(State(position, velocity, variables=variables))
+    except MissingVariable:  # take what the recording has, and draw the rest as the model would
+        drawn = model.start(len(position), position.shape[1], np.random.default_rng(seed)).variables
+        variables |= {name: np.asarray(frame.get(name, values)) for name, values in drawn.items()}
+        run = run_from(State(position, velocity, variables=variables))
+    seen = run
+    if model.moving_frame and not frames.run.attrs.get("moving_frame"):
+        speed = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio
+        seen = run.assign(velocity=run["velocity"] + speed * (run["space"] == "x"))
+    return Comparison(run, _measured(frames.run), _measured(seen))
+
+
+def _measured(run: xr.Dataset) -> xr.Dataset:
+    heading = "x" if run.attrs.get("moving_frame") else "group"
+    return xr.Dataset(
+        {
+            "spacing": nearest_neighbour_distance(run),
+            "bearing": nearest_neighbour_bearing(run, heading=heading),
+            "polarisation": polarisation(run),
+            "elongation": elongation(run, heading=heading),
+        }
+    )

@@ -1,0 +1,1 @@
+"""Fitting any model's parameters to a recording."""

@@ -1,0 +1,60 @@
+"""What a model predicts for each case of a recording, and its residuals."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from swarmlab.core.box import shortest
+from swarmlab.core.geometry import Key
+from swarmlab.core.model import Discrete, Model, SecondOrder
+from swarmlab.core.state import State, unchecked
+from swarmlab.recordings.fit.observations import Cases, Observations, Scheme
+from swarmlab.simulation import integrators, rules
+from swarmlab.simulation.advance import advance
+from swarmlab.simulation.equation import field
+
+
+def forecast(model: Model, scheme: Scheme, case: Cases, dt: float, key: Key) -> Array:
+    """Each animal's mean velocity in a run through one window. An absent animal's is arbitrary."""
+    variables = case.variables | {"present": case.present}
+    state = unchecked(case.position, case.velocity, case.time, variables)
+    own_dt = None if isinstance(model, Discrete) and not model.any_dt else dt
+    after = advance(model, state, scheme.steps, own_dt, key, case.links or None, scheme.method.name)
+    span = scheme.steps * dt
+    recorded = case.position + span * case.outcome
+    end = jnp.where(case.present[:, None], after.position, recorded)
+    return case.outcome + shortest(end - recorded, model.box) / span
+
+
+def residuals(model: Model, data: Observations, seed: int | Array) -> Array:
+    """The predicted velocity minus the observed, over (frame, individual, space); 0 if unknown."""
+    scheme, cases, dt = data.scheme, data.cases, data.dt
+
+    def predicted(case: Cases, key: Key) -> Array:
+        def step(state: State, key: Key) -> tuple[State, Array]:
+            after = integrators.step(model, scheme.method, state, case.links, dt, key, case.present)
+            return after, shortest(after.position - state.position, model.box) / dt
+
+        if scheme.window:
+            return forecast(model, scheme, case, dt, key)
+        state = unchecked(case.position, case.velocity, case.time, case.variables)
+        if scheme.midpoint:  # a central difference, with the velocity brought forward half a frame
+            assert isinstance(model, SecondOrder)
+            mates, span = rules.mates(model, state, case.links, case.present), scheme.steps * dt
+            middle = case.velocity + span / 2 * field(model, state, mates)
+            state = unchecked(case.position, middle, case.time, case.variables)
+            return case.velocity + span * field(model, state, mates)
+        state, moves = jax.lax.scan(step, state, jax.random.split(key, scheme.steps))
+        return moves.mean(axis=0) if scheme.displacement else state.velocity
+
+    def one(frame: tuple[Cases, Key]) -> Array:
+        case, key = frame
+        keys = jax.random.split(key, scheme.draws)
+        guess = jax.lax.map(lambda k: predicted(case, k), keys).mean(0)
+        known = case.known[:, None]
+        if scheme.relative:
+            drift = jnp.where(known, case.velocity - guess, 0).sum(0, keepdims=True)
+            guess += drift / jnp.maximum(known.sum(), 1)
+        return jnp.where(known, guess - case.outcome, 0)
+
+    return jax.lax.map(one, (cases, jax.random.split(jax.random.key(seed), len(cases.time))))

@@ -1,0 +1,95 @@
+"""Finding a tank's wall from where the animals went, and where they turned."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial import ConvexHull, QhullError, cKDTree
+
+from swarmlab.core.walls import Disc, Rectangle, Wall
+from swarmlab.measure.frames import direction, mean
+from swarmlab.recordings.fit.observations import Cases
+
+_CLOSE = 0.05  # of the arena's width: this near a stretch of wall, an animal has visited it
+
+
+def find_wall(track: np.ndarray, cases: Cases) -> Wall | None:
+    """The disc or upright rectangle that bounds positions over (frame, individual, space), if any.
+
+    Any cloud of points fits in some disc. It counts as a wall only if the animals visit much of its
+    outline, and if being near it tells how they will move. The thresholds were chosen on nine
+    tanks and nine open groups, real and simulated.
+    """
+    points = track[..., :2].reshape(-1, 2)
+    points = points[~np.isnan(points[:, 0])]
+    try:
+        hull = points[ConvexHull(points).vertices]
+    except QhullError:  # they are all on one line
+        return None
+    low, high = hull.min(axis=0), hull.max(axis=0)
+    # The smallest disc that holds them, which is never larger than a round tank.
+    disc = _best_disc(hull, (low + high) / 2, lambda disc: disc.radius / (high - low).max())
+    walls = [disc, Rectangle(tuple((low + high) / 2), tuple(high - low))]
+    tree = cKDTree(points[:: len(points) // 200_000 + 1])
+    visited = np.array([_visited(w, tree, _CLOSE * np.sqrt((high - low).prod())) for w in walls])
+    if visited.max() > 0.9:
+        return walls[visited.argmax()]
+    # Birds that circle a roost look from above like fish in a tank, so 3D takes more evidence.
+    enough = visited > (0.3 if track.shape[2] == 2 else 0.5)
+    gains = np.array([_gain(wall, cases) for wall in walls]) * enough
+    if gains.max() < 0.01:
+        return None
+    if gains.argmax() == 0 and _visited(disc, tree, disc.radius / 3) > 0.95:
+        # Animals that go all round but keep off the wall show its centre best by how they turn.
+        return _best_disc(hull, np.array(disc.centre), lambda disc: -_gain(disc, cases))
+    return walls[gains.argmax()]
+
+
+def _best_disc(hull: np.ndarray, near: np.ndarray, cost: Callable[[Disc], float]) -> Disc:
+    """Of the discs that just hold the hull, the one of least cost with a centre near this point."""
+
+    def disc(shift: np.ndarray) -> Disc:
+        centre = near + shift * np.ptp(hull, axis=0).max()
+        return Disc(tuple(centre), float(np.linalg.norm(hull - centre, axis=1).max()))
+
+    options = {"initial_simplex": [[0, 0], [0.02, 0], [0, 0.02]], "xatol": 1e-3, "fatol": 1e-4}
+    best = minimize(lambda shift: cost(disc(shift)), [0, 0], method="Nelder-Mead", options=options)
+    return disc(best.x)
+
+
+def _gain(wall: Wall, cases: Cases) -> float:
+    """The share of a linear forecast's error that terms for the wall remove.
+
+    The forecast also knows the way to the group's centre, since a swarm's edge is no wall.
+    """
+    position, velocity = (
+        np.where(cases.present[..., None], array[..., :2], np.nan)
+        for array in (cases.position, cases.velocity)
+    )
+    inward = (mean(position, 1)[:, None] - position)[cases.known]
+    common = (mean(velocity, 1)[:, None] + 0 * velocity)[cases.known]
+    position, velocity = position[cases.known], velocity[cases.known]
+    outcome = cases.outcome[cases.known][:, :2].ravel()
+
+    def along(way: np.ndarray) -> np.ndarray:
+        return way * (way * velocity).sum(axis=1, keepdims=True)
+
+    def error(terms: list[np.ndarray]) -> float:
+        matrix = np.column_stack([term.ravel() / (term.std() or 1) for term in terms])
+        return float(np.linalg.norm(matrix @ np.linalg.lstsq(matrix, outcome)[0] - outcome))
+
+    terms = [velocity, np.nan_to_num(direction(velocity)), common, along(inward)]
+    terms += [inward * np.linalg.norm(inward, axis=1, keepdims=True) ** k for k in range(3)]
+    normal, depth = np.asarray(wall.normal(position)), np.asarray(wall.distance(position))[:, None]
+    near = [np.exp(-abs(depth) / depth.max() / reach) for reach in (0.05, 0.2)]
+    more = [weight * way for weight in near for way in (normal, along(normal))]
+    return 1 - error(terms + more) / (error(terms) or 1)
+
+
+def _visited(wall: Wall, tree: cKDTree, close: float) -> float:
+    """The share of the wall's outline that some animal came close to."""
+    corners = wall._outline() + wall.centre
+    along = np.r_[0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()]
+    even = np.linspace(0, along[-1], 200, endpoint=False)
+    outline = np.column_stack([np.interp(even, along, axis) for axis in corners.T])
+    return float(np.mean(tree.query(outline)[0] < close))

@@ -1,0 +1,54 @@
+"""Whether neighbours matter: a learnt model against the animal alone, and among strangers."""
+
+import jax
+import numpy as np
+from scipy.stats import mstats
+
+from swarmlab.measure.estimate import Estimate
+from swarmlab.recordings.fit.observations import Cases
+from swarmlab.recordings.learn.training import Solution
+
+
+def _linearised(solution: Solution, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+    unknowns, values = solution.unknowns, solution.values
+    return unknowns.residuals(values, cases), unknowns.jacobian(values, cases)
+
+
+def social_gain(
+    alone: Solution,
+    social: Solution,
+    cases: Cases,
+    blocks: np.ndarray,
+    overlap: int,
+    rng: np.random.Generator,
+) -> Estimate:
+    """The share of the error that neighbours remove, in blocks that each model has not seen.
+
+    Neighbours can help without being heeded, since they show the flow at that place in the tank.
+    So do strangers, which are the same animals each taken from another window. `cases` are the
+    training windows, and then those that cover the rest of the recording.
+    """
+    count, size = cases.present.shape
+    shifts = rng.permutation(np.arange(size) * count // size)
+
+    def shifted(array: np.ndarray, sign: int) -> np.ndarray:
+        windows = (np.arange(count)[:, None] + sign * shifts) % count
+        return array[windows, np.arange(size)] if array.ndim > 1 else array
+
+    strangers = _linearised(social, jax.tree.map(lambda array: shifted(array, 1), cases))
+    later = cases.part(slice(len(social.jacobian), None))
+    jacobian = np.concatenate([social.jacobian, social.unknowns.jacobian(social.values, later)])
+    residuals = social.unknowns.residuals(social.values, cases)
+    own = social.without_each_block(residuals, jacobian, blocks, overlap)[1]
+    residuals, jacobian = (shifted(part, -1) for part in strangers)
+    rivals = [
+        alone.without_each_block(*_linearised(alone, cases), blocks, overlap)[1],
+        social.without_each_block(residuals, jacobian, blocks, overlap)[1],
+    ]
+    gains = []
+    for rival in rivals:
+        # The mean is trimmed, since one block may hold all there is of some rare situation.
+        logs = np.log(np.divide(own, rival, out=np.ones(len(own)), where=own * rival > 0)) / 2
+        low, high = mstats.trimmed_mean_ci(logs, (0.15, 0.15))
+        gains.append(1 - np.exp([(low + high) / 2, high, low]))
+    return Estimate(*np.min(gains, axis=0).tolist())

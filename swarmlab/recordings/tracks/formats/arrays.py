@@ -1,0 +1,161 @@
+"""Plain arrays, alone or under names in a NumPy, MATLAB or HDF5 file, as TRex and Ctrax write."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swarmlab.recordings.tracks import keypoints, rows
+from swarmlab.recordings.tracks.formats import columns
+from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.rows import NotTracks, Rows
+from swarmlab.recordings.tracks.text import headings
+from swarmlab.recordings.tracks.text.table import from_frame
+
+_ORDER = "(frame, individual, space)"
+
+
+def read(array: Any, name: str, options: Options) -> Rows:
+    """An array over (frame, individual, space) or (frame, space), or the columns of a table."""
+    shape: tuple[int, ...] = getattr(array, "shape", ())
+    records = len(shape) == 1 and array.dtype.names
+    if not records and (len(shape) not in (2, 3) or array.dtype.kind not in "iuf"):
+        raise NotTracks(f"This is no array of numbers over {_ORDER}: its shape is {shape}.")
+    count = np.prod(shape, dtype=float) / min(shape[-1], 3) if array.size else 0
+    rows.check_size([count], f"An array of shape {shape}", "Split the recording.")
+    if records or (len(shape) == 2 and options.columns):
+        return columns.read(from_frame(pd.DataFrame(np.asarray(array)), name), options)
+    options.refuse("array", "keypoint", "columns", "individuals", "key")
+    if shape[-1] not in (2, 3):
+        raise NotTracks(
+            f"The array has shape {shape}, but its axes must be {_ORDER}, with 2 or 3 in space. "
+            + ("Use numpy.transpose." if len(shape) == 3 else headings.BY_NUMBER)
+        )
+    position = np.array(array, float).reshape(shape[0], shape[1] if shape[2:] else 1, shape[-1])
+    notes = _doubts(position)
+    position = keypoints.body(position[:, :, None], [""], options, notes)
+    names = range(position.shape[1])
+    return rows.from_array("array", position, names, named=len(shape) == 3, notes=notes)
+
+
+def _doubts(position: np.ndarray) -> list[str]:
+    """An animal moves less from one frame to the next than it is far from another animal."""
+    frames, size, dimension = position.shape
+    steps = [np.diff(position[:300, :300], axis=axis) for axis in (0, 1)]
+    if size == 1 and dimension == 3 and frames > 3:
+        ticks = steps[0][:, 0, 0]
+        if ticks[0] > 0 and np.allclose(ticks, ticks[0], rtol=0.1):
+            doubt = "The columns were read as x, y and z, but x looks like a clock."
+            return [f"{doubt} {headings.BY_NUMBER}"]
+    lengths = [pd.Series(np.linalg.norm(step, axis=-1).ravel()).median() for step in steps]
+    if size > 2 and lengths[1] < lengths[0] * (1 if size > frames else 0.2):
+        return [
+            f"The array was read as {frames:,} frames of {size:,} animals, but it looks like "
+            f"{frames:,} animals in {size:,} frames. If so, pass array.swapaxes(0, 1)."
+        ]
+    return []
+
+
+def read_named(arrays: Mapping[str, Any], name: str, options: Options) -> Rows:
+    """The tracks among arrays that are loaded only when they are used."""
+    if options.key is None and "ntargets" in arrays:
+        return _ctrax(arrays, name, options)
+    if options.key is None and "trx" in arrays:
+        return _ctrax_by_animal(arrays["trx"], name, options)
+    if "outline_points" in arrays:
+        raise NotTracks("This holds TRex's postures, and not its positions.")
+    axes = [key for axis in "xyz" for key in arrays if key.lower() == axis]
+    shapes = {arrays[key].shape for key in axes}
+    vectors = {k: v for k, v in arrays.items() if v.size == max(v.shape, default=0) and v.size}
+    if options.key is None and len(axes) > 1 and len(shapes) == 1 and axes[0] not in vectors:
+        rows.check_size(shapes.pop(), "The arrays x and y", "Split the recording.")
+        found = read(np.stack([arrays[key] for key in axes], -1), name, options)
+    elif options.key is None and (headings.places(list(vectors)) or _all_named(options, vectors)):
+        return _from_vectors(vectors, name, options)
+    else:
+        keys = list(arrays)
+        if options.key is None:
+            keys = [k for k in keys if re.match("traj|pos|track|coord|loc", k, re.I)] or keys
+            keys = [k for k in keys if len(arrays[k].shape) == 3] or keys
+        found = rows.the_one(keys, lambda key, inner: read(arrays[key], name, inner), options)
+    found.format = "named arrays"
+    for key, vector in vectors.items():
+        if key.lower() in ("fps", "frame_rate", "framerate", "frames_per_second"):
+            found.fps = _rate(vector)
+        elif found.time is None and (role := next(iter(headings.roles([key])), None)):
+            _label(found, role, np.ravel(vector), key)
+    return found
+
+
+def _all_named(options: Options, vectors: Mapping[str, Any]) -> bool:
+    return bool(options.columns) and all(str(name) in vectors for name in options.columns.values())
+
+
+def _label(found: Rows, role: str, values: np.ndarray, key: str) -> None:
+    """Give an array the times, frames or identities that are stored beside it."""
+    size = len(found.names)
+    if role == "individual" and len(values) == size:
+        found.names = rows.identities([rows.text(value) for value in values])
+    elif role == "frame" and len(values) * size == len(found.who):
+        found.frame = np.repeat(values.astype(float), size)
+    elif role == "time" and len(values) * size == len(found.who):
+        found.frame, found.time = None, pd.Series(values).repeat(size)
+    else:
+        found.notes.append(f"The array {key!r} does not fit the positions, and is left out.")
+
+
+def _rate(value: Any) -> float | None:
+    value = np.ravel(value)
+    return float(value[0]) if value.size == 1 and value.dtype.kind in "iuf" and value > 0 else None
+
+
+def _from_vectors(vectors: Mapping[str, Any], name: str, options: Options) -> Rows:
+    """Vectors with a value for each row are a table's columns. TRex has a file for each animal."""
+    places = [key for key in vectors if headings.axis(key) or key in options.columns.values()]
+    length = max(vectors[key].size for key in places)
+    rows.check_size([length], "Its rows", "Split the recording.")
+    trex = "X" in vectors or "X#wcentroid" in vectors
+    trex &= np.size(vectors.get("id", 0)) == 1 and bool({"frame", "time"} & vectors.keys())
+    table = {
+        k: np.ravel(v) for k, v in vectors.items() if v.size == length and (k, trex) != ("id", 1)
+    }
+    found = columns.read(from_frame(pd.DataFrame(table), name), options)
+    found.fps = _rate(vectors.get("frame_rate", vectors.get("fps", 0)))
+    if trex:
+        found.length_unit = "cm"
+        if found.format != "TRex":
+            columns.as_trex(found)
+    return found
+
+
+def _ctrax(arrays: Mapping[str, Any], name: str, options: Options) -> Rows:
+    """Ctrax lists the sightings frame by frame, and `ntargets` says how many each frame has."""
+    counts = np.ravel(arrays["ntargets"]).astype(int)
+    table = {key: np.ravel(arrays.get(key, [])) for key in ("identity", "x_pos", "y_pos")}
+    if any(len(values) != counts.sum() for values in table.values()):
+        raise ValueError("Ctrax's identity, x_pos and y_pos must each be as long as ntargets' sum")
+    first = np.ravel(arrays.get("startframe", 0))[0]
+    table["frame"] = np.repeat(np.arange(len(counts)) + first, counts)
+    if np.size(arrays.get("timestamps", ())) == len(counts):
+        table["time (s)"] = np.repeat(np.ravel(arrays["timestamps"]), counts)
+    found = columns.read(from_frame(pd.DataFrame(table), name), options)
+    found.format, found.length_unit = "Ctrax", "px"
+    return found
+
+
+def _ctrax_by_animal(trx: Any, name: str, options: Options) -> Rows:
+    """After its errors are fixed, Ctrax has a structure for each track."""
+    fields = trx.dtype.names or ()
+    if not {"x", "y", "firstframe"} <= set(fields) or not trx.size:
+        raise NotTracks("Ctrax's `trx` needs x, y and firstframe, saved with MATLAB's option -v7.")
+    tracks = []
+    for k, track in enumerate(trx.ravel()):
+        x, y = np.ravel(track["x"]), np.ravel(track["y"])
+        frame = np.ravel(track["firstframe"])[0] + np.arange(len(x))
+        tracks.append(pd.DataFrame({"track": k, "frame": frame, "x": x, "y": y}))
+    found = columns.read(from_frame(pd.concat(tracks, ignore_index=True), name), options)
+    found.format, found.length_unit = "Ctrax", "px"
+    found.fps = _rate(trx.ravel()[0]["fps"]) if "fps" in fields else None
+    return found

@@ -1,0 +1,54 @@
+"""idtracker.ai's trajectories: an array over (frame, individual, space), with attributes."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarmlab.recordings.tracks import rows
+from swarmlab.recordings.tracks.formats import arrays
+from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.rows import Rows
+
+# The files of a session that hold its trajectories, the most exact first.
+FILES = [
+    "trajectories.h5",
+    "trajectories_wo_gaps.npy",
+    "without_gaps.npy",
+    "trajectories.npy",
+    "with_gaps.npy",
+    "trajectories.pickle",
+    "trajectories.csv",
+    "trajectories_tidy.csv",
+]
+
+
+def read(position: Any, about: Mapping[str, Any], options: Options) -> Rows:
+    """Read the array, with the attributes that are stored beside it."""
+    return _described(arrays.read(position, "animal", options), about)
+
+
+def with_attributes(table: Rows, path: Path) -> Rows:
+    """Add to a table what the `attributes.json` of idtracker.ai beside it says."""
+    beside = path.with_name(path.stem.replace("trajectories", "attributes") + ".json")
+    if "trajectories" not in path.stem or not beside.exists():
+        return table
+    try:
+        about = dict(json.loads(beside.read_bytes()))
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{beside.name} beside it is damaged: {error}") from None
+    return _described(table, about)
+
+
+def _described(found: Rows, about: Mapping[str, Any]) -> Rows:
+    labels, fps = about.get("identities_labels", ()), about.get("frames_per_second")
+    labels = [rows.text(label) for label in labels] if np.ndim(labels) == 1 else []
+    if len(set(labels)) == len(found.names) == len(labels):
+        rank = np.argsort(np.argsort(found.names))
+        found.names = rows.identities([labels[k] for k in rank])
+    if isinstance(fps, int | float | np.number | np.ndarray) and np.size(fps) == 1 and fps > 0:
+        found.fps, found.time_unit = float(np.ravel(fps)[0]), "s"
+    found.format, found.length_unit = "idtracker.ai", "px"
+    return found

@@ -1,0 +1,136 @@
+"""Deciding which columns of a table hold the clock, the identities and the positions."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+from swarmlab.recordings.tracks import keypoints
+from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.rows import NotTracks, listed
+from swarmlab.recordings.tracks.text import headings
+from swarmlab.recordings.tracks.text.headings import GEOGRAPHIC, Axes, plain
+
+# Labels of the whole animal's position, the best first. TRex's plain X is the head.
+_CENTRES = ["wcentroid", "", "position", "pos", "body", "centroid", "center", "centre", "location"]
+_FORMATS = {
+    "positionx": "TrackMate",
+    "xbody": "FastTrack",
+    "locationlong": "Movebank",
+    "xwcentroid": "TRex",
+    "instancescore": "SLEAP",
+    "trialtime": "EthoVision",
+}
+
+
+@dataclasses.dataclass
+class Layout:
+    """Which columns hold what. Where a heading appears twice, a list has several columns.
+
+    `places` and `likelihoods` are by animal and keypoint. The animal "" is the row's only one.
+    """
+
+    format: str
+    names: Sequence[str]
+    roles: dict[str, list[int]]
+    places: dict[tuple[str, str], Axes]
+    notes: list[str]
+    geographic: bool = False
+    keypoint_chosen: bool = False  # whether the option keypoint has no more to select in `places`
+    likelihoods: dict[tuple[str, str], int] = dataclasses.field(default_factory=dict)
+
+    def position_columns(self) -> list[int]:
+        """The columns of all the positions."""
+        return [k for axes in self.places.values() for columns in axes for k in columns]
+
+    def unused(self) -> list[int]:
+        """The columns that play no part."""
+        used = {*self.position_columns(), *self.likelihoods.values()}.union(*self.roles.values())
+        return [k for k in range(len(self.names)) if k not in used]
+
+
+def layout(names: Sequence[str], options: Options) -> Layout:
+    """Guess what the user has not said."""
+    known = {plain(headings.split(name)[0]) for name in names}
+    form = next((form for heading, form in _FORMATS.items() if heading in known), "table")
+    said = headings.given(names, options.columns)
+    taken = {column for columns in said.values() for column in columns}
+    left = ["" if k in taken else name for k, name in enumerate(names)]
+    guessed = headings.roles(left)
+    for role, rival in [("time", "frame"), ("frame", "time")]:
+        if said.get(role):
+            guessed.pop(rival, None)
+    if options.individuals:
+        guessed.pop("individual", None)
+    roles = {k: v for k, v in (guessed | said).items() if k in headings.ROLES and v}
+    found = Layout(form, names, roles, {}, [], keypoint_chosen="keypoint" in roles)
+    axes = {headings.AXES[role]: columns for role, columns in said.items() if role in headings.AXES}
+    places = headings.places(names if {0, 1} - axes.keys() else left)
+    places = {k: v for k, v in places.items() if not k.startswith(GEOGRAPHIC)} or places
+    found.geographic = all(label.startswith(GEOGRAPHIC) for label in places)
+    places = {label.removeprefix(GEOGRAPHIC): columns for label, columns in places.items()}
+    if not options.individuals:
+        places = _followed(places, found, options, quiet=bool(axes))
+    if axes:
+        found.geographic &= 0 not in axes
+        found.geographic |= bool({"longitude", "latitude"} & said.keys())
+        lone = {a[1]: [k] for k, n in enumerate(left) if (a := headings.axis(n)) and not a[0]}
+        if len(places) == 1 and not {0, 1} <= axes.keys():
+            lone = dict(enumerate(next(iter(places.values()))))
+        axes = lone | axes
+        places = {"": [axes[k] for k in sorted(axes)]} if {0, 1} <= axes.keys() else {}
+    if not places:
+        raise NotTracks(
+            f"No positions were found among the columns {listed(names)}. {headings.ADVICE}"
+        )
+    one_each = "individual" in roles or form == "SLEAP"
+    notes = [] if form == "SLEAP" else found.notes
+    owners = keypoints.owners(list(places), options, notes, lone=one_each)
+    dimension = 2 if options.flat else min(map(len, places.values()))
+    found.places = {own: places[label][:dimension] for label, own in owners.items()}
+    if not axes and form != "TRex":  # which has many columns with an axis in their names
+        _report_strays(found, places, options)
+    return found
+
+
+def _followed(
+    places: dict[str, Axes], found: Layout, options: Options, quiet: bool
+) -> dict[str, Axes]:
+    """Only the keypoint that was asked for, or the whole animal's position, if there is one."""
+    if options.keypoint is not None and "keypoint" not in found.roles:
+        wanted = [label for label in places if label.casefold() == options.keypoint.casefold()]
+        found.keypoint_chosen = bool(wanted)
+        return {label: places[label] for label in wanted} or places
+    labels = {plain(label): label for label in places}
+    centre = next((labels[label] for label in _CENTRES if label in labels), None)
+    if centre is None or found.format == "SLEAP":
+        return places
+    others = [label for label in places if label != centre]
+    strangers = [k for k in others if not keypoints.is_part(k) or re.search(r"\d", k)]
+    if strangers and found.format == "table" and "individual" not in found.roles and not quiet:
+        found.notes.append(
+            f"One animal was read, from {found.names[places[centre][0][0]]!r}. If "
+            f"{listed(strangers)} are animals, list them all in individuals=."
+        )
+    return {centre: places[centre]}
+
+
+def _report_strays(found: Layout, places: dict[str, Axes], options: Options) -> None:
+    """Note the coordinates that have no partner, such as an x2 with no y2."""
+    wide = len({owner for owner, _ in found.places}) > 1
+    paired = {label.removeprefix(GEOGRAPHIC).casefold() for label in headings.places(found.names)}
+    strays = []
+    for name in (found.names[k] for k in found.unused()):
+        label, along = headings.axis(name) or (None, None)
+        if label is None:
+            stray = wide and bool(re.fullmatch(r"[adv][\W_]?[xy]", name, re.I))
+        elif (label := label.removeprefix(GEOGRAPHIC)).casefold() in paired:
+            stray = along == 2 and label in places and not options.flat
+        else:  # a heading such as "index" or "year" only happens to hold an axis's letter
+            own_word = any(re.fullmatch(headings.AXIS, word) for word in headings.words(name))
+            stray = along != 2 and (own_word or len(label) == 1)
+        strays += [name] * stray
+    if strays:
+        found.notes.append(
+            f"Columns that look like coordinates, but lack a partner or could be velocities, are "
+            f"left out: {listed(strays)}."
+        )
