@@ -8,7 +8,7 @@ PYTEST := $(RUN) pytest -q --numprocesses 2 --dist loadfile
 # The tests that compile little, and start no kernel, cluster or browser.
 QUICK := core/test_parameters.py measure plot recordings/tracks test_files.py test_public.py \
 	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
-	reproduce/test_claims.py reproduce/test_own_paper.py
+	reproduce/claims reproduce/test_own_paper.py
 
 .PHONY: help figures lint check quick-tests test docs lab bench clean
 

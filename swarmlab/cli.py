@@ -76,7 +76,7 @@ def main(arguments: list[str] | None = None) -> int:
             return _copy_notebooks(options.folder.expanduser())
         if options.command == "new":
             return _new_paper(options.name)
-        from swarmlab.reproduce import running
+        from swarmlab.reproduce.runner import running
 
         done = running.figures(
             options.paper,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from swarmlab.sweeps import store
+from swarmlab.sweeps.store import folder as store
 from swarmlab.system.atomic import PathLike, atomic, check_format
 
 FORMAT = 2

@@ -7,7 +7,8 @@ from pathlib import Path
 import swarmlab as sl
 from swarmlab.core import checks
 from swarmlab.core.parameters import declarations, describe
-from swarmlab.reproduce import cards, papers, verdicts
+from swarmlab.reproduce import papers
+from swarmlab.reproduce.claims import cards, verdicts
 from swarmlab.system.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -6,7 +6,8 @@ import time
 import nbformat
 from nbclient import NotebookClient
 
-from swarmlab.reproduce import kernel, shipped
+from swarmlab.reproduce import shipped
+from swarmlab.reproduce.runner import kernel
 from swarmlab.system.atomic import write_text
 
 for name in sys.argv[1:] or [path.stem for path in sorted(shipped.ROOT.glob("notebooks/*.ipynb"))]:

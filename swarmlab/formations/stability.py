@@ -62,9 +62,9 @@ class Stability:
         )
 
     def _repr_png_(self) -> bytes:
-        from swarmlab.plot.eigenvalues import spectrum_png
+        from swarmlab.formations import picture  # only now, since Matplotlib is slow to import
 
-        return spectrum_png(self)
+        return picture.png(self.eigenvalues, repr(self).replace("; ", ";\n"))
 
 
 def stability(

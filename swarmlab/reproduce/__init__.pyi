@@ -1,3 +1,3 @@
+from .claims.verdicts import all_of as all_of
 from .paper import Paper as Paper
 from .paper import listed as listed
-from .verdicts import all_of as all_of

@@ -17,9 +17,11 @@ from numpy.typing import ArrayLike
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.plot import use_style
-from swarmlab.reproduce import cards, figures, films, papers, records, verdicts
-from swarmlab.reproduce.verdicts import Claim, Met, Result
-from swarmlab.sweeps.store import StoreMismatch
+from swarmlab.reproduce import papers
+from swarmlab.reproduce.claims import cards, records, verdicts
+from swarmlab.reproduce.claims.verdicts import Claim, Met, Result
+from swarmlab.reproduce.report import figures, films
+from swarmlab.sweeps.store.folder import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
 from swarmlab.sweeps.table import Points
 from swarmlab.system.atomic import write_text

@@ -12,7 +12,7 @@ from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model
 from swarmlab.sweeps.executors import Executor, Task
 from swarmlab.sweeps.jobs import Job
-from swarmlab.sweeps.resume import Resumption
+from swarmlab.sweeps.store.resume import Resumption
 from swarmlab.sweeps.table import Points, Table, expand
 from swarmlab.system.atomic import PathLike
 

@@ -5,7 +5,8 @@ import pytest
 
 import swarmlab as sl
 from swarmlab import cli
-from swarmlab.reproduce import Paper, overrides, papers, shipped
+from swarmlab.reproduce import Paper, papers, shipped
+from swarmlab.reproduce.runner import overrides
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import types
 
 import pytest
 
-from swarmlab.sweeps import replay, resume
+from swarmlab.sweeps.store import replay, resume
 
 
 @pytest.fixture

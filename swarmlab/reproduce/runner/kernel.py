@@ -15,7 +15,7 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import ensure_event_loop
 
-from swarmlab.reproduce.progress import Progress
+from swarmlab.reproduce.runner.progress import Progress
 from swarmlab.system.atomic import write_text
 
 

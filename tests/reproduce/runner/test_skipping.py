@@ -12,7 +12,8 @@ import nbformat
 import pytest
 
 from swarmlab import cli
-from swarmlab.reproduce import progress, shipped, stamps
+from swarmlab.reproduce import shipped
+from swarmlab.reproduce.runner import progress, stamps
 from swarmlab.system.atomic import write_text
 
 TOML = 'authors = "A"\ntitle = "T"\nreference = "R"\n[claims]\n'
@@ -113,7 +114,7 @@ def test_settings_versions_and_the_package_count(project, monkeypatch, tmp_path)
     with monkeypatch.context() as patch:
         patch.setenv("XLA_FLAGS", "--xla_cpu_max_isa=SSE4_2")
         assert not current()
-    (copy / "reproduce/report.css").write_text("")
+    (copy / "reproduce/report/report.css").write_text("")
     assert not current()
     assert "numpy" in (project / "data/stores/mine/quick.json").read_text()
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from swarmlab.reproduce import verdicts
+from swarmlab.reproduce.claims import verdicts
 from swarmlab.system.atomic import check_format
 
 FORMAT = 3

@@ -13,10 +13,10 @@ import xarray as xr
 from swarmlab.core.parameters import flattened
 from swarmlab.simulation.digest import digest
 from swarmlab.simulation.recording import agree
-from swarmlab.sweeps import store
 from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job, Outcome, Point
-from swarmlab.sweeps.store import Header, Record
+from swarmlab.sweeps.store import folder as store
+from swarmlab.sweeps.store.folder import Header, Record
 from swarmlab.system.version import __version__
 
 # Relative differences that count as rounding: in the conditions that made a run, and in others.

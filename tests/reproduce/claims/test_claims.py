@@ -12,9 +12,12 @@ from nbval.plugin import get_sanitize_patterns
 from scipy.stats import binomtest
 
 import swarmlab as sl
-from swarmlab.reproduce import Paper, all_of, kernel, papers, records, report
+from swarmlab.reproduce import Paper, all_of, papers
+from swarmlab.reproduce.claims import records
+from swarmlab.reproduce.report import page as report
+from swarmlab.reproduce.runner import kernel
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 ID = "steel.force-ratio"
 
 

@@ -7,10 +7,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from swarmlab.core import checks
-from swarmlab.reproduce import kernel, overrides, papers, verdicts
-from swarmlab.reproduce.job import Job
-from swarmlab.reproduce.progress import say
-from swarmlab.reproduce.stamps import Stamp
+from swarmlab.reproduce import papers
+from swarmlab.reproduce.claims import verdicts
+from swarmlab.reproduce.runner import kernel, overrides
+from swarmlab.reproduce.runner.job import Job
+from swarmlab.reproduce.runner.progress import say
+from swarmlab.reproduce.runner.stamps import Stamp
 from swarmlab.system import machine
 
 _PAPER_BYTES = 2 * 10**9  # ample for a quick notebook

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from swarmlab.reproduce import papers
-from swarmlab.reproduce.stamps import Stamp
+from swarmlab.reproduce.runner.stamps import Stamp
 
 
 def figures(
@@ -23,7 +23,7 @@ def figures(
     stamps = [Stamp(name, profile, seed, given, output) for name in names]
     due = [stamp for stamp in stamps if force or not stamp.is_current()]
     if due or given:
-        from swarmlab.reproduce import batch
+        from swarmlab.reproduce.runner import batch
 
         jobs = batch.checked(due, names, given, scheduler)
     skipped = [stamp.paper for stamp in stamps if stamp not in due]
@@ -32,9 +32,9 @@ def figures(
     succeeded = batch.run(jobs, scheduler) if due else []
     folder = output / "figures" / profile
     if skipped and not all((folder / name).exists() for name in ("index.html", "claims.json")):
-        from swarmlab.reproduce import report
+        from swarmlab.reproduce.report import page
 
-        report.write(folder)
+        page.write(folder)
     if skipped or any(succeeded):
         print(f"Report: {folder / 'index.html'}")
     return all(succeeded)

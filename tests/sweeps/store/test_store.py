@@ -12,14 +12,14 @@ import xarray as xr
 
 import swarmlab as sl
 from swarmlab.measure import elongation, milling, polarisation
-from swarmlab.sweeps import store
+from swarmlab.sweeps.store import folder as store
 
 MODEL = sl.models.CristianiFrascaPiccoli(noise=5)
 GRID, OPTIONS = (
     {"spacing": [1, 5]},
     {"size": 12, "duration": 0.5, "runs": 2, "measures": [elongation]},
 )
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 def test_more_runs_and_points_reuse_what_is_there(tmp_path, computed):

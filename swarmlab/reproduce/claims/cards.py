@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from swarmlab.reproduce.verdicts import Claim, standing, tally
+from swarmlab.reproduce.claims.verdicts import Claim, standing, tally
 
 OUTCOMES = {True: "met", False: "not met", None: "undecided"}
 MARKS = {True: "✓", False: "✗", None: "?"}
@@ -18,7 +18,8 @@ MARKS = {True: "✓", False: "✗", None: "?"}
 @functools.cache
 def templates() -> jinja2.Environment:
     """The HTML templates beside this file. Whatever they are given stays text."""
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    here = Path(__file__).parent
+    loader = jinja2.FileSystemLoader([here, here.with_name("report")])
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )

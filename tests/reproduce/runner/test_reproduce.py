@@ -11,7 +11,8 @@ import pytest
 from PIL import Image
 
 from swarmlab import cli
-from swarmlab.reproduce import overrides, papers, shipped
+from swarmlab.reproduce import papers, shipped
+from swarmlab.reproduce.runner import overrides
 from swarmlab.system.atomic import write_text
 from tests.helpers import local_cluster
 

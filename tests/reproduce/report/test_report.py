@@ -8,11 +8,13 @@ import pytest
 from playwright.sync_api import expect
 
 import swarmlab as sl
-from swarmlab.reproduce import Paper, films, papers, report, shipped
+from swarmlab.reproduce import Paper, papers, shipped
+from swarmlab.reproduce.report import films
+from swarmlab.reproduce.report import page as report
 from swarmlab.system.atomic import write_text
 from tests import browser
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 HOSTILE = '</script><img src="x" onerror="document.title = 1"><!-- & $x$'
 TOML = f"""order = 1
 authors = '{HOSTILE}'

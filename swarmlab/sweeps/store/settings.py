@@ -11,7 +11,7 @@ import numpy as np
 from swarmlab.core.parameters import Parameters, describe, flattened, identifying
 from swarmlab.simulation.digest import digest
 from swarmlab.sweeps.jobs import Job, Point
-from swarmlab.sweeps.store import Header
+from swarmlab.sweeps.store.folder import Header
 
 Settings = dict[str, Any]
 # Version 1 also held digests of bytecode, of which replaying a run now takes the place.

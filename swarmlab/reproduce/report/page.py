@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from swarmlab.explorers import scene
-from swarmlab.reproduce import cards, films, papers, records
-from swarmlab.reproduce.verdicts import MEANINGS, tally
+from swarmlab.reproduce import papers
+from swarmlab.reproduce.claims import cards, records
+from swarmlab.reproduce.claims.verdicts import MEANINGS, tally
+from swarmlab.reproduce.report import films
 from swarmlab.system.atomic import write_text
 
 _FIELDS = (

@@ -9,10 +9,11 @@ import numpy as np
 
 from swarmlab.core.parameters import Parameters
 from swarmlab.simulation.digest import digest
-from swarmlab.sweeps import replay, settings, store
 from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job, Outcome, Point
-from swarmlab.sweeps.store import Record
+from swarmlab.sweeps.store import folder as store
+from swarmlab.sweeps.store import replay, settings
+from swarmlab.sweeps.store.folder import Record
 from swarmlab.sweeps.table import labels
 from swarmlab.system.atomic import PathLike
 

@@ -9,9 +9,12 @@ from typing import Any
 
 from nbformat import NotebookNode
 
-from swarmlab.reproduce import kernel, papers, records, report, stamps
-from swarmlab.reproduce.progress import Progress, cell_seconds
-from swarmlab.reproduce.stamps import Stamp
+from swarmlab.reproduce import papers
+from swarmlab.reproduce.claims import records
+from swarmlab.reproduce.report import page
+from swarmlab.reproduce.runner import kernel, stamps
+from swarmlab.reproduce.runner.progress import Progress, cell_seconds
+from swarmlab.reproduce.runner.stamps import Stamp
 from swarmlab.system.atomic import write_text
 
 _PUBLISHING = threading.Lock()  # the report reads every paper's folder
@@ -93,7 +96,7 @@ class Job:
                     shutil.move(target, staging / f"earlier-{kind}")
                 shutil.move(new, target)
                 files += [path for path in target.rglob("*") if path.is_file()]
-            report.write(target.parent)
+            page.write(target.parent)
         return files
 
     def _folder(self, root: Path, kind: str = "figures") -> Path:

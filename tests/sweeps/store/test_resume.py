@@ -180,7 +180,7 @@ def test_an_edited_function_among_the_swept_values_is_a_new_point(tmp_path, comp
 
 
 def test_version_1_is_judged_by_replaying_it(tmp_path):
-    fixture = Path(__file__).parents[1] / "fixtures" / "store-format-1-pearce"
+    fixture = Path(__file__).parents[2] / "fixtures" / "store-format-1-pearce"
 
     class PearceTurner(sl.models.PearceTurner):
         def step(self, state, mates, dt, key):

@@ -1,0 +1,1 @@
+"""A claim's verdict, its card, and the record that keeps it."""

@@ -1,0 +1,1 @@
+"""The report's page, and the figures and films that it shows."""
