@@ -24,7 +24,7 @@ def _signature(thing):
         if parameter.kind is parameter.KEYWORD_ONLY and "*" not in words:
             words.append("*")
         default = declared[name].default if name in declared else parameter.default
-        shown = re.sub(r"<function (\w+) at \w+>", r"\1", describe(default))
+        shown = re.sub(r"<function (\w+)>", r"\1", describe(default))
         stars = "**" * (parameter.kind is parameter.VAR_KEYWORD) + "*" * (
             parameter.kind is parameter.VAR_POSITIONAL
         )

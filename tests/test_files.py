@@ -1,3 +1,6 @@
+import fcntl
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -7,6 +10,7 @@ import pytest
 import xarray as xr
 
 import swarmlab as sl
+from swarmlab.system import atomic
 
 MODEL = sl.models.CristianiFrascaPiccoli()
 
@@ -116,3 +120,79 @@ def test_saving_over_a_file_keeps_its_mode_and_its_links(saved):
     sl.save(sl.load(saved).assign_attrs(note="new"), link)
     assert saved.stat().st_mode & 0o777 == 0o640 and link.is_symlink()
     assert sl.load(saved).note == "new"
+
+
+FULL_DISK = """
+import resource, signal, sys, swarmlab as sl
+run = sl.load(sys.argv[1])
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+for limit in (100, 5000, 30000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, -1))
+    try:
+        sl.save(run, sys.argv[1])
+    except OSError:
+        print("refused")
+"""
+
+
+def test_a_full_disk_is_an_error_and_not_a_crash(saved):
+    before, command = saved.read_bytes(), [sys.executable, "-c", FULL_DISK, str(saved)]
+    assert subprocess.check_output(command, text=True).split() == ["refused"] * 3
+    assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
+
+
+def test_damage_anywhere_is_noticed(saved):
+    sound = saved.read_bytes()
+    for start in [*range(8, len(sound) - 512, 1500), len(sound) - 512]:
+        if any(sound[start : start + 512]):
+            saved.write_bytes(sound[:start] + bytes(512) + sound[start + 512 :])
+            with pytest.raises(ValueError, match="damaged"):
+                sl.load(saved)
+
+
+def test_a_file_that_another_program_has_edited_still_opens(saved):
+    with h5py.File(saved, "r+") as file:
+        file["position"][0, 0, 0] = 7.0
+    assert sl.load(saved).position[0, 0, 0] == 7
+
+
+def test_a_name_of_another_format_gets_a_warning(saved):
+    with pytest.warns(UserWarning, match="writes netCDF, though the file is named run.CSV"):
+        sl.save(sl.load(saved), saved.with_name("run.CSV"))
+
+
+def test_pandas_columns_and_a_list_of_one_come_back(saved):
+    names = [f"fish {k}" for k in range(12)]
+    table = pd.DataFrame({"name": pd.array(names, "string"), "sex": pd.Categorical(["f", "m"] * 6)})
+    run = sl.load(saved).assign_coords({k: ("individual", table[k].array) for k in table})
+    run = run.assign_coords(individual=pd.Index(names, dtype="string"))
+    sl.save(run.assign_attrs(tanks=[3], observers=["AB"]), saved)
+    again = sl.load(saved)
+    assert list(again["name"].values) == list(again.individual.values) == names
+    assert list(again.sex.values) == ["f", "m"] * 6
+    assert (again.attrs["tanks"], again.attrs["observers"]) == ([3], ["AB"])
+
+
+def test_a_locked_file_is_in_use_and_not_damaged(saved):
+    with saved.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        with pytest.raises(ValueError, match="in use by another program"):
+            sl.load(saved)
+
+
+KILLED = """
+import os, pathlib, sys
+from swarmlab.system import atomic
+path = pathlib.Path(sys.argv[1])
+with atomic.atomic(path) as partial, atomic.temporary_folder(path.parent):
+    partial.write_text("half")
+    os._exit(9)
+"""
+
+
+def test_the_next_save_tidies_what_a_killed_process_left(saved):
+    subprocess.run([sys.executable, "-c", KILLED, str(saved)])
+    assert len(list(saved.parent.iterdir())) == 3
+    with atomic.temporary_folder(saved.parent) as in_use:
+        sl.save(sl.load(saved), saved)
+        assert set(saved.parent.iterdir()) == {saved, in_use}

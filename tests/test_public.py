@@ -1,7 +1,13 @@
+import os
 import re
+import shutil
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
 
+import swarmlab
 from tests import public_names
 
 
@@ -31,3 +37,43 @@ assert jnp.ones(1).dtype == "float64"
 sl.measure.polarisation(sl.simulate(sl.models.Vicsek(), size=5, duration=1))
 assert not {"numba", "matplotlib", "ipywidgets", "papermill", "diffrax"} & set(sys.modules)"""
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+WITHOUT_RECORDINGS = """
+import importlib, pkgutil, swarmlab as sl
+assert sl.__file__.startswith(FOLDER)
+for module in pkgutil.walk_packages(sl.__path__, "swarmlab."):
+    if not module.name.endswith("__main__"):
+        importlib.import_module(module.name)
+model = sl.models.CuckerSmale()
+sl.save(sl.simulate(model, size=3, duration=0), "run.nc")
+sl.plot.snapshot(sl.load("run.nc"))
+assert sl.sweep(model, {}, size=3, duration=0, measures=[sl.measure.extent]).extent > 0
+"""
+
+
+def test_all_else_works_with_the_recordings_deleted(tmp_path):
+    ignored = shutil.ignore_patterns("recordings")
+    shutil.copytree(Path(swarmlab.__file__).parent, tmp_path / "swarmlab", ignore=ignored)
+    code = f"FOLDER = {str(tmp_path)!r}{WITHOUT_RECORDINGS}"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+
+
+def test_it_computes_on_the_cpu_unless_the_user_has_chosen():
+    code = "import swarmlab as sl, jax; sl.State; print(jax.config.jax_platforms)"
+    usual = {name: value for name, value in os.environ.items() if "JAX_PLATFORM" not in name}
+    for chosen, expected in [({}, "cpu"), ({"JAX_PLATFORMS": "cuda,cpu"}, "cuda,cpu")]:
+        said = subprocess.check_output([sys.executable, "-c", code], env=usual | chosen, text=True)
+        assert said.strip() == expected
+
+
+def test_every_library_that_is_imported_is_declared():
+    package = Path(swarmlab.__file__).parent
+    project = tomllib.loads((package.parent / "pyproject.toml").read_text())["project"]
+    lists = [project["dependencies"], *project["optional-dependencies"].values()]
+    declared = {word for one in lists for word in re.findall(r"[\w-]+", " ".join(one))}
+    sources = "\n".join(path.read_text(encoding="utf-8") for path in package.rglob("*.py"))
+    imported = set(re.findall(r"^ *(?:from (?=\S+ import)|import )(\w+)", sources, re.MULTILINE))
+    owners = packages_distributions()
+    used = {owners[name][0].lower().replace("_", "-") for name in imported & owners.keys()}
+    assert len(used) > 20 and used - declared <= {"swarmlab"}

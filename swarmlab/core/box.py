@@ -17,16 +17,15 @@ def checked(box: Any, dimension: int | None = None) -> Box:
     """`box` in its normal form. Infinity also marks an open axis, as an array has no None."""
     if not np.iterable(box):
         return box if box is None or checks.traced(box) else checks.number("box", box, above=0)
-    if isinstance(box, str):
-        raise TypeError(f"box must be a number, or one for each axis, but got {box!r}")
-    box = tuple(side if checks.traced(side) or side != math.inf else None for side in box)
-    if len(box) not in ([dimension] if dimension else [1, 2, 3]):
-        raise ValueError(
-            f"box must have one side for each of the {dimension or '1 to 3'} axes, but is {box}"
-        )
-    if any(map(np.iterable, box)):
-        raise TypeError(f"Each side of box must be a number or None, but box is {box}")
-    return tuple(map(checked, box)) if any(side is not None for side in box) else None  # type: ignore[arg-type]
+    if isinstance(box, str) or any(map(np.iterable, box)):
+        raise TypeError(f"box must be a number, or a number or None for each axis, but is {box!r}")
+    given: Any = [
+        checked(side) if checks.traced(side) or side != math.inf else None for side in box
+    ]
+    if len(given) not in ([dimension] if dimension else [1, 2, 3]):
+        axes = dimension or "1 to 3"
+        raise ValueError(f"box must have one side for each of the {axes} axes, but is {given}")
+    return tuple(given) if any(side is not None for side in given) else None
 
 
 def sides(box: Box, dimension: int) -> tuple[float | None, ...]:
@@ -58,7 +57,8 @@ def wrapped(position: Any, box: Box) -> Any:
     if box is None:
         return position
     inside = position - box * (position / box - 0.5).round()  # ten times as fast as %
-    return abs(inside * ((inside >= 0) & (inside < box)))  # rounding can overshoot a wall
+    # Rounding can overshoot a side, and that point belongs at 0. NumPy and JAX share no `where`.
+    return abs(inside * ((inside >= 0) & (inside < box)))
 
 
 def _by_axis(function: Callable[[Any, Box], Any], vectors: Any, box: tuple) -> Any:

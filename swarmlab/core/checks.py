@@ -38,8 +38,9 @@ def number(
 
 def count(name: str, value: Any, **limits: float | None) -> int:
     """Return `value` as a whole number inside the bounds."""
-    if not number(name, value, **limits).is_integer():
-        raise ValueError(f"{name} must be a whole number, but got {value!r}")
+    checked = number(name, value, **limits)
+    if not checked.is_integer():
+        raise ValueError(f"{name} must be a whole number, but got {checked}")
     return int(value)
 
 
@@ -68,10 +69,10 @@ def choice(
 ) -> Any:
     """Return `value` if it is one of `allowed`, and otherwise suggest the nearest."""
     allowed = list(allowed)
-    if any(type(value) is type(option) and value == option for option in allowed):
+    if isinstance(value, np.generic):
+        value = value.item()
+    if any(type(value) is type(option) and value == option for option in allowed):  # 1 is not True
         return value
-    if isinstance(value, str) and value in allowed:  # NumPy's strings
-        return str(value)
     hint = suggestion(value, allowed, aliases or {})
     raise ValueError(f"Unknown {name} {value!r}.{hint} Allowed: {', '.join(map(repr, allowed))}")
 

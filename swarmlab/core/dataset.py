@@ -1,6 +1,6 @@
 """The one dataset that simulated runs and recordings share."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,8 @@ UNWRAPPED = "unwrapped_position"  # the one variable that the engines themselves
 _MOTION = ("position", "velocity", "last_velocity")
 # What a state's variable cannot be called. A predator is a role, which does not change in time.
 TAKEN = {*DIMS, *_MOTION, "sample", "run", "point", "predator"}
+_AXES = ["x", "y", "z"]
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 def dataset(
@@ -20,11 +22,7 @@ def dataset(
 ) -> xr.Dataset:
     """Assemble a run. `individual` holds further coordinates, such as roles or identities."""
     _, size, dimension = arrays["position"].shape
-    coords = {
-        "time": time,
-        "individual": np.arange(size),
-        "space": ["x", "y", "z"][:dimension],
-    }
+    coords = {"time": time, "individual": np.arange(size), "space": _AXES[:dimension]}
     coords |= {name: ("individual", values) for name, values in individual.items()}
     names = dict.fromkeys(["position", "velocity", *arrays])  # in this order
     data = {name: (_dims(name, arrays[name].shape, dimension), arrays[name]) for name in names}
@@ -53,9 +51,38 @@ def checked(run: object) -> xr.Dataset:
             "run must be a dataset with `position`, as from simulate or read_tracks, but got "
             + type(run).__name__
         )
-    if "time" not in run.dims:
-        run = run.expand_dims("time")
-    return run if run.variables["position"].dims == DIMS else run.transpose(*DIMS, ...)
+    run = run if "time" in run.dims else run.expand_dims("time")
+    if set(dims := run.variables["position"].dims) != set(DIMS):
+        raise ValueError(f"position must be over time, individual and space, but is over {dims}")
+    return in_order(run)
+
+
+def in_order(data: Labelled) -> Labelled:
+    """`data` over (time, individual, ..., space), with x before y and z, however it was turned."""
+
+    def rank(dim: Any) -> tuple[int, str]:
+        numbered = dim if "_axis" in str(dim) else ""  # other axes keep their order
+        return {"time": 0, "individual": 1, "space": 3}.get(dim, 2), numbered
+
+    parts = data.variables.values() if isinstance(data, xr.Dataset) else [data]
+    if any(list(part.dims) != sorted(part.dims, key=rank) for part in parts):
+        data = data.transpose(*sorted(data.dims, key=rank))
+    axes = axis_numbers(data)
+    return data if axes == sorted(axes) else data.isel(space=np.argsort(axes))
+
+
+def axis_numbers(data: xr.Dataset | xr.DataArray) -> list[int]:
+    """0, 1 or 2 for each entry along `space`: by its name if all are x, y or z, else by place."""
+    names = list(data.indexes.get("space", []))
+    if names and set(names) <= set(_AXES):
+        return [_AXES.index(name) for name in names]
+    return list(range(data.sizes.get("space", 0)))
+
+
+def present(run: xr.Dataset) -> np.ndarray:
+    """Who is there, over (time, individual), in a `checked` run: as its states would say."""
+    seen = np.isfinite(run.variables["position"].values).all(axis=-1)
+    return seen & (run.variables["present"].values == 1) if "present" in recorded(run) else seen
 
 
 def predators(run: xr.Dataset) -> np.ndarray:
@@ -63,15 +90,3 @@ def predators(run: xr.Dataset) -> np.ndarray:
     if "predator" in run.variables:
         return run.variables["predator"].values.astype(bool)
     return np.zeros(run.sizes["individual"], bool)
-
-
-def over_time(run: xr.Dataset, name: str) -> np.ndarray:
-    """A dataset's values for each animal over (time, individual, ...), even if constant in time."""
-    if "individual" not in run[name].dims:
-        raise ValueError(
-            f"{name} must have a value for each individual, but is over {run[name].dims}"
-        )
-    values = (
-        run[name] if "time" in run[name].dims else run[name].expand_dims(time=run.sizes["time"])
-    )
-    return values.transpose("time", "individual", ...).values

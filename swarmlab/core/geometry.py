@@ -22,6 +22,7 @@ def dot(a: Array, b: Array) -> Array:
 def root(square: Array) -> Array:
     """The square root, with a derivative of zero at zero."""
     zero = square == 0
+    # The input is masked too, or the branch that is not taken would give the derivative a NaN.
     return jnp.where(zero, 0.0, jnp.sqrt(jnp.where(zero, 1.0, square)))
 
 
@@ -34,6 +35,7 @@ def norm(vectors: Array) -> Array:
     Returns:
         The lengths, in the shape of `vectors` without its last axis.
     """
+    _check_plain(vectors)
     return root(dot(vectors, vectors))
 
 
@@ -47,15 +49,14 @@ def unit(vectors: Array, otherwise: Array | float = 0.0) -> Array:
     Returns:
         The unit vectors, in the shape of `vectors`.
     """
+    _check_plain(vectors)
     # XLA computes a sum once, but may repeat all that feeds `dot`, which pays only for pairs.
-    square = (
-        (vectors**2).sum(-1, keepdims=True)
-        if vectors.ndim < 3
-        else dot(vectors, vectors)[..., None]
-    )
-    return jnp.where(
-        square == 0, otherwise, vectors / jnp.sqrt(jnp.where(square == 0, 1.0, square))
-    )
+    if vectors.ndim < 3:
+        square = (vectors**2).sum(-1, keepdims=True)
+    else:
+        square = dot(vectors, vectors)[..., None]
+    length = jnp.sqrt(jnp.where(square == 0, 1.0, square))  # masked too, for the derivative
+    return jnp.where(square == 0, otherwise, vectors / length)
 
 
 def capped(vectors: Array, limit: Scalar) -> Array:
@@ -81,6 +82,11 @@ def turned(vectors: Vectors, degrees: Array, key: Key) -> Vectors:
     # One tangent, which XLA computes once, in place of a sine and a cosine for each component.
     half = jnp.tan(jnp.radians(degrees) / 2)[:, None]
     return ((1 - half**2) * vectors + 2 * half * side) / (1 + half**2)
+
+
+def _check_plain(vectors: object) -> None:
+    if hasattr(vectors, "dims"):
+        raise TypeError("This takes a plain array. Pass values.transpose(..., 'space').values.")
 
 
 def as_vector(value: Scalar | tuple[Scalar, ...], dimension: int) -> Array:

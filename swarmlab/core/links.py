@@ -21,10 +21,8 @@ class Links(NamedTuple):
         """The list padded to one of a few lengths, so that it is seldom compiled for anew."""
         count = len(self.own)
         length = padded_length(max(count, at_least))
-        own, mate = (
-            np.zeros(length, np.int32),
-            np.zeros((length, *np.shape(self.mate)[1:]), np.int32),
-        )
+        own = np.zeros(length, np.int32)
+        mate = np.zeros((length, *np.shape(self.mate)[1:]), np.int32)
         own[:count], mate[:count] = self.own, self.mate
         return Links(own, mate, self.on_hull)
 
@@ -56,13 +54,9 @@ class CompiledSearch(NamedTuple):
     def links(self, position: jax.Array) -> tuple[Links, jax.Array]:
         """The pairs, and whether they were found. They may not fit, or the search may give up."""
         shape = tuple(map(len, self.shape))
-        results = [
-            (shape[:1], "int32"),
-            (shape, "int32"),
-            (position.shape[:1], "bool"),
-            ((), "bool"),
-        ]
-        call = jax.ffi.ffi_call(self.target, [jax.ShapeDtypeStruct(*one) for one in results])
+        indices = [jax.ShapeDtypeStruct(one, "int32") for one in (shape[:1], shape)]
+        flags = [jax.ShapeDtypeStruct(one, "bool") for one in (position.shape[:1], ())]
+        call = jax.ffi.ffi_call(self.target, indices + flags)
         own, mate, on_hull, found = call(position, self.settings)
         return Links(own, mate, on_hull if self.knows_hull else None), found
 
@@ -80,5 +74,6 @@ def padded_length(count: int, coarse: bool = False) -> int:
 
     `coarse` is for a count that keeps changing, where fewer lengths mean fewer compilations.
     """
-    grain = 1 << max(count - 1, 63).bit_length() - (3 if count > 2 ** (12 if coarse else 8) else 0)
-    return max(-(-count // grain), 1) * grain
+    power = 2 ** max(count - 1, 63).bit_length()  # the next power of 2, from 64 up
+    grain = power // 8 if count > (4096 if coarse else 256) else power
+    return max(math.ceil(count / grain), 1) * grain

@@ -33,6 +33,7 @@ class Neighbours(eqx.Module):
     _box: Box
     _mask: Array
     _links: Links | None = None
+    _is_whole: bool = eqx.field(default=False, static=True)  # if it is all pairs of two animals
 
     @property
     def _axis(self) -> int:
@@ -89,10 +90,8 @@ class Neighbours(eqx.Module):
         Returns:
             The attending animal's entry of `values`, per pair.
         """
-        values = jnp.asarray(values)
-        return jnp.expand_dims(
-            _take(values, self._links.own) if self._links else values, self._axis
-        )
+        rows = _take(values, self._links.own) if self._links else jnp.asarray(values)
+        return jnp.expand_dims(rows, self._axis)
 
     def theirs(self, values: ArrayLike) -> Array:
         """Look up the mate's value, for each pair.
@@ -113,12 +112,9 @@ class Neighbours(eqx.Module):
         return self._theirs(values)
 
     def _theirs(self, values: ArrayLike) -> Array:
-        values = jnp.asarray(values)
-        return (
-            _take(values, self._links.mate)
-            if self._links
-            else jnp.expand_dims(values, 1 - self._axis)
-        )
+        if self._links:
+            return _take(values, self._links.mate)
+        return jnp.expand_dims(jnp.asarray(values), 1 - self._axis)
 
     def relative(self, values: ArrayLike) -> Array:
         """Subtract the animal's own value from its mate's, for each pair.
@@ -171,13 +167,11 @@ class Neighbours(eqx.Module):
             that has no mates.
         """
         self._check_per_pair(*factors)
-        width = max((f.shape[-1] for f in factors if jnp.ndim(f) > 2), default=0)
-        if width and not self._links:  # a matrix sums fastest one component at a time
+        mask, *terms = _aligned(self._mask, *factors)
+        if mask.ndim > 2 and not self._links:  # all pairs sum fastest one component at a time
+            width = jnp.broadcast_shapes(*map(jnp.shape, terms))[-1]
             parts = ([f[..., k] if jnp.ndim(f) > 2 else f for f in factors] for k in range(width))
             return jnp.stack([self.sum(*part) for part in parts], axis=-1)
-        mask, *terms = (
-            f[..., None] if width and jnp.ndim(f) == 2 else f for f in (self._mask, *factors)
-        )
         product = jnp.where(mask, functools.reduce(operator.mul, terms), 0.0)
         return self._reduced(product, jnp.sum, jax.ops.segment_sum)
 
@@ -191,7 +185,7 @@ class Neighbours(eqx.Module):
             The `sum` divided by the number of mates. It is zero for an animal that has none.
         """
         total, count = self.sum(*factors), jnp.maximum(self.count, 1)
-        return total / (count[:, None] if total.ndim == 2 else count)
+        return total / jnp.expand_dims(count, range(1, total.ndim))
 
     def min(self, values: ArrayLike) -> Array:
         """Take the least value over each animal's mates.
@@ -203,8 +197,7 @@ class Neighbours(eqx.Module):
             The least for each animal, or infinity if it has no mates.
         """
         self._check_per_pair(values)
-        values = jnp.asarray(values, float)
-        mask = self._mask[..., None] if values.ndim > 2 else self._mask
+        mask, values = _aligned(self._mask, jnp.asarray(values, float))
         return self._reduced(jnp.where(mask, values, jnp.inf), jnp.min, jax.ops.segment_min)
 
     def max(self, values: ArrayLike) -> Array:
@@ -258,9 +251,9 @@ class Neighbours(eqx.Module):
         def add_next_mate(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             waiting, total = carry
             other = self.where(waiting)._least(index)
-            others = jax.tree.map(
-                lambda v: self.own(other.sum(v).astype(jnp.result_type(v))), values
-            )
+            # A sum over one mate picks out that mate's value, which all the animal's pairs get.
+            picked = jax.tree.map(lambda v: other.sum(v).astype(jnp.result_type(v)), values)
+            others = jax.tree.map(self.own, picked)
             terms = jax.vmap(jax.vmap(function))(*jax.tree.map(for_every_pair, (values, others)))
             if jnp.shape(terms) != self._mask.shape:
                 raise ValueError("The function given to compare must return a single number")
@@ -306,5 +299,12 @@ class Neighbours(eqx.Module):
                 )
 
 
-def _take(values: Array, index: Array) -> Array:
-    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _aligned(*factors: Any) -> list[Any]:
+    """Values per pair, all with as many axes. Those after the first two align on the right."""
+    rank = max(map(jnp.ndim, factors))
+    return [jnp.expand_dims(f, range(2, 2 + rank - f.ndim)) if jnp.ndim(f) else f for f in factors]
+
+
+def _take(values: ArrayLike, index: Array) -> Array:
+    # Links hold valid indices only, so XLA need not check them.
+    return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -17,9 +17,8 @@ from swarmlab.core.state import State
 
 def periodic(side: Box, slider: tuple[float, float] | None = None) -> Any:
     """Declare the keyword `box`, which every model has, with a default side."""
-    declared = Declaration(
-        side, "side of the periodic box", "L", above=0, slider=slider, kind="box"
-    )
+    about = "side of the periodic box"
+    declared = Declaration(side, about, "L", above=0, slider=slider, kind="box")
     return eqx.field(default=side, kw_only=True, metadata={"declaration": declared})
 
 
@@ -44,9 +43,9 @@ class Model(Parameters):
     def _mistakes(cls) -> list[str]:
         bases = [base for base in cls.__mro__[1:] if base.__module__ == __name__]
         hooks = {name for base in bases for name in [*vars(base), "check"] if name[0] != "_"}
-        hooks |= {"rates"} if "noisy" in hooks else set()
-        ours = cls.__module__.startswith("swarmlab.")
-        return super()._mistakes() + ([] if ours else list(subclassing.unused_hooks(cls, hooks)))
+        if "noisy" in hooks:  # a continuous model, which may also have this
+            hooks.add("rates")
+        return [*super()._mistakes(), *subclassing.unused_hooks(cls, hooks)]
 
     @abc.abstractmethod
     def attends_to(self) -> Rule | dict[str, Rule]:
@@ -200,7 +199,7 @@ def scattered(
 ) -> State:
     """Uniform in the box or else at unit density, with random headings."""
     sides = lengths(box, dimension)
-    if open_axes := int(np.count_nonzero(sides == 0)):
+    if open_axes := int(np.count_nonzero(sides == 0)):  # as long as gives a density of 1
         sides[sides == 0] = float(size / sides[sides > 0].prod()) ** (1 / open_axes)
     position = rng.uniform(0, sides, (size, dimension))
     return State(position, speed * headings(size, dimension, rng))

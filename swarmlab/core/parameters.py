@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import re
 import unicodedata
 import warnings
 from typing import Any, Literal, Self
@@ -33,12 +34,6 @@ class Declaration:
     simplex: bool = False
     kind: Kind | None = None
     added: bool = False
-
-    def is_default(self, value: object) -> bool:
-        """Whether a checked value is the default."""
-        if self.default is dataclasses.MISSING:
-            return False
-        return describe(value) == describe(self.checked("", self.default))
 
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` in its normal form, or raise."""
@@ -112,10 +107,9 @@ def parameter(
         >>> Spring().replace(length=2)
         Spring(length=2.0)
     """
+    limits = above, at_least, at_most
     return _field(
-        Declaration(
-            default, about, symbol, unit, above, at_least, at_most, slider, choices, simplex, kind
-        )
+        Declaration(default, about, symbol, unit, *limits, slider, choices, simplex, kind)
     )
 
 
@@ -143,9 +137,8 @@ def declarations(cls: type) -> dict[str, Declaration]:
     result = {}
     for field in sorted(dataclasses.fields(cls), key=lambda field: field.kw_only is True):
         declared = field.metadata.get("declaration", Declaration(field.default))
-        result[field.name] = dataclasses.replace(
-            declared, kind=declared.kind or _kind(field, declared)
-        )
+        kind = declared.kind or _kind(field, declared)
+        result[field.name] = dataclasses.replace(declared, kind=kind)
     return result
 
 
@@ -205,6 +198,7 @@ class Parameters(eqx.Module):
             The copy. Weights on a simplex that are left out are rescaled, so that the sum stays 1.
         """
         values, names = self.parameters(), set(changes)
+        # Shorter paths first, so that a new force is in place before one of its numbers is set.
         for path, value in sorted(changes.items(), key=lambda item: item[0].count(".")):
             name, _, rest = path.partition(".")
             inner = values.get(name)
@@ -245,9 +239,8 @@ def symbols(cls: type) -> dict[str, str]:
         symbol = unicodedata.normalize("NFKC", declared.symbol)
         names[symbol] = name
         if len(symbol) == 1:
-            names[unicodedata.name(symbol, "?").split()[-1].lower().replace("lamda", "lambda")] = (
-                name
-            )
+            letter = unicodedata.name(symbol, "?").split()[-1].lower()  # GREEK SMALL LETTER ETA
+            names[letter.replace("lamda", "lambda")] = name
     return names
 
 
@@ -255,16 +248,6 @@ def check_name(owner: Parameters, path: str, *others: str) -> None:
     """Refuse a name that is neither a parameter, plain or dotted, nor one of `others`."""
     names = dict.fromkeys([*owner.parameters(), *flattened(owner), *others])
     checks.choice("parameter", path, names, {} if path in names else symbols(type(owner)))
-
-
-def identifying(owner: Parameters) -> dict[str, Any]:
-    """The parameters by name, without those that were `added` and are at their defaults."""
-    declared = declarations(type(owner))
-    return {
-        name: value
-        for name, value in owner.parameters().items()
-        if not (name in declared and declared[name].added and declared[name].is_default(value))
-    }
 
 
 def flattened(owner: Parameters) -> dict[str, tuple[Declaration, Any]]:
@@ -285,7 +268,10 @@ def describe(value: object) -> str:
     """A value as code, the same in every process. A plain function is shown by its name."""
     if callable(value) and not isinstance(value, Parameters):
         return getattr(value, "__name__", type(value).__name__)
-    return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    if isinstance(value, set | frozenset) and any(isinstance(item, str) for item in value):
+        return "{" + ", ".join(sorted(map(describe, value))) + "}"  # text hashes differ by process
+    text = repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)  # as do addresses
 
 
 def check_simplex(owner: Parameters, time: float | None = None) -> None:
@@ -295,12 +281,8 @@ def check_simplex(owner: Parameters, time: float | None = None) -> None:
     if not weights or (time is None and any(map(callable, weights.values()))):
         return
     when = "" if time is None else f" at time {time:g}"
-    values = [
-        declared[name].checked(
-            name + when, np.asarray(weight(time)) if callable(weight) else weight
-        )
-        for name, weight in weights.items()
-    ]
+    now = {name: np.asarray(w(time)) if callable(w) else w for name, w in weights.items()}
+    values = [declared[name].checked(name + when, weight) for name, weight in now.items()]
     lengths = {name: len(v) for name, v in zip(weights, values, strict=True) if np.ndim(v)}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"Per-animal weights must have one length, but have {lengths}")
@@ -313,6 +295,7 @@ def check_simplex(owner: Parameters, time: float | None = None) -> None:
 def _rebalanced(
     declared: dict[str, Declaration], values: dict[str, Any], changed: set[str]
 ) -> dict[str, Any]:
+    """`values`, with the weights that were not changed rescaled so that all sum to 1."""
     weights = [name for name in declared if declared[name].simplex]
     others = [name for name in weights if name not in changed]
     if not others or others == weights or any(callable(values[name]) for name in weights):
@@ -323,5 +306,5 @@ def _rebalanced(
         # There are no proportions to keep, so take the usual ones.
         shares = {name: declared[name].default for name in others}
         shares = shares if any(shares.values()) else dict.fromkeys(others, 1.0)
-    scale = left * (left > 0) / sum(shares.values())
+    scale = left * (left > 0) / sum(shares.values())  # a product, since `left` may be traced
     return values | {name: abs(share * scale) for name, share in shares.items()}

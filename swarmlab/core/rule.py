@@ -2,8 +2,6 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array
 
 from swarmlab.core.box import Box
 from swarmlab.core.links import CompiledSearch, Links
@@ -15,7 +13,8 @@ class Rule(eqx.Module):
     """A way to choose whom each animal attends to.
 
     A rule selects from all pairs in JAX (`select`), or searches outside JAX (`search`), or has
-    both and says in `searches` which suits a group.
+    both and says in `searches` which suits a group. If a subclass changes only one of the two, that
+    one is always used.
     """
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
@@ -38,33 +37,33 @@ class Rule(eqx.Module):
         """Raise if the rule cannot work in this periodic box."""
 
 
+def forms(rule: Rule) -> set[str]:
+    """Which of "select" and "search" can be trusted to give this rule's pairs."""
+    both, kind = {"select", "search"}, type(rule)
+    written = {name for name in both if getattr(kind, name) is not getattr(Rule, name)}
+    latest = next(vars(cls) for cls in kind.__mro__ if vars(cls).keys() & {*both, "searches"})
+    # A class that chooses between the two vouches for both. Otherwise the one that it inherits
+    # knows nothing of its change to the other.
+    return written if "searches" in latest else written & latest.keys()
+
+
 def only_searches(rule: Rule) -> bool:
     """Whether a rule has no form in JAX."""
-    return type(rule).select is Rule.select
+    return "select" not in forms(rule)
 
 
-def neighbours(
-    rule: Rule,
-    state: State,
-    box: Box,
-    links: Links | None = None,
-    present: Array | np.ndarray | None = None,
-) -> Neighbours:
-    """The pairs in `links` or, without them, those that `rule` selects.
-
-    Pairs with an absent animal are left out. By default the state says who is `present`.
-    """
-    present = state.variables.get("present") if present is None else present
-    if links is None:
-        index = jnp.arange(state.size)
-        pairs = Neighbours(state.position, box, index[:, None] != index[None])
-    else:
-        rows = links if links.mate.ndim == 2 else links._replace(mate=links.mate[:, None])
-        pairs = Neighbours(state.position, box, rows.own[:, None] != rows.mate, rows)
-    if present is None:
-        return pairs if links else rule.select(state, pairs)
+def neighbours(rule: Rule, state: State, box: Box, links: Links | None = None) -> Neighbours:
+    """The pairs in `links` or, without them, those that `rule` selects. The absent are left out."""
 
     def among_present(pairs: Neighbours) -> Neighbours:
-        return pairs.where(pairs.own(present) & pairs.theirs(present))
+        if "present" not in state:
+            return pairs
+        return pairs.where(pairs.own(state.present) & pairs.theirs(state.present))
 
-    return among_present(pairs if links else rule.select(state, among_present(pairs)))
+    if links is not None:
+        rows = links if links.mate.ndim == 2 else links._replace(mate=links.mate[:, None])
+        return among_present(Neighbours(state.position, box, rows.own[:, None] != rows.mate, rows))
+    index = jnp.arange(state.size)
+    everyone = Neighbours(state.position, box, index[:, None] != index[None], _is_whole=True)
+    # Before, so that the nearest few are present ones, and after, in case `select` starts afresh.
+    return among_present(rule.select(state, among_present(everyone)))

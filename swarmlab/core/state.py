@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any, NoReturn, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
+import xarray as xr
 from jaxtyping import ArrayLike
 
 from swarmlab.core import checks, dataset
@@ -34,7 +36,7 @@ class State(eqx.Module):
             `State(run.isel(time=-1))` takes the frame with its velocity, its time and the variables
             that the run recorded, and so continues that run.
         velocity: an array of the same shape. First-order models need none.
-        time: the time of this state. By default 0. A frame of a dataset keeps its own time.
+        time: the time of this state. By default 0, or the time of a dataset's frame.
         variables: further arrays by name, whose first axis runs over the animals. Read one as
             `state["phase"]`. One named "present" says, with True or False, who is there.
 
@@ -55,31 +57,29 @@ class State(eqx.Module):
         velocity: Any = None,
         *,
         time: Any = None,
-        variables: Mapping[str, ArrayLike] | None = None,
+        variables: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(variables, Mapping | None):
-            raise TypeError(
-                f"variables must be a dict of arrays by name, but got {variables!r:.60}"
-            )
+            raise TypeError(f"variables must be a dict of arrays, but got {variables!r:.60}")
         variables = dict(variables or {})
-        if time is None:
-            clock = getattr(position, "coords", {}).get("time")
-            time = float(clock) if clock is not None and clock.ndim == 0 else 0.0
-        if hasattr(position, "data_vars"):
+        if isinstance(position, xr.Dataset):
             if position.sizes.get("time", 1) != 1:
                 raise ValueError("State takes one frame of a dataset, such as run.isel(time=-1)")
             frame = position.squeeze("time") if "time" in position.dims else position
-            position, time = frame["position"], float(frame.get("time", time))
+            position = frame["position"]
             if velocity is None:
                 velocity = frame.get("last_velocity", frame.get("velocity"))
             variables = {name: frame[name] for name in dataset.recorded(frame)} | variables
+        if time is None:
+            clock = getattr(position, "coords", {}).get("time")
+            time = float(clock) if clock is not None and clock.ndim == 0 else 0.0
         traced = checks.traced((position, velocity, time, variables))
         self.variables = {name: _variable(name, value, traced) for name, value in variables.items()}
         present = True if traced else self.variables.get("present", True)
         self.position = _vectors("position", position, traced, present)
-        self.velocity = (
-            None if velocity is None else _vectors("velocity", velocity, traced, present)
-        )
+        if velocity is not None:
+            velocity = _vectors("velocity", velocity, traced, present)
+        self.velocity = velocity
         self.time = time if traced else checks.number("time", time)
         if velocity is not None and self.velocity.shape != self.position.shape:
             raise ValueError(
@@ -103,6 +103,11 @@ class State(eqx.Module):
         """The number of space dimensions."""
         return self.position.shape[1]
 
+    @property
+    def present(self) -> Any:
+        """True or False for each animal: the variable "present" or, without it, all True."""
+        return self.variables.get("present", np.ones(self.size, bool))
+
     def replace(self, **changes: Any) -> Self:
         """Copy the state, with some of its parts changed.
 
@@ -117,6 +122,8 @@ class State(eqx.Module):
         parts = {name: changes.pop(name, value) for name, value in parts.items()}
         for name in changes.keys() - self.variables.keys():
             raise MissingVariable(name, [*parts, *self.variables])
+        if dataset.UNWRAPPED in self and parts["position"] is not self.position:
+            changes.setdefault(dataset.UNWRAPPED, parts["position"])  # the old path ends here
         return type(self)(**parts, variables=self.variables | changes)
 
     def __getitem__(self, name: str) -> Any:
@@ -141,23 +148,39 @@ def unchecked(position: Any, velocity: Any, time: Any, variables: dict[str, Any]
     return state
 
 
+def where_present(state: State, values: Any, otherwise: ArrayLike) -> Any:
+    """An array over the animals, with `otherwise` for those that are absent."""
+    if "present" not in state or values is None:
+        return values
+    xp = jnp if checks.traced((state.present, values, otherwise)) else np
+    return xp.where(state.present.reshape(-1, *[1] * (values.ndim - 1)), values, otherwise)
+
+
 def with_absent_at(state: State, value: ArrayLike) -> State:
     """`state`, with `value` for the position and velocity of each absent animal.
 
     Users see NaN there. A model sees zeros, which keep its sums and their gradients finite.
     """
-    if "present" not in state:
-        return state
-    xp = jnp if checks.traced(state) else np
+    position = where_present(state, state.position, value)
+    velocity = where_present(state, state.velocity, value)
+    variables = dict(state.variables)
+    if dataset.UNWRAPPED in state:
+        variables[dataset.UNWRAPPED] = where_present(state, state[dataset.UNWRAPPED], value)
+    return unchecked(position, velocity, state.time, variables)
 
-    def filled(vectors: Any) -> Any:
-        return xp.where(state["present"][:, None], vectors, value)
 
-    variables = {k: filled(v) if k == dataset.UNWRAPPED else v for k, v in state.variables.items()}
-    return unchecked(filled(state.position), filled(state.velocity), state.time, variables)
+def only_present(state: State) -> State:
+    """A smaller state, of those who are present. It cannot be traced."""
+    return jax.tree.map(lambda array: array[state.present] if np.ndim(array) else array, state)
+
+
+def _by_name(value: Any) -> Any:
+    """A labelled array's numbers in the usual order of axes. Any other value stays as it is."""
+    return dataset.in_order(value).values if isinstance(value, xr.DataArray) else value
 
 
 def _vectors(name: str, value: Any, traced: bool, present: Any) -> Any:
+    value = _by_name(value)
     if traced:
         return jnp.asarray(value, float)
     if np.ndim(present) and np.ndim(value) == 2 and len(value) == len(present):
@@ -179,7 +202,7 @@ def _variable(name: str, value: Any, traced: bool) -> Any:
         raise ValueError(f"A variable's name must be like a Python name, but got {name!r}")
     if name in dataset.TAKEN:
         raise ValueError(f"The name {name!r} has another use in a dataset: rename that variable")
-    array = jnp.asarray(value) if traced else np.asarray(value)
+    array = (jnp if traced else np).asarray(_by_name(value))
     kinds = {"f": float, "i": int, "u": int, "b": bool}
     if array.dtype.kind not in kinds:
         raise TypeError(

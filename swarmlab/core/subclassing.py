@@ -18,12 +18,8 @@ _ELSEWHERE = {
 
 def shadowed_parameters(cls: type) -> Iterator[str]:
     """A message for each inherited parameter that the class sets without an annotation."""
-    inherited = {
-        field.name
-        for base in cls.__bases__
-        if dataclasses.is_dataclass(base)
-        for field in dataclasses.fields(base)
-    }
+    bases = filter(dataclasses.is_dataclass, cls.__bases__)
+    inherited = {field.name for base in bases for field in dataclasses.fields(base)}
     for name in sorted(inherited & vars(cls).keys() - inspect.get_annotations(cls).keys()):
         yield (
             f"{cls.__name__} sets {name} without an annotation, so the inherited default still "
@@ -34,16 +30,14 @@ def shadowed_parameters(cls: type) -> Iterator[str]:
 
 def unused_hooks(cls: type, hooks: set[str]) -> Iterator[str]:
     """A message for each member that nothing uses, and whose name is nearly that of a hook."""
-    used = {
-        name
-        for base in cls.__mro__
-        if not base.__module__.startswith(("swarmlab.", "equinox."))
-        for member in vars(base).values()
-        if isinstance(
-            code := getattr(getattr(member, "fget", member), "__code__", 0), types.CodeType
-        )
-        for name in _names_in(code)
-    }
+    if cls.__module__.startswith("swarmlab."):
+        return
+    used: set[str] = set()
+    for base in cls.__mro__:
+        if not base.__module__.startswith(("swarmlab.", "equinox.")):
+            for member in vars(base).values():
+                function = getattr(member, "fget", member)  # a property holds its function there
+                used.update(_names_in(getattr(function, "__code__", None)))
     fields = inspect.get_annotations(cls).keys()
     for name in sorted(vars(cls).keys() - fields - hooks - used):
         close = difflib.get_close_matches(name, hooks, 1, 0.8)
@@ -55,8 +49,9 @@ def unused_hooks(cls: type, hooks: set[str]) -> Iterator[str]:
             yield f"{cls.__name__}.{name} is never used. Did you mean {close[0]!r}?"
 
 
-def _names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
+def _names_in(code: object) -> Iterator[str]:
+    """The attributes and globals that compiled code mentions, in its inner functions too."""
+    if isinstance(code, types.CodeType):
+        yield from code.co_names
+        for constant in code.co_consts:
             yield from _names_in(constant)

@@ -109,7 +109,8 @@ class Rectangle(Wall):
         return norm(jnp.maximum(excess, 0)) + jnp.minimum(excess.max(axis=-1), 0)
 
     def _outline(self) -> np.ndarray:
-        return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) * (self.sides * 2)[:2] / 2
+        corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
+        return corners * self.sides[:2]  # a stretch of a line is drawn as a square
 
 
 def outlines(model: Model) -> list[dict[str, object]]:
@@ -125,12 +126,17 @@ def outlines(model: Model) -> list[dict[str, object]]:
     for wall in jax.tree.leaves(held, is_leaf=lambda node: isinstance(node, Wall)):
         if isinstance(wall, Wall):
             points = wall._outline() + (*wall.centre, 0)[:2]
-            shifts = [
-                [0, *[side] * int(along.min() < 0), *[-side] * int(along.max() > side)]
-                if side and wall.solid
-                else [0]
-                for along, side in zip(points.T, (*sides(model.box, 2), None), strict=False)
-            ]
-            for shift in itertools.product(*shifts):
+            periods = (*sides(model.box, 2), None)[:2] if wall.solid else (None, None)
+            for shift in itertools.product(*map(_images, points.T, periods)):
                 result.append({"solid": wall.solid, "points": (points + shift).round(9).tolist()})
     return result
+
+
+def _images(along: np.ndarray, side: float | None) -> list[float]:
+    """The shifts along one axis at which a shape with these coordinates shows in the box."""
+    shifts = [0.0]
+    if side and along.min() < 0:
+        shifts.append(side)
+    if side and along.max() > side:
+        shifts.append(-side)
+    return shifts

@@ -28,9 +28,10 @@ def _control(name: str, declared: Declaration, value: Any, in_full: bool) -> wid
     words = name.replace(".0", " x").replace(".1", " y").replace(".2", " z")
     words = words.replace(".", " ") if in_full else words.split(".")[-1]
     text = words.replace("_", " ")
-    text += f", {declared.symbol}" * bool(declared.symbol) + f" ({declared.unit})" * bool(
-        declared.unit
-    )
+    if declared.symbol:
+        text += f", {declared.symbol}"
+    if declared.unit:
+        text += f" ({declared.unit})"
     look = LOOK | {"value": value, "description": text, "tooltip": f"{name}: {declared.about}"}
     if declared.kind == "choice":
         return widgets.Dropdown(

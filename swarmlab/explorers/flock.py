@@ -10,6 +10,7 @@ import numpy as np
 import traitlets
 import xarray as xr
 
+from swarmlab import models
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.state import MissingVariable, State
@@ -17,14 +18,13 @@ from swarmlab.explorers import panel, scene
 from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.live import BURST, LiveRun
 from swarmlab.measure import nearest_neighbour_distance, polarisation
-from swarmlab.models import __all__ as MODEL_NAMES
 from swarmlab.neighbours.graph import Graph
 from swarmlab.plot import snapshot
 from swarmlab.plot.colours import Colour, Colouring
-from swarmlab.simulation import recording, rules
+from swarmlab.simulation import output, rules
 from swarmlab.simulation.arguments import check_model, checked_state
-from swarmlab.simulation.setup import Start
-from swarmlab.simulation.simulate import simulate
+from swarmlab.simulation.measuring import Measures, by_name, taken
+from swarmlab.simulation.options import RunOptions, Start
 from swarmlab.system.spelling import suggesting
 
 LARGEST = 20_000
@@ -49,17 +49,12 @@ class Explorer(panel.Panel):
     """
 
     def __init__(
-        self,
-        cases: dict[str, Model],
-        start: Start,
-        measures: recording.Measures,
-        look: dict[str, Any],
-        **options: Any,
+        self, cases: dict[str, Model], options: RunOptions, measures: Measures, look: dict[str, Any]
     ) -> None:
         super().__init__()
-        self._start, self._measures, self._options = start, recording.named(measures), options
+        self._measures, self._options = by_name(measures), options
         first = next(iter(cases.values()))
-        self._live = LiveRun(first, start, **options)
+        self._live = LiveRun(first, options)
         self._look, self._colouring = look, Colouring(self._live.last, **look)
         size = checks.count(
             "size, for a live picture,", self._live.last.sizes["individual"], at_most=LARGEST
@@ -71,16 +66,23 @@ class Explorer(panel.Panel):
             self._usual_pace(), min=1, max=50, description="steps per frame", **LOOK
         )
         self._size = widgets.BoundedIntText(
-            size, min=1, max=LARGEST, description="size", disabled=isinstance(start, State), **LOOK
+            size,
+            min=1,
+            max=LARGEST,
+            description="size",
+            disabled=isinstance(options.start, State),
+            **LOOK,
         )
         self._seed = widgets.BoundedIntText(
-            options["seed"], min=0, max=max(10**9, options["seed"]), description="seed", **LOOK
+            options.seed, min=0, max=max(10**9, options.seed), description="seed", **LOOK
         )
         self._case = widgets.Dropdown(options=list(cases), description="case", **LOOK)
         self._size.observe(lambda _: self.reset(), "value")
         self._seed.observe(lambda _: self.reset(), "value")
         self._case.observe(lambda change: self._switch(cases[change["new"]]), "value")
-        left = [self._case] * (len(cases) > 1) + [self._sliders, self._pace, self._size, self._seed]
+        left = [self._sliders, self._pace, self._size, self._seed]
+        if len(cases) > 1:
+            left.insert(0, self._case)
         self.widget = widgets.VBox(
             [panel.side_by_side(left, [self._toolbar(), self._canvas, self._notice]), self._code]
         )
@@ -122,7 +124,7 @@ class Explorer(panel.Panel):
     @property
     def code(self) -> str:
         """Python that rebuilds the model, and repeats the run with each change that was made."""
-        return self._live.code(self.model, MODEL_NAMES)
+        return self._live.code(self.model, dir(models))
 
     def step(self) -> None:
         """Advance by one frame."""
@@ -131,8 +133,8 @@ class Explorer(panel.Panel):
     def reset(self) -> None:
         """Start again, with the current parameters, size and seed."""
         with self._reporting():
-            options = self._options | {"size": self._size.value, "seed": self._seed.value}
-            self._live = LiveRun(self.model, self._start, **options)
+            options = self._options.replace(size=self._size.value, seed=self._seed.value)
+            self._live = LiveRun(self.model, options)
             self._colouring = Colouring(self._live.last, **self._look)
             self._code.value = ""
             self._say("")
@@ -146,7 +148,7 @@ class Explorer(panel.Panel):
 
     def _switch(self, model: Model) -> None:
         self._use(model)
-        if not self._size.disabled and self._options["size"] is None:
+        if not self._size.disabled and self._options.size is None:
             self._size.value = model.usual_size
         self.reset()
         self._pace.value = self._usual_pace()
@@ -157,7 +159,7 @@ class Explorer(panel.Panel):
     def _failed(self, error: Exception) -> None:
         self._canvas.playing = False
         super()._failed(error)
-        if isinstance(error, MissingVariable) and self._start is None:
+        if isinstance(error, MissingVariable) and self._options.start is None:
             self._say(f"The model now needs the variable {error.name!r}. Press Reset.", error=True)
 
     def _changed(self) -> None:
@@ -192,7 +194,7 @@ class Explorer(panel.Panel):
             ]
         traces = {}
         for name, function in self._measures.items():
-            value = recording.reduced(function(run))
+            value = taken(function, run)
             values = np.broadcast_to(value.mean([d for d in value.dims if d != "time"]), len(times))
             traces[name] = [number if np.isfinite(number) else None for number in values.tolist()]
         about = scene.setting(run) | {
@@ -208,7 +210,7 @@ class Explorer(panel.Panel):
         if not self._links.value:
             return np.zeros(0, np.int32)
         state = checked_state(self.model, State(run.isel(time=frame)), "state")
-        fixed = rules.fixed(self.model, self._options["graph"], state.size)
+        fixed = rules.fixed(self.model, self._options.graph, state.size)
         links = rules.all_links(self.model, state, fixed)
         pairs = np.vstack([one.pairs() for one in links.values()])
         return pairs[:: len(pairs) // _MOST_LINKS + 1].astype(np.int32)
@@ -220,7 +222,7 @@ class Explorer(panel.Panel):
 
     def _still(self) -> bytes:
         duration = 200 * self._pace.value * self._live.last.attrs["dt"]
-        run = simulate(self.model, self._start, duration=duration, **self._options)
+        run = output.whole(self.model, self._options.replace(duration=duration))
         figure, ax = panel.figure()
         snapshot(
             run,
@@ -243,7 +245,7 @@ def explore(
     seed: int = 0,
     graph: Graph | None = None,
     method: str | None = None,
-    measures: recording.Measures = USUAL_MEASURES,
+    measures: Measures = USUAL_MEASURES,
     colour: Colour = scene.BLUE,
     cmap: str = "viridis",
 ) -> Explorer:
@@ -263,12 +265,5 @@ def explore(
     cases = dict(model) if isinstance(model, Mapping) and model else {"": model}
     for case in cases.values():
         check_model(case)
-    options = {
-        "size": size,
-        "dimension": dimension,
-        "dt": dt,
-        "seed": seed,
-        "graph": graph,
-        "method": method,
-    }
-    return Explorer(cases, start, measures, {"colour": colour, "cmap": cmap}, **options)  # type: ignore[arg-type]
+    options = RunOptions(start, size, dimension, dt=dt, seed=seed, graph=graph, method=method)
+    return Explorer(cases, options, measures, {"colour": colour, "cmap": cmap})  # type: ignore[arg-type]

@@ -4,7 +4,6 @@ import collections
 import dataclasses
 import re
 import time
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,10 +11,9 @@ import xarray as xr
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import describe
 from swarmlab.core.state import State
-from swarmlab.simulation import recording
-from swarmlab.simulation.compiling import Signatures
-from swarmlab.simulation.setup import Start, setup
-from swarmlab.simulation.simulate import simulate
+from swarmlab.simulation import output
+from swarmlab.simulation.compiling.program import Signatures
+from swarmlab.simulation.options import RunOptions
 
 # Frames are made a few at a time, since a trip to the browser takes longer than a frame lasts.
 BURST = 4
@@ -33,17 +31,15 @@ class _Stretch:
 class LiveRun:
     """Keeps the latest 500 frames (fewer above 64 MB) and the latest 20 changes of model."""
 
-    def __init__(
-        self, model: Model, start: Start, size: int | None, dimension: int | None, **options: Any
-    ) -> None:
-        self._options = {name: value for name, value in options.items() if value is not None}
-        first = simulate(model, start, size=size, dimension=dimension, duration=0, **self._options)
+    def __init__(self, model: Model, options: RunOptions) -> None:
+        self._options = options.replace(size=None, dimension=None)
+        first = output.whole(model, options.replace(duration=0))
         room = int(np.clip(2**25 // first["position"].nbytes, 2 * BURST, 500)) // BURST
         self._bursts, self.last = collections.deque([first], room), first
         self._signatures: Signatures = {}
         self._traced_at = 0.0
         self._stretches = collections.deque(
-            [_Stretch(model, None if start is None else State(first))], 20
+            [_Stretch(model, None if options.start is None else State(first))], 20
         )
 
     def advance(self, model: Model, steps: int, frames: int, playing: bool = False) -> xr.Dataset:
@@ -56,8 +52,7 @@ class LiveRun:
             self._signatures, self._traced_at = {}, time.monotonic()
         state, dt = State(self.last), self.last.attrs["dt"]
         timing = {"duration": frames * steps * dt, "save_every": steps * dt}
-        planned = setup(model, state, signatures=self._signatures, **timing | self._options)
-        run = recording.keep(planned, planned.stops(steps * dt))
+        run = output.whole(model, self._options.replace(start=state, **timing), self._signatures)
         self._bursts.append(run.isel(time=slice(1, None)))
         self.last = run.isel(time=slice(-1, None))
         if model is not self._stretches[-1].model:
@@ -79,7 +74,8 @@ class LiveRun:
             return re.sub(rf"\b({'|'.join(names)})\(", r"sl.models.\1(", text)
 
         lines, last = ["import swarmlab as sl", ""], self.last
-        options = "".join(f", {name}={value!r}" for name, value in self._options.items())
+        given = {name: getattr(self._options, name) for name in ("dt", "seed", "graph", "method")}
+        options = "".join(f", {k}={value!r}" for k, value in given.items() if value is not None)
         for number, stretch in enumerate(self._stretches):
             if number > 0:
                 start = "sl.State(run.isel(time=-1))"
@@ -98,5 +94,7 @@ class LiveRun:
 def _as_code(state: State) -> str:
     arrays = f"{state.position.tolist()}, {state.velocity.tolist()}"
     variables = {name: values.tolist() for name, values in state.variables.items()}
-    text = f"sl.State({arrays}, time={state.time}" + f", variables={variables}" * bool(variables)
+    text = f"sl.State({arrays}, time={state.time}"
+    if variables:
+        text += f", variables={variables}"
     return re.sub(r"(?<![\w'])(nan|inf)\b", r"float('\1')", text) + ")"

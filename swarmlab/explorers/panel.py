@@ -12,7 +12,7 @@ import ipywidgets as widgets
 from IPython.core.getipython import get_ipython
 from matplotlib.figure import Figure
 
-from swarmlab.system import machine
+from swarmlab.sweeps.progress import live_notebook
 
 # By cell: the request that ran it, and the explorers that it made.
 _made: dict[str, tuple[str, list["Panel"]]] = {}
@@ -60,7 +60,7 @@ class Panel(abc.ABC):
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         text = {"text/plain": "Run this cell in JupyterLab for the sliders."}
-        if not machine.live_notebook():
+        if not live_notebook():
             return text | {"image/png": base64.b64encode(self._still()).decode()}
         self._shown()
         return self.widget._repr_mimebundle_(**options) | text

@@ -1,7 +1,7 @@
 """Sliders for sweeps: one that runs as you watch, and one that is finished."""
 
 import contextlib
-import inspect
+import dataclasses
 import threading
 import time
 from typing import Any
@@ -16,10 +16,12 @@ from swarmlab.explorers import panel
 from swarmlab.explorers.controls import LOOK, Controls
 from swarmlab.explorers.flock import USUAL_MEASURES
 from swarmlab.plot import curve
-from swarmlab.simulation import recording
 from swarmlab.simulation.arguments import check_model
+from swarmlab.simulation.measuring import Measures, by_name
+from swarmlab.simulation.options import RunOptions
+from swarmlab.sweeps.executors import Executor
+from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
-from swarmlab.sweeps.sweep import plan, sweep
 
 
 def _curve(values: xr.DataArray, x: str, title: str = "") -> bytes:
@@ -36,23 +38,20 @@ class SweepExplorer(panel.Panel):
         table: the current sweep's results so far, or None before the first.
     """
 
-    def __init__(
-        self, model: Model, parameter: str | None, points: int, options: dict[str, Any]
-    ) -> None:
+    def __init__(self, job: Job, parameter: str | None, points: int, runs: int) -> None:
         super().__init__()
-        self._controls = Controls(model, self._restart, self._failed)
-        self.controls, self._points, self._options = self._controls.by_name, points, options
+        self._controls = Controls(job.model, self._restart, self._failed)
+        self.controls, self._points = self._controls.by_name, points
+        self._job, self._runs = job, runs
         self.table: xr.Dataset | None = None
         numeric = [name for name, control in self.controls.items() if hasattr(control, "min")]
         if not numeric:
-            raise ValueError(f"{type(model).__name__} has no number to sweep")
+            raise ValueError(f"{type(job.model).__name__} has no number to sweep")
         chosen = checks.choice("parameter", parameter or numeric[0], numeric)
         self._parameter = widgets.Dropdown(
             options=numeric, value=chosen, description="sweep", **LOOK
         )
-        self._measure = widgets.Dropdown(
-            options=list(options["measures"]), description="measure", **LOOK
-        )
+        self._measure = widgets.Dropdown(options=list(job.measures), description="measure", **LOOK)
         self._parameter.observe(lambda _: self._restart_or_report(), "value")
         self._measure.observe(lambda _: self._draw(), "value")
         self._image, self._lock = widgets.Image(layout={"max_width": "600px"}), threading.RLock()
@@ -66,7 +65,7 @@ class SweepExplorer(panel.Panel):
         """The model as the sliders have it."""
         return self._controls.model
 
-    def _plan(self, **changes: Any) -> Plan:
+    def _plan(self, runs: int | None = None) -> Plan:
         slider = self.controls[self._parameter.value]
         values = np.linspace(slider.min, slider.max, self._points)
         values = (
@@ -74,7 +73,8 @@ class SweepExplorer(panel.Panel):
             if isinstance(slider, widgets.IntSlider)
             else values
         )
-        return plan(self.model, {self._parameter.value: values}, **self._options | changes)
+        job = dataclasses.replace(self._job, model=self.model, signatures={})
+        return Plan(job, {self._parameter.value: values}, runs or self._runs, Executor())
 
     def _restart(self) -> None:
         fresh = self._plan()
@@ -93,7 +93,7 @@ class SweepExplorer(panel.Panel):
     _shown = _restart_or_report
 
     def _fill(self, running: Plan, cancel: threading.Event) -> None:
-        done, total, drawn = 0, running.table.seeds.size, 0.0
+        done, total, drawn = 0, running.results.seeds.size, 0.0
         with self._reporting(), contextlib.closing(running.fill()) as filling:
             for finished in filling:
                 done += finished
@@ -103,7 +103,7 @@ class SweepExplorer(panel.Panel):
                     if finished and (done == total or time.monotonic() - drawn > 0.4):
                         self.table = running.dataset()
                         self._draw()
-                        failures, drawn = running.table.failures(), time.monotonic()
+                        failures, drawn = running.results.failures(), time.monotonic()
                         self._say(f"{done} of {total} runs done. {failures}", error=bool(failures))
 
     def _draw(self) -> None:
@@ -123,7 +123,7 @@ def explore_sweep(
     model: Model,
     parameter: str | None = None,
     *,
-    measures: recording.Measures = USUAL_MEASURES,
+    measures: Measures = USUAL_MEASURES,
     runs: int = 8,
     points: int = 9,
     **options: Any,
@@ -145,13 +145,12 @@ def explore_sweep(
         and the widgets by name as `controls`.
     """
     check_model(model)
-    names = list(inspect.signature(sweep).parameters)
     for name in options:
-        checks.choice("option", name, names[names.index("start") : names.index("window") + 1])
-    options |= {"measures": recording.named(measures), "runs": runs}
-    return SweepExplorer(
-        model, parameter, checks.count("points", points, at_least=2, at_most=10**4), options
-    )
+        checks.choice("option", name, [*RunOptions().parameters(), "window"])
+    window = options.pop("window", None)
+    job = Job(model, RunOptions(**options), by_name(measures), window)
+    points = checks.count("points", points, at_least=2, at_most=10**4)
+    return SweepExplorer(job, parameter, points, checks.count("runs", runs, at_least=1))
 
 
 class Browser(panel.Panel):

@@ -10,7 +10,7 @@ from swarmlab.core.model import Continuous, Model
 from swarmlab.core.state import State, unchecked
 from swarmlab.formations.linearise import Linearisation
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.compiling.program import compiled
 from swarmlab.simulation.equation import Equation
 from swarmlab.simulation.rules import LinksByRule
 
@@ -46,13 +46,12 @@ def find_formation(model: Model, guess: State, graph: Graph | None = None) -> St
     # A force that fades with distance has a root at infinity, which is no formation.
     reach = 100 * (np.ptp(state.position, axis=0).max() or 1)
     for _ in range(8):
-        solve = compiled(_solve, model, here.code, optimise=state.size >= 50)
+        solve = compiled(_solve, model, here.signature, optimise=state.size >= 50)
         position, velocity, variables = jax.tree.map(np.asarray, solve(here.state, here.links))
         if not np.ptp(position, axis=0).max() < reach or not np.isfinite(velocity).all():
             break
-        moved = state.replace(
-            position=position, velocity=np.tile(velocity, (state.size, 1)), **variables
-        )
+        velocities = np.tile(velocity, (state.size, 1))
+        moved = state.replace(position=position, velocity=velocities, **variables)
         here = Linearisation(model, moved, graph, "guess")
         if here.residual < 1e-9 and not here.only_slow():
             return moved

@@ -12,8 +12,9 @@ from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model, checked_state
-from swarmlab.simulation.compiling import Signatures, compiled
-from swarmlab.simulation.equation import Coordinates, Equation
+from swarmlab.simulation.compiling.program import Signatures, compiled
+from swarmlab.simulation.equation import Equation
+from swarmlab.simulation.integrators import Coordinates
 from swarmlab.simulation.probe import step_signature
 from swarmlab.simulation.rules import LinksByRule
 from swarmlab.system import machine
@@ -39,33 +40,32 @@ class Linearisation:
             )
         self.model = model
         self.state = state = checked_state(model, state, name)
-        if not state.variables.get("present", np.True_).all():
+        if not state.present.all():
             raise ValueError(f"{name} has absent animals: pass a state of those that are present")
         _check_size(model.order * state.position.size)
         self._fixed = rules.fixed(model, graph, state.size)
         self._signatures: Signatures = {}  # or a user's model is traced at every nudge
         chosen = rules.all_links(model, state, self._fixed, self._signatures)
         self.links = {rule: pairs.padded() for rule, pairs in chosen.items()}
-        self.code = step_signature(model, state, self.links, derivative=True)
+        self.signature = step_signature(model, state, self.links, derivative=True)
         self._equation = Equation(model, state, self.links)
         self._y = np.concatenate([part.ravel() for part in self._equation.start])
-        _check_size(count := len(self._y))
+        count = len(self._y)
+        _check_size(count)
         # For each entry of y, the animal that it belongs to.
-        self._owner = np.concatenate(
-            [np.arange(state.size).repeat(part[0].size) for part in self._equation.start]
-        )
+        owners = [np.arange(state.size).repeat(part[0].size) for part in self._equation.start]
+        self._owner = np.concatenate(owners)
         self._spacing = np.ptp(state.position, axis=0).max() / state.size or 1.0
 
         value, columns = self._derivatives(self._y, np.eye(count + 1))
-        self.jacobian = columns[:-1].T + 0.0
+        self.jacobian = columns[:-1].T + 0.0  # which turns −0 into 0
         self._check_finite("equation", value)
         self._check_finite("derivative of the equation", self.jacobian)
         self._rates = value
         # The group may travel, and its variables may all drift together, as phases do.
-        travel = [
-            np.broadcast_to(part.mean(axis=0), part.shape) * (k == 0 or k >= model.order)
-            for k, part in enumerate(_parts(value, self._equation))
-        ]
+        travel = [np.broadcast_to(p.mean(axis=0), p.shape) for p in _parts(value, self._equation)]
+        if model.order == 2:  # but it may not speed up
+            travel[1] = np.zeros(state.velocity.shape)
         steady = np.concatenate([part.ravel() for part in travel])
         # In the group's frame nothing may move, and nothing may be about to: a fixed or moving
         # target makes the equation change as the group travels.
@@ -82,9 +82,8 @@ class Linearisation:
         """
         size, motion = self.state.position.size, self.model.order * self.state.position.size
         equation = abs(self.jacobian[motion - size : motion])
-        by_position, by_velocity = (
-            part.sum(axis=1).max() for part in (equation[:, :size], equation[:, size:motion])
-        )
+        by_position = equation[:, :size].sum(axis=1).max()
+        by_velocity = equation[:, size:motion].sum(axis=1).max()
         by_variables = abs(self.jacobian[motion:]).sum(axis=1).max(initial=0)
         yardstick = max(max(by_position, by_velocity**2) * self._spacing, by_variables)
         rounding = 1e-14 * abs(self._rates).max()
@@ -102,6 +101,7 @@ class Linearisation:
             nearby = self._equation.state_at(state.time, _parts(y, self._equation))
             chosen = rules.all_links(self.model, nearby, self._fixed, self._signatures)
             for name, links in chosen.items():
+                # Each pair becomes one number, whose quotient by the size is the animal.
                 before, after = (one.pairs() @ [state.size, 1] for one in (self.links[name], links))
                 animals |= set((np.setxor1d(before, after) // state.size).tolist())
             new_value, (new_change,) = self._derivatives(y, direction)
@@ -113,7 +113,8 @@ class Linearisation:
     def _derivatives(self, y: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """dy/dt at `y`, and its derivative along each row of `directions`, which ends in time."""
         pairs = sum(links.mate.size for links in self.links.values())
-        call = compiled(_jvps, self.model, self.code, optimise=pairs * len(y) >= 10**6)
+        call = compiled(_jvps, self.model, self.signature, optimise=pairs * len(y) >= 10**6)
+        # Batches of one length need one compilation, and bounded memory.
         rows = int(np.clip(2**17 // pairs, 1, 32))
         padded = np.pad(directions, ((0, -len(directions) % rows), (0, 0)))
         batches = padded.reshape(-1, rows, len(y) + 1)
@@ -136,10 +137,8 @@ def _check_size(count: int) -> None:
 
 def _parts(y: Any, equation: Equation) -> Coordinates:
     """One flat vector, cut into the equation's coordinates."""
-    ends = np.cumsum([0, *(part.size for part in equation.start)])
-    return tuple(
-        y[ends[k] : ends[k + 1]].reshape(one.shape) for k, one in enumerate(equation.start)
-    )
+    at = np.cumsum([0, *(part.size for part in equation.start)])
+    return tuple(y[at[k] : at[k + 1]].reshape(one.shape) for k, one in enumerate(equation.start))
 
 
 def _jvps(

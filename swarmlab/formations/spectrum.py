@@ -123,6 +123,5 @@ def _norm(matrix: np.ndarray) -> float:
         return float(largest)
     if len(matrix) <= 100:
         return float(np.linalg.norm(matrix, 2))
-    return float(
-        largest * svds(matrix / largest, 1, tol=1e-6, return_singular_vectors=False, rng=0)[0]
-    )
+    (value,) = svds(matrix / largest, 1, tol=1e-6, return_singular_vectors=False, rng=0)
+    return float(largest * value)

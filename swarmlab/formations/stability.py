@@ -47,9 +47,8 @@ class Stability:
         """The largest factor by which a small disturbance can grow, or infinity if unbounded."""
         if self.eigenvalues[0].real > self._band:
             return np.inf
-        return spectrum.largest_growth(
-            self.jacobian, self.eigenvalues[self.eigenvalues.real < -self._band]
-        )
+        decaying = self.eigenvalues[self.eigenvalues.real < -self._band]
+        return spectrum.largest_growth(self.jacobian, decaying)
 
     def __repr__(self) -> str:
         text = f"{self.verdict}: {len(self.eigenvalues)} eigenvalues, {self.neutral} neutral"
@@ -57,9 +56,9 @@ class Stability:
             return f"not a formation: residual {self.residual:.3g}"
         if (others := self.eigenvalues.real[abs(self.eigenvalues.real) > self._band]).size:
             text += f", leading rate {others[0]:.4g}"
-        return text + (
-            "; on a switching surface, so this holds on one side only" if self.switching else ""
-        )
+        if self.switching:
+            text += "; on a switching surface, so this holds on one side only"
+        return text
 
     def _repr_png_(self) -> bytes:
         from swarmlab.formations import picture  # only now, since Matplotlib is slow to import
@@ -116,12 +115,10 @@ def stability(
             stacklevel=2,
         )
     neutral = int(np.count_nonzero(abs(values.real) <= band))
-    shifted = (
-        jacobian[:, : state.position.size].reshape(len(jacobian), *state.position.shape).sum(axis=1)
-    )
-    translations = np.count_nonzero(
-        np.linalg.svd(shifted, compute_uv=False) <= band * state.size**0.5
-    )
+    # Summing over the animals gives the response to shifting the whole group along each axis.
+    by_position = jacobian[:, : state.position.size].reshape(len(jacobian), *state.position.shape)
+    responses = np.linalg.svd(by_position.sum(axis=1), compute_uv=False)
+    translations = np.count_nonzero(responses <= band * state.size**0.5)
     if not formation:
         verdict = "not a formation"
     elif values[0].real > band:

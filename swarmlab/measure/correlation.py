@@ -15,15 +15,16 @@ def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.n
     known = ~np.isnan(velocity[:, 0])
     if known.sum() < 2:
         return np.full(len(edges) - 1, np.nan)
-    swing = np.where(known[:, None], velocity - velocity[known].mean(axis=0), 0)
+    fluctuation = np.where(known[:, None], velocity - velocity[known].mean(axis=0), 0)
 
     def over_pairs(weights: np.ndarray) -> np.ndarray:
-        return tree.count_neighbors(
-            tree, edges, weights=np.ascontiguousarray(weights, float), cumulative=False
-        )[1:]
+        """For each bin, the sum over its pairs of the product of the two animals' weights."""
+        weights = np.ascontiguousarray(weights, float)
+        return tree.count_neighbors(tree, edges, weights=weights, cumulative=False)[1:]
 
+    mean_square = (fluctuation[known] ** 2).sum(1).mean()
     with np.errstate(divide="ignore", invalid="ignore"):
-        return sum(map(over_pairs, swing.T)) / over_pairs(known) / (swing[known] ** 2).sum(1).mean()
+        return sum(map(over_pairs, fluctuation.T)) / over_pairs(known) / mean_square
 
 
 def _edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike) -> np.ndarray:
@@ -35,18 +36,12 @@ def _edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike) -
         return np.linspace(0, reach, count + 1)
     edges = checks.array("bins", bins)
     if edges.ndim != 1 or len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
-        raise ValueError(
-            f"bins must be a count, or distances that rise from 0 or more, but got {bins!r}"
-        )
+        raise ValueError(f"bins must be a count, or rising distances of 0 or more, not {edges}")
     return edges
 
 
 def velocity_correlation(
-    run: xr.Dataset,
-    bins: int | ArrayLike = 20,
-    *,
-    predators: bool = False,
-    box: Box = None,
+    run: xr.Dataset, bins: int | ArrayLike = 20, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """Measure how alike two animals' fluctuations of velocity are, by their distance apart.
 
@@ -67,9 +62,8 @@ def velocity_correlation(
     """
     frames = Frames(run, predators, box)
     trees, velocity = list(frames.trees()), frames.velocity
-    edges = _edges(
-        frames, max((np.linalg.norm(t.maxes - t.mins) for *_, t in trees), default=0), bins
-    )
+    spread = max((np.linalg.norm(tree.maxes - tree.mins) for *_, tree in trees), default=0)
+    edges = _edges(frames, spread, bins)
     values = np.full((len(velocity), len(edges) - 1), np.nan)
     for frame, who, tree in trees:
         values[frame] = _correlation(tree, velocity[frame, who], edges)
@@ -77,11 +71,7 @@ def velocity_correlation(
 
 
 def correlation_length(
-    run: xr.Dataset,
-    bins: int | ArrayLike = 20,
-    *,
-    predators: bool = False,
-    box: Box = None,
+    run: xr.Dataset, bins: int | ArrayLike = 20, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """Find the distance at which `velocity_correlation` first falls through zero.
 
@@ -101,6 +91,6 @@ def correlation_length(
         values = np.append(1, _correlation(tree, velocity[frame, who], edges))
         distance = np.append(0, (edges[1:] + edges[:-1]) / 2)[np.isfinite(values)]
         values = values[np.isfinite(values)]
-        if k := np.argmax(values <= 0):
+        if k := np.argmax(values <= 0):  # which is 0 if there is no fall, as values[0] is 1
             lengths[frame] = np.interp(0, values[[k, k - 1]], distance[[k, k - 1]])
     return frames.result("correlation_length", lengths, frames.length_unit)

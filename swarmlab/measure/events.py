@@ -16,6 +16,5 @@ def event_time(run: xr.Dataset) -> xr.DataArray:
     """
     happened = run.attrs.get("ended", "duration") != "duration"
     unit = {"units": run.attrs["time_unit"]} if "time_unit" in run.attrs else {}
-    return xr.DataArray(
-        run.attrs["ended_at"] if happened else np.nan, name="event_time", attrs=unit
-    )
+    time = run.attrs["ended_at"] if happened else np.nan
+    return xr.DataArray(time, name="event_time", attrs=unit)

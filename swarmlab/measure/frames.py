@@ -1,6 +1,7 @@
 """What the measures share: a run's arrays, with gaps, predators and the box taken care of."""
 
 import functools
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,11 @@ from scipy.spatial import cKDTree
 
 from swarmlab.core import checks, dataset
 from swarmlab.core.box import Box, checked, lengths, wrapped
+
+_OUTSIDE = (
+    "The positions span {:.3g}, so they are wrapped into the run's periodic box of {}. If you have "
+    "rescaled them, rescale the box too, with run.assign_attrs(box=...)."
+)
 
 
 class Frames:
@@ -19,23 +25,46 @@ class Frames:
         self.single = "time" not in run.dims
         if not predators and dataset.predators(self.run).any():
             self.run = self.run.isel(individual=~dataset.predators(self.run))
-        box = self.run.attrs.get("box") if box is None else box
-        self.box = checked(box, self.run.sizes["space"])
-        self.sides = lengths(self.box, self.run.sizes["space"])  # 0 for an open axis
+        self._given_box = checked(box, self.run.sizes["space"])
+        self.present = dataset.present(self.run)
         self.position = self._array("position")
-        self.present = ~np.isnan(self.position[..., 0])
         self.length_unit = self.run.attrs.get("length_unit", "")
 
     def _array(self, name: str) -> np.ndarray:
         values = np.asarray(self.run.variables[name].values, float)
-        finite = np.isfinite(values)
-        if "present" in dataset.recorded(self.run):
-            finite &= self.run.variables["present"].values[..., None] == 1
-        return values if finite.all() else np.where(finite.all(-1, keepdims=True), values, np.nan)
+        known = np.isfinite(values) & self.present[..., None]
+        return values if known.all() else np.where(known.all(-1, keepdims=True), values, np.nan)
+
+    @functools.cached_property
+    def box(self) -> Box:
+        """The box that was given, or else the run's own."""
+        if self._given_box is not None:
+            return self._given_box
+        box, axes = checked(self.run.attrs.get("box")), dataset.axis_numbers(self.run)
+        if isinstance(box, tuple) and len(box) > max(axes):  # the run may have lost some axes
+            box = tuple(box[axis] for axis in axes)
+        box = checked(box, len(axes))
+        if box is not None and self.present.any():
+            spans = np.nanmax(self.position, (0, 1)) - np.nanmin(self.position, (0, 1))
+            sides = lengths(box, len(axes))
+            # The margin is for tracking errors at a side.
+            if (spans > 1.1 * sides)[sides > 0].any():
+                warnings.warn(_OUTSIDE.format(spans.max(), box), stacklevel=4)
+        return box
+
+    @property
+    def sides(self) -> np.ndarray:
+        """The side of the box along each axis, and 0 where it is open."""
+        return lengths(self.box, self.position.shape[2])
 
     @functools.cached_property
     def velocity(self) -> np.ndarray:
         """The velocities, NaN where they are not known."""
+        if "velocity" not in self.run:
+            raise ValueError(
+                "This dataset has no velocity. To take it from the positions, use "
+                "run.assign(velocity=run.position.differentiate('time'))."
+            )
         return self._array("velocity")
 
     @property

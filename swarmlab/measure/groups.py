@@ -18,13 +18,13 @@ def _labels(frames: Frames, distance: float) -> np.ndarray:
     for frame, who, tree in frames.trees():
         if len(who) > 5000:
             sample = tree.query_ball_point(tree.data[:: len(who) // 500], reach, return_length=True)
-            machine.must_fit(
-                24.0 * sample.mean() * len(who), "The linked pairs", "Use a smaller distance."
-            )
+            pairs = sample.mean() * len(who)
+            machine.must_fit(24 * pairs, "The linked pairs", "Use a smaller distance.")
         a, b = tree.query_pairs(reach, output_type="ndarray").T
         linked = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(who), len(who)))
         found = connected_components(linked, directed=False)[1]
-        labels[frame, who] = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]
+        largest_first = np.argsort(-np.bincount(found), kind="stable")
+        labels[frame, who] = np.argsort(largest_first)[found]
     return labels
 
 

@@ -54,10 +54,8 @@ def _inward(points: np.ndarray, links: Links, box: Box) -> np.ndarray:
     own, mate = flat(links)
     surface = links.on_hull.take(own) & links.on_hull.take(mate)
     own, mate = own[surface], mate[surface]
-    total = [
-        np.bincount(own, axis, len(points))
-        for axis in direction(shortest(points[mate] - points[own], box)).T
-    ]
+    towards = direction(shortest(points[mate] - points[own], box))
+    total = [np.bincount(own, axis, len(points)) for axis in towards.T]
     return np.linalg.norm(total, axis=0) / np.bincount(own, minlength=len(points))
 
 
@@ -103,9 +101,8 @@ def extent(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """
     frames = Frames(run, predators)
     scale = frames.present.sum(axis=1) ** (1 / frames.position.shape[2])
-    return frames.result(
-        "extent", scale * mean(_each_frame(frames, _distance), 1), frames.length_unit
-    )
+    distance = mean(_each_frame(frames, _distance), 1)
+    return frames.result("extent", scale * distance, frames.length_unit)
 
 
 def on_hull(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:

@@ -69,8 +69,9 @@ def elongation(
         axes += [side, np.cross(ahead, side)]
     along = np.einsum("tis,ats->ati", position, axes)
     length, *widths = np.fmax.reduce(along, axis=-1) - np.fmin.reduce(along, axis=-1)
+    width = np.max(widths, axis=0) if widths else np.zeros_like(length)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return frames.result("elongation", np.max([0 * length, *widths], axis=0) / length)
+        return frames.result("elongation", width / length)
 
 
 def binder_cumulant(order: xr.DataArray, dim: str = "time") -> xr.DataArray:

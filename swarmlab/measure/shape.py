@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from swarmlab.core import checks
+from swarmlab.core import checks, dataset
 from swarmlab.measure.frames import Frames
 
 
@@ -27,11 +27,13 @@ def shape_distance(
     """
     frames = Frames(run, predators)
     places = checks.array("reference", reference)
+    if isinstance(reference, xr.DataArray):
+        places = dataset.in_order(reference).values
+    elif places.ndim == 2 and places.shape[1] == run.sizes["space"]:  # its axes are the run's
+        places = places[:, np.argsort(dataset.axis_numbers(run))]
     if places.shape != frames.position.shape[1:]:
-        raise ValueError(
-            f"reference must have a position for each animal, of shape "
-            f"{frames.position.shape[1:]}, but has shape {places.shape}"
-        )
+        wanted = f"a position for each animal, of shape {frames.position.shape[1:]}"
+        raise ValueError(f"reference must have {wanted}, but has shape {places.shape}")
     positions = frames.position if frames.box is None else frames.centred()
     distances = [
         _after_rigid_fit(position[present], places[present]) if present.any() else np.nan

@@ -136,7 +136,7 @@ class BernardiScianna(Discrete):
     def _from_predator(self, state: State) -> Vectors:
         away = shortest(state.position - state.position[-1:], self.box)
         if "present" in state:  # the absent are out of sight and out of reach
-            return jnp.where((state["present"] & state["present"][-1])[:, None], away, 1e9)
+            return jnp.where((state.present & state.present[-1])[:, None], away, 1e9)
         return away
 
     def events(self, before: State, after: State) -> dict[str, Array]:

@@ -63,21 +63,13 @@ class Couzin(Discrete):
         wish = unit(jnp.where(near.count[:, None] > 0, -near.sum(near.direction), social), heading)
         wish = turned(wish, self.noise * jax.random.normal(angle_key, (state.size,)), side_key)
 
-        most, along = (
-            jnp.minimum(jnp.radians(self.turning_rate) * dt, jnp.pi),
-            dot(wish, heading)[:, None],
-        )
-        side = wish - along * heading  # for a wish straight behind, either side will do
-        side = unit(
-            jnp.where(
-                dot(side, side)[:, None] > EDGE**2,
-                side,
-                turned(heading, jnp.full(state.size, 90), tie_key),
-            )
-        )
-        heading = jnp.where(
-            along >= jnp.cos(most), wish, jnp.cos(most) * heading + jnp.sin(most) * side
-        )
+        most = jnp.minimum(jnp.radians(self.turning_rate) * dt, jnp.pi)  # the turn of one step
+        along = dot(wish, heading)[:, None]
+        side = wish - along * heading
+        any_side = turned(heading, jnp.full(state.size, 90), tie_key)  # for a wish straight behind
+        side = unit(jnp.where(dot(side, side)[:, None] > EDGE**2, side, any_side))
+        partway = jnp.cos(most) * heading + jnp.sin(most) * side
+        heading = jnp.where(along >= jnp.cos(most), wish, partway)
         return State(state.position + dt * self.speed * heading, self.speed * heading)
 
     def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:

@@ -1,5 +1,7 @@
 """Cristiani, Frasca and Piccoli (2011), J. Math. Biol. 62, 569–588."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +11,10 @@ from swarmlab.core.model import FirstOrder
 from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Nearest, Neighbours, Rule
+
+
+def _cone(about: str, symbol: str) -> Any:
+    return parameter(360.0, about, symbol=symbol, unit="°", above=0, at_most=360, slider=(10, 360))
 
 
 class CristianiFrascaPiccoli(FirstOrder):
@@ -29,24 +35,8 @@ class CristianiFrascaPiccoli(FirstOrder):
     neighbours: int = parameter(
         7, "mates heeded in each zone", symbol="n", at_least=1, slider=(1, 30)
     )
-    cohesion_angle: float = parameter(
-        360.0,
-        "full width of the cohesion cone",
-        symbol="αc",
-        unit="°",
-        above=0,
-        at_most=360,
-        slider=(10, 360),
-    )
-    repulsion_angle: float = parameter(
-        360.0,
-        "full width of the repulsion cone",
-        symbol="αr",
-        unit="°",
-        above=0,
-        at_most=360,
-        slider=(10, 360),
-    )
+    cohesion_angle: float = _cone("full width of the cohesion cone", "αc")
+    repulsion_angle: float = _cone("full width of the repulsion cone", "αr")
     short_range: float = parameter(
         1.0, "radius of all-round repulsion", symbol="Rsr", unit="BL", at_least=0, slider=(0, 5)
     )

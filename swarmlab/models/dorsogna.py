@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from swarmlab.core.geometry import Vectors, dot
 from swarmlab.core.model import SecondOrder, ball, headings
@@ -33,18 +34,15 @@ class DOrsogna(SecondOrder):
         return Everyone()
 
     def acceleration(self, state: State, mates: Neighbours) -> Vectors:
-        pull = (
-            self.attraction
-            / self.attraction_range
-            * jnp.exp(-mates.distance / self.attraction_range)
-        )
-        push = (
-            self.repulsion / self.repulsion_range * jnp.exp(-mates.distance / self.repulsion_range)
-        )
+        def force(depth: float, reach: float) -> Array:
+            """The slope of one term of the potential."""
+            return depth / reach * jnp.exp(-mates.distance / reach)
+
+        pull = force(self.attraction, self.attraction_range)
+        push = force(self.repulsion, self.repulsion_range)
         drive = self.propulsion - self.friction * dot(state.velocity, state.velocity)
         return drive[:, None] * state.velocity + mates.sum(pull - push, mates.direction)
 
     def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:
-        return State(
-            ball(size, dimension, self.attraction_range, rng), headings(size, dimension, rng)
-        )
+        position = ball(size, dimension, self.attraction_range, rng)
+        return State(position, headings(size, dimension, rng))

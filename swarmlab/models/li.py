@@ -73,11 +73,9 @@ class LiLukeman(SecondOrder):
         front = Nearest(1, 180, "ahead", strict=True)
         if self.neighbours is not None:
             return {"front": front, "near": Nearest(self.neighbours)}
-        return (
-            {"front": front, "rear": Nearest(1, 180, "behind", strict=True)}
-            if self._has_tail
-            else front
-        )
+        if self._has_tail:
+            return {"front": front, "rear": Nearest(1, 180, "behind", strict=True)}
+        return front
 
     def acceleration(self, state: State, mates: Any) -> Vectors:
         def side(pairs: Neighbours, ahead: bool) -> Neighbours:
@@ -85,20 +83,14 @@ class LiLukeman(SecondOrder):
 
         front = side(mates["front"], True) if isinstance(mates, dict) else mates
         leads = front.count[:, None] == 0
-        thrust, leader_thrust = (
-            as_vector(a, state.dimension) for a in (self.thrust, self.leader_thrust)
-        )
-        forward, backward = (
-            (self.front_force, self.front_matching),
-            (self.rear_force, self.rear_matching),
-        )
+        thrust = as_vector(self.thrust, state.dimension)
+        leader_thrust = as_vector(self.leader_thrust, state.dimension)
+        forward = self.front_force, self.front_matching
+        backward = self.rear_force, self.rear_matching
         if self.neighbours is not None and backward == (None, None):
             pull = _pull(state, mates["near"], *forward)
         elif self.neighbours is not None:
-            backward = (
-                self.rear_force or self.front_force,
-                self.rear_matching or self.front_matching,
-            )
+            backward = self.rear_force or forward[0], self.rear_matching or forward[1]
             pull = _pull(state, side(mates["near"], True), *forward)
             pull += _pull(state, side(mates["near"], False), *backward)
         elif self._has_tail:
@@ -122,7 +114,7 @@ class LiLukeman(SecondOrder):
         values = jax.vmap(excess)(grid)
         rises = (values[:-1] < 0) & (values[1:] >= 0)
         spacing = grid[rises.argmax()]
-        for _ in range(5):
+        for _ in range(5):  # Newton's method
             value, slope = jax.value_and_grad(excess)(spacing)
             spacing -= jnp.where(rises.any(), value / slope, 0)
         return thrust - jnp.where(rises.any(), sign * self.rear_force(spacing), 0)
@@ -143,8 +135,7 @@ def _pull(state: State, mates: Neighbours, force: Force | None, matching: Force 
         difference = mates.relative(state.velocity)
         small = norm(difference) < 1e-8
         speed = jnp.where(small, 1.0, norm(difference))
-        slope = jax.jvp(lambda s: matching(s) + 0.0 * s, (jnp.zeros(()),), (jnp.ones(()),))[1]
-        total += mates.sum(
-            jnp.where(small, slope, jnp.vectorize(matching)(speed) / speed), difference
-        )
+        slope = jax.jacfwd(lambda s: jnp.asarray(matching(s), float))(0.0)
+        weight = jnp.where(small, slope, jnp.vectorize(matching)(speed) / speed)
+        total += mates.sum(weight, difference)
     return total

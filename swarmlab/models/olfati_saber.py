@@ -54,19 +54,15 @@ class OlfatiSaber(SecondOrder):
 
         gap = smooth_norm(mates.squared_distance)
         share = gap / smooth_norm((self.reach * self.spacing) ** 2)
-        bump = (
-            1 + jnp.cos(jnp.pi * jnp.clip((share - self.plateau) / (1 - self.plateau), 0, 1))
-        ) / 2
+        fading = jnp.clip((share - self.plateau) / (1 - self.plateau), 0, 1)
+        bump = (1 + jnp.cos(jnp.pi * fading)) / 2
         stretch = gap - smooth_norm(self.spacing**2)
         force = self.strength * stretch / jnp.sqrt(1 + stretch**2) / (1 + self.smoothing * gap)
-        flocking = mates.sum(bump, force, mates.offset) + mates.sum(
-            bump, mates.relative(state.velocity)
-        )
+        flocking = mates.sum(bump, force, mates.offset)
+        flocking += mates.sum(bump, mates.relative(state.velocity))
         target = as_vector(self.target_velocity, state.dimension)
-        behind, slower = (
-            shortest(target * state.time - state.position, self.box),
-            target - state.velocity,
-        )
+        behind = shortest(target * state.time - state.position, self.box)
+        slower = target - state.velocity
         return flocking + self.navigation * behind + 2 * root(jnp.asarray(self.navigation)) * slower
 
     def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:

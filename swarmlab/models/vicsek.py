@@ -42,9 +42,8 @@ class Vicsek(Discrete):
         heading, (angle_key, side_key) = unit(state.velocity), jax.random.split(key)
         mean = unit(heading + mates.sum(mates.theirs(heading)), otherwise=heading)
         turn = self.noise * (jax.random.uniform(angle_key, (state.size,)) - 0.5)
-        return State(
-            state.position + self.speed * heading, self.speed * turned(mean, turn, side_key)
-        )
+        velocity = self.speed * turned(mean, turn, side_key)
+        return State(state.position + self.speed * heading, velocity)
 
     def start(self, size: int, dimension: int, rng: np.random.Generator) -> State:
         return scattered(size, dimension, self.box, rng, self.speed)

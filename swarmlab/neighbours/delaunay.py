@@ -21,9 +21,9 @@ class Delaunay(Rule):
 
     def search(self, state: State, box: Box) -> Links:
         # Room for a random cloud's edges from the start, so that a run compiles only once.
-        size, dimension = (position := state.position).shape
-        rows = (1.2 if dimension == 2 else 2.5) if box is None else (6 if dimension == 2 else 16)
-        return triangulate(position, box).padded(int(size * rows))
+        plane, solid = (1.2, 2.5) if box is None else (6, 16)  # in a box, each pair has its own row
+        rows = plane if state.dimension == 2 else solid
+        return triangulate(state.position, box).padded(int(state.size * rows))
 
     def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
         usual = box is None and 2 <= state.dimension < state.size <= _MOST_FOR_COMPILED
@@ -74,7 +74,10 @@ def _periodic(position: np.ndarray, sides: np.ndarray) -> Links:
     own, mate = flat(links)
     # Each pair is taken from its lower index, so that on a lattice the two still agree.
     kept = own < who[mate]
-    first, second = divmod(np.unique(own[kept] * np.int64(size) + who[mate[kept]]), size)
+    numbered = (
+        own[kept] * np.int64(size) + who[mate[kept]]
+    )  # one number for a pair, to drop repeats
+    first, second = divmod(np.unique(numbered), size)
     both_ways = np.concatenate([[first, second], [second, first]], axis=1).astype(np.int32)
     return Links(both_ways[0], both_ways[1], links.on_hull[:size] & (not sides.all()))
 
@@ -100,9 +103,8 @@ def _qhull(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     try:
         mesh = spatial.Delaunay(centred / np.abs(centred).max())
     except spatial.QhullError as error:
-        raise ValueError(
-            f"The group is too nearly flat to triangulate: {str(error).splitlines()[0]}"
-        ) from error
+        cause = str(error).splitlines()[0]
+        raise ValueError(f"The group is too nearly flat to triangulate: {cause}") from error
     if lost := np.setxor1d(np.arange(len(position)), mesh.simplices).tolist():
         raise ValueError(
             f"Animal {lost[0]} is too nearly coincident or in line with others, for a group of "
@@ -112,12 +114,12 @@ def _qhull(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _refuse_degenerate(position: np.ndarray) -> None:
+    # Adding zero turns −0 into 0.
     _, first, which = np.unique(position + 0.0, axis=0, return_index=True, return_inverse=True)
-    if (twins := np.flatnonzero(first[which.ravel()] != np.arange(len(position)))).size:
-        pair = first[which.ravel()[twins[0]]], twins[0]
-        raise ValueError(
-            f"Animals {pair[0]} and {pair[1]} are coincident, so they have no Delaunay neighbours"
-        )
+    first_there = first[which.ravel()]
+    if (twins := np.flatnonzero(first_there != np.arange(len(position)))).size:
+        pair = f"{first_there[twins[0]]} and {twins[0]}"
+        raise ValueError(f"Animals {pair} are coincident, so they have no Delaunay neighbours")
     rounding = 1e-15 * len(position) * np.abs(position).max()
     rank = np.linalg.matrix_rank(position - position[0], tol=rounding)
     if rank < min(position.shape[1], len(position) - 1):

@@ -20,19 +20,17 @@ def graph_links(graph: Graph, size: int) -> Links:
     pairs = []
     for own, mates in graph.items() if isinstance(graph, Mapping) else enumerate(graph):
         if isinstance(mates, str) or not np.iterable(mates):
-            raise TypeError(f"graph[{own!r}] must be a list of indices, but got {mates!r}")
-        indices = [checks.count(f"each index in graph[{own!r}]", index) for index in (own, *mates)]
+            raise TypeError(f"graph[{own}] must be a list of indices, but got {mates!r}")
+        indices = [checks.count(f"each index in graph[{own}]", index) for index in (own, *mates)]
         if unknown := [index for index in indices if not 0 <= index < size]:
-            raise ValueError(
-                f"graph names animal {unknown[0]}, but the {size} animals are counted "
-                f"from 0 to {size - 1}"
-            )
+            counted = f"the {size} animals are counted from 0 to {size - 1}"
+            raise ValueError(f"graph names animal {unknown[0]}, but {counted}")
         if own in indices[1:]:
             raise ValueError(f"graph has a self-loop: remove {own} from graph[{own}]")
         if len(set(indices)) < len(indices):
             raise ValueError(f"graph[{own}] names an animal twice: {indices[1:]}")
         pairs += [(indices[0], mate) for mate in indices[1:]]
-    own, mate = np.array(sorted(pairs) or [(0, 0)], np.int32).T
+    own, mate = np.array(sorted(pairs) or [(0, 0)], np.int32).T  # with no pairs, only padding
     return Links(own.copy(), mate.copy())
 
 

@@ -56,22 +56,19 @@ class Within(Rule):
                 checks.number("beyond", self.beyond, at_least=0, at_most=float(self.radius))
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
-        if self.beyond is not None:  # no one is beyond a distance from itself, so spare that test
-            everyone = eqx.tree_at(
-                lambda pairs: pairs._mask, everyone, jnp.ones_like(everyone._mask)
-            )
+        if self.beyond is not None and everyone._is_whole:
+            # Its mask only keeps an animal from itself, as `beyond` will, so that test is spared.
+            everyone = Neighbours(everyone._position, everyone._box, jnp.ones_like(everyone._mask))
         if checks.traced(self.angle) or self.angle < 360:
             ahead = None if self.facing == "x" else everyone.own(_axes(state, self.facing, jnp))
-            everyone = everyone.where(
-                _margin(everyone.offset, ahead, _cosine(self.angle, jnp)) >= 0
-            )
+            margin = _margin(everyone.offset, ahead, _cosine(self.angle, jnp))
+            everyone = everyone.where(margin >= 0)
         return everyone.within(self.radius, self.beyond)
 
     def _check_box(self, box: Box) -> None:
         _check_reach(self.radius, box)
 
     def searches(self, state: State, box: Box) -> bool:
-        self._check_box(box)
         if state.size <= CROSSOVER / 2:
             return False
         from swarmlab.neighbours.search import cells
@@ -139,30 +136,26 @@ class Nearest(Rule):
         # unique, so each pass of a masked minimum takes exactly one more mate.
         square = lax.stop_gradient(geometry.dot(zone.offset, zone.offset))
         bits = lax.bitcast_convert_type(square, jnp.int64) + (1 << (TIE_BITS - 1))
-        key = (bits & -(1 << TIE_BITS)) | zone.theirs(jnp.arange(state.size))
+        rounded = bits & -(1 << TIE_BITS)  # to the nearest, since half was added
+        key = rounded | zone.theirs(jnp.arange(state.size))
         never = np.iinfo(np.int64).max
         key = jnp.where(zone._mask, key, never)
-        take_all = self.count >= state.size - 1
-        last = lax.fori_loop(
-            0,
-            jnp.where(take_all, 0, self.count),
-            lambda _, last: jnp.where(key > zone.own(last), key, never).min(axis=zone._axis),
-            jnp.full(state.size, jnp.where(take_all, never, -1)),
-        )
+
+        def next_key(_: Array, last: Array) -> Array:
+            return jnp.where(key > zone.own(last), key, never).min(axis=zone._axis)
+
+        take_all = self.count >= state.size - 1  # which needs no pass at all
+        first = jnp.full(state.size, jnp.where(take_all, never, -1))
+        last = lax.fori_loop(0, jnp.where(take_all, 0, self.count), next_key, first)
         return zone.where(key <= zone.own(last))
 
     def _check_box(self, box: Box) -> None:
         _check_reach(self.or_within, box)
 
     def searches(self, state: State, box: Box) -> bool:
-        self._check_box(box)
-        count = min(self.count, state.size - 1)
-        machine.must_fit(
-            48.0 * count * state.size, f"{count:,} neighbours for each animal", "Use fewer."
-        )
-        return state.size > _MOST_FOR_ALL_PAIRS or (
-            state.size > CROSSOVER and count < state.size / 8
-        )
+        size, count = state.size, min(self.count, state.size - 1)
+        machine.must_fit(48.0 * count * size, f"{count:,} neighbours for each animal", "Use fewer.")
+        return size > _MOST_FOR_ALL_PAIRS or (size > CROSSOVER and count < size / 8)
 
     def search(self, state: State, box: Box) -> Links:
         from swarmlab.neighbours.search import tree

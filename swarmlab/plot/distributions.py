@@ -31,7 +31,7 @@ def distributions(sources: Mapping[str, xr.Dataset]) -> Figure:
                 edges,
                 fill=not k,
                 alpha=1 if k else 0.45,
-                lw=1.6 * bool(k),
+                lw=1.6 if k else 0,
                 color=f"C{k}",
                 label=source,
             )

@@ -116,7 +116,9 @@ def _as_run(run: xr.Dataset | State) -> xr.Dataset:
 
 
 def _padded(values: np.ndarray, width: int) -> np.ndarray:
-    return np.concatenate([values, 0 * values, 0 * values], axis=-1)[..., :width]
+    """Vectors cut or filled with zeros to `width` components."""
+    zeros = np.zeros((*values.shape[:-1], width))
+    return np.concatenate([values, zeros], axis=-1)[..., :width]
 
 
 def _trails(ax: Any, path: np.ndarray, box: tuple, colour: ColorType, width: float) -> None:

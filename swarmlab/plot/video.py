@@ -70,7 +70,8 @@ def animate(
     if path is None:
         from IPython import display
 
-        gif(pictures, image := io.BytesIO(), fps)
+        image = io.BytesIO()
+        gif(pictures, image, fps)
         return display.Image(image.getvalue(), format="gif")
     with atomic(Path(path).expanduser().absolute()) as temporary:
         (gif if suffix == ".gif" else _mp4)(pictures, temporary, fps)
@@ -84,7 +85,7 @@ def _pictures(frames: Frames, trail: float, colouring: Colouring) -> Iterator[np
     canvas, ax = FigureCanvasAgg(figure), figure.add_axes((0.12, 0.12, width, 0.8))
     if colouring.has_bar:
         colouring.explain(ax, figure.add_axes((0.83, 0.12, 0.025, 0.8)))
-    flat = np.concatenate([frames.position, 0 * frames.position], axis=-1)[..., :2]
+    flat = np.concatenate([frames.position, np.zeros_like(frames.position)], axis=-1)[..., :2]
     walls = json.loads(frames.run.attrs.get("walls", "[]"))
     if tank := [point for wall in walls if not wall["solid"] for point in wall["points"]]:
         flat = np.tile([np.min(tank, axis=0), np.max(tank, axis=0)], (len(flat), 1, 1))

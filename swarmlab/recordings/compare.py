@@ -1,7 +1,6 @@
 """A recording beside a run of a model."""
 
 import dataclasses
-import functools
 import math
 from typing import TYPE_CHECKING
 
@@ -23,8 +22,10 @@ from swarmlab.measure.frames import Frames, mean
 from swarmlab.recordings.fit.observations import model_interval
 from swarmlab.recordings.fit.windows import frame_interval
 from swarmlab.recordings.learn.learnt import Learnt
-from swarmlab.simulation.arguments import check_model
-from swarmlab.simulation.simulate import simulate
+from swarmlab.simulation import output
+from swarmlab.simulation.arguments import check_model, outside_transformations
+from swarmlab.simulation.options import RunOptions
+from swarmlab.simulation.setup import parameters_text
 from swarmlab.system.spelling import suggesting
 
 if TYPE_CHECKING:
@@ -51,18 +52,7 @@ class Comparison:
         A gap of 0 means that they are alike, and 1 that they do not overlap. Bearings count
         without their sign.
         """
-        rows = {}
-        for name in self.data:
-            sides = [
-                np.sort(abs(v[np.isfinite(v)]))
-                for v in (self.data[name].values, self.model[name].values)
-            ]
-            medians = [np.median(side) if side.size else np.nan for side in sides]
-            shares = [
-                side.searchsorted(np.concatenate(sides), "right") / (len(side) or np.nan)
-                for side in sides
-            ]
-            rows[name] = *medians, np.abs(shares[0] - shares[1]).max(initial=0) + 0 * sum(medians)
+        rows = {name: _row(self.data[name].values, self.model[name].values) for name in self.data}
         return pd.DataFrame(rows, ["data", "model", "gap"]).T
 
     def plot(self) -> "Figure":
@@ -80,6 +70,7 @@ class Comparison:
 
 
 @suggesting
+@outside_transformations
 def compare(
     model: Model,
     tracks: xr.Dataset,
@@ -128,39 +119,57 @@ def compare(
                 f"The group is {span:.3g} across, but the model's box is {side:g}. Give the model "
                 "the recording's units, and box=None for open space."
             )
-    if dt is None and (not isinstance(model, Discrete) or model.any_dt):
-        # The model's usual step knows nothing of the recording's units, so it only sets a range.
-        steps = math.ceil(interval / model.usual_dt - 1e-9)
-        if isinstance(model, Learnt):  # but this one's does
-            dt = interval / steps
-        else:
-            steps = 1 if isinstance(model, Discrete) else min(steps, 10)
-            dt = frames.run.attrs.get("dt", interval / steps)
-    run_from = functools.partial(
-        simulate,
-        model,
+    options = RunOptions(
         duration=max(round(duration / interval), 1) * interval * ratio,
         dt=dt,
         save_every=interval * ratio,
         seed=seed,
         method=method,
     )
-    velocity, frame = (
-        np.nan_to_num(velocity) / ratio,
-        frames.run.isel(time=first, individual=ready[first]),
-    )
+    options = _with_step(model, options, frames.run.attrs, interval)
+    frame = frames.run.isel(time=first, individual=ready[first])
     variables = {name: frame[name].values for name in dataset.recorded(frame)}
+    start = State(position, np.nan_to_num(velocity) / ratio, variables=variables)
     try:
-        run = run_from(State(position, velocity, variables=variables))
+        run = output.whole(model, options.replace(start=start))
     except MissingVariable:  # take what the recording has, and draw the rest as the model would
-        drawn = model.start(len(position), position.shape[1], np.random.default_rng(seed)).variables
+        drawn = model.start(start.size, start.dimension, np.random.default_rng(seed)).variables
         variables |= {name: np.asarray(frame.get(name, values)) for name, values in drawn.items()}
-        run = run_from(State(position, velocity, variables=variables))
+        start = State(start.position, start.velocity, variables=variables)
+        run = output.whole(model, options.replace(start=start))
     seen = run
     if model.moving_frame and not frames.run.attrs.get("moving_frame"):
         speed = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio
         seen = run.assign(velocity=run["velocity"] + speed * (run["space"] == "x"))
     return Comparison(run, _measured(frames.run), _measured(seen))
+
+
+def _with_step(model: Model, options: RunOptions, attrs: dict, interval: float) -> RunOptions:
+    """The options, with the step that suits a recording with these attributes, if none is given."""
+    if options.dt is not None or (isinstance(model, Discrete) and not model.any_dt):
+        return options
+    steps = math.ceil(interval / model.usual_dt - 1e-9)
+    if isinstance(model, Learnt):  # whose usual step is in the recording's units
+        return options.replace(dt=interval / steps)
+    if attrs.get("method") == "dopri5" and options.method != "dopri5":
+        # That run's `dt` is no step: the solver took as many within it as it needed.
+        if options.method is None and attrs.get("parameters") == parameters_text(model):
+            tolerance = attrs.get("tolerance", options.tolerance)
+            return options.replace(dt=attrs.get("dt"), method="dopri5", tolerance=tolerance)
+        return options.replace(dt=interval / steps)
+    # The model's usual step knows nothing of the recording's units, so it only sets a range.
+    steps = 1 if isinstance(model, Discrete) else min(steps, 10)
+    return options.replace(dt=attrs.get("dt", interval / steps))
+
+
+def _row(data: np.ndarray, model: np.ndarray) -> tuple[float, float, float]:
+    """The two medians of the absolute values, and their Kolmogorov–Smirnov distance."""
+    sides = [np.sort(abs(values[np.isfinite(values)])) for values in (data, model)]
+    medians = [np.median(side) if side.size else np.nan for side in sides]
+    if np.isnan(medians).any():
+        return medians[0], medians[1], np.nan
+    shares = [side.searchsorted(np.concatenate(sides), "right") / len(side) for side in sides]
+    return medians[0], medians[1], np.abs(shares[0] - shares[1]).max()
 
 
 def _measured(run: xr.Dataset) -> xr.Dataset:

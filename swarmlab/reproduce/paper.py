@@ -1,6 +1,5 @@
 """One paper's figures and claims, as its notebook produces them."""
 
-import contextlib
 import functools
 import itertools
 import os
@@ -21,9 +20,9 @@ from swarmlab.reproduce import papers
 from swarmlab.reproduce.claims import cards, records, verdicts
 from swarmlab.reproduce.claims.verdicts import Claim, Met, Result
 from swarmlab.reproduce.report import figures, films
+from swarmlab.sweeps.points import Points
 from swarmlab.sweeps.store.folder import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
-from swarmlab.sweeps.table import Points
 from swarmlab.system.atomic import write_text
 
 T = TypeVar("T")
@@ -117,9 +116,13 @@ class Paper:
         stores = os.environ.get("SWARMLAB_STORES")
         for version in itertools.count():  # a sweep that has changed gets a store of its own
             folder = stores and Path(stores, re.sub(r"\W+", "-", f"{name} {version}"))
-            with contextlib.suppress(StoreMismatch):
+            existed = folder and folder.exists()
+            try:
                 table = sweep(model, over, store=folder or None, **options)
                 break
+            except StoreMismatch:
+                if not existed:  # it refuses a store of its own making, and so would any other
+                    raise
         if failures := [text for text in table["failure"].values.flat if text]:
             raise RuntimeError(f"{len(failures)} runs of {name!r} failed. The first: {failures[0]}")
         return table
@@ -144,8 +147,7 @@ class Paper:
         if self._output is not None:
             figures.save(figure, self._folder("figures"), name)
             cards.show_saved(figure, self._folder("figures") / f"{name}.png")
-            text = table.to_csv(index=False, float_format="%.7g", lineterminator="\n")
-            write_text(self._folder("data") / f"{name}.csv", text)
+            write_text(self._folder("data") / f"{name}.csv", figures.csv(table))
 
     def film(self, run: xr.Dataset, caption: str) -> None:
         """Make a run the paper's film in the report, in place of any earlier one.

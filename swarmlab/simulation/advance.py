@@ -1,26 +1,19 @@
-"""The pure step that runs, sweeps and sliders are built on."""
-
-from typing import NamedTuple, TypeAlias
+"""Some steps of a model, as a function that JAX can transform."""
 
 import jax
-import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
 from swarmlab.core import checks
-from swarmlab.core.geometry import Key, Scalar
-from swarmlab.core.model import FirstOrder, Model
+from swarmlab.core.geometry import Key
+from swarmlab.core.model import Model
 from swarmlab.core.rule import only_searches
-from swarmlab.core.state import State, unchecked, with_absent_at
+from swarmlab.core.state import State, unchecked
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import arguments, integrators, probe, rules
-from swarmlab.simulation.compiling import compiled, transforming
-from swarmlab.simulation.equation import field
+from swarmlab.simulation import arguments, probe, rules
+from swarmlab.simulation.compiling.program import compiled, transforming
 from swarmlab.simulation.integrators import Method
-from swarmlab.simulation.rules import LinksByRule
+from swarmlab.simulation.step import Arrays, Stepper, arrays_of, key_data
 from swarmlab.system.spelling import suggesting
-
-Arrays: TypeAlias = tuple[Array, Array, dict[str, Array]]  # position, velocity and variables
 
 
 @suggesting
@@ -78,65 +71,8 @@ def advance(
     if transforming() and isinstance(count, int):
         count = range(count)  # which is static, as reverse mode needs of a loop's length
     stepper = Stepper(model, scheme, fixed, state.time, dt, key_data(seed))
-    code = probe.step_signature(model, state, fixed, derivative=transforming())
-    return compiled(_advance, (stepper, count), code)(arrays(state))
-
-
-class Stepper(NamedTuple):
-    """All that a run's steps depend on, besides the state's arrays."""
-
-    model: Model
-    method: Method
-    fixed: LinksByRule
-    start_time: Scalar
-    dt: Scalar
-    key_data: ArrayLike
-
-    def state(self, arrays: Arrays, done: Scalar) -> State:
-        """These arrays as the state after `done` steps."""
-        return unchecked(arrays[0], arrays[1], self.start_time + done * self.dt, arrays[2])
-
-    def step(self, state: State, done: Scalar, dt: Scalar, links: LinksByRule) -> State:
-        """The step that follows `done` others. `links` are the pairs that searches found for it."""
-        # Steps are numbered from time zero, so that a continued run draws the same noise. A start
-        # halfway between two steps rounds down, whatever its last digits.
-        earlier = jnp.floor(self.start_time / self.dt + (0.5 - 1e-6)).astype(int)
-        key = jax.random.wrap_key_data(jnp.asarray(self.key_data), impl="threefry2x32")
-        key = jax.random.fold_in(key, (earlier + done).astype(jnp.uint32))
-        return integrators.step(self.model, self.method, state, self.fixed | links, dt, key)
-
-    def frame(self, state: State, links: LinksByRule) -> dict[str, Array]:
-        """What a dataset holds of a state.
-
-        A first-order model's velocity is its equation's value, without noise. If the model reads
-        the velocity of its last step, that is held too, so that the run can be continued.
-        """
-        extra = {}
-        if isinstance(self.model, FirstOrder):
-            if probe.remembers_velocity(self.model, state, self.fixed):
-                extra["last_velocity"] = with_absent_at(state, np.nan).velocity
-            velocity = field(self.model, state, rules.mates(self.model, state, self.fixed | links))
-            state = unchecked(state.position, velocity, state.time, state.variables)
-        state = with_absent_at(state, np.nan)
-        return {"position": state.position, "velocity": state.velocity} | extra | state.variables
-
-
-def arrays(state: State) -> Arrays:
-    """What a step changes, besides the time."""
-    return state.position, state.velocity, state.variables
-
-
-def key_data(seed: int | Key) -> ArrayLike:
-    """The two 32-bit words of a seed or of a JAX key."""
-    if isinstance(seed, jax.Array):
-        if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
-            seed = jax.random.key_data(seed)
-        if seed.shape == (2,) and seed.dtype == np.uint32:
-            return seed
-        if seed.shape == () and seed.dtype.kind in "iu":
-            return jnp.stack(divmod(seed.astype(int), 2**32)).astype(np.uint32)
-        raise TypeError(f"seed must be one whole number or one jax.random.key, but got {seed!r}")
-    return np.array(divmod(arguments.checked_seed(seed), 2**32), np.uint32)
+    signature = probe.step_signature(model, state, fixed, derivative=transforming())
+    return compiled(_advance, (stepper, count), signature)(arrays_of(state))
 
 
 def _advance(given: tuple[Stepper, Array | range], start: Arrays) -> State:
@@ -144,11 +80,10 @@ def _advance(given: tuple[Stepper, Array | range], start: Arrays) -> State:
     steps = len(count) if isinstance(count, range) else count
 
     def step(done: Array, now: Arrays) -> Arrays:
-        return arrays(stepper.step(stepper.state(now, done), done, stepper.dt, {}))
+        return arrays_of(stepper.step(stepper.state(now, done), done, stepper.dt, {}))
 
     state = stepper.state(jax.lax.fori_loop(0, steps, step, start), steps)
     frame = stepper.frame(state, {})
     velocity = frame.get("last_velocity", frame["velocity"])
-    return unchecked(
-        frame["position"], velocity, state.time, {k: frame[k] for k in state.variables}
-    )
+    variables = {name: frame[name] for name in state.variables}
+    return unchecked(frame["position"], velocity, state.time, variables)

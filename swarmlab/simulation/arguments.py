@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from swarmlab.core import box, checks
-from swarmlab.core.box import wrapped
+from swarmlab.core.box import shortest, wrapped
+from swarmlab.core.dataset import UNWRAPPED
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.parameters import declarations
 from swarmlab.core.state import State, unchecked, with_absent_at
-from swarmlab.simulation.compiling import transforming
-from swarmlab.simulation.integrators import METHODS
+from swarmlab.simulation.compiling.program import transforming
+from swarmlab.simulation.integrators import FIXED_STEP
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -47,15 +48,15 @@ def check_model(model: object, traced: bool = False) -> None:
         raise TypeError(f"model must be a swarmlab model, but got {model!r:.80}{hint}")
     if not traced and checks.traced(model):
         raise TypeError(_USE_ADVANCE)
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError("swarmlab needs 64-bit arithmetic: set jax_enable_x64 back to True")
 
 
 def checked_state(model: Model, state: object, name: str) -> State:
     """`state`, if it suits the model, as the model sees it: in the box, with a velocity."""
     kind = type(model).__name__
     if not isinstance(state, State):
-        raise TypeError(
-            f"{name} must be a State(position, velocity), but got {type(state).__name__}"
-        )
+        raise TypeError(f"{name} must be a State(position, velocity), not {type(state).__name__}")
     if state.position.ndim != 2:
         raise ValueError(
             f"{name} must be one group, of shape (individual, space), but has "
@@ -65,9 +66,7 @@ def checked_state(model: Model, state: object, name: str) -> State:
         allowed = " or ".join(map(str, model.dimensions))
         raise ValueError(f"{name} has dimension {state.dimension}, but {kind} works in {allowed}")
     if state.velocity is None and not isinstance(model, FirstOrder):
-        raise ValueError(
-            f"{name} has no velocity, which {kind} needs: use State(position, velocity)"
-        )
+        raise ValueError(f"{name} has no velocity, but {kind} needs State(position, velocity)")
     for key, declared in declarations(type(model)).items():
         form, value = declared.kind, getattr(model, key)
         if form == "varying" and np.ndim(value) and len(value) != state.size:
@@ -75,19 +74,24 @@ def checked_state(model: Model, state: object, name: str) -> State:
         if form == "vector" and isinstance(value, tuple) and len(value) != state.dimension:
             raise ValueError(f"{key} is {value}, but {name} has dimension {state.dimension}")
     box.checked(model.box, state.dimension)
-    for role in model.roles(state.size).keys() & state.variables.keys() if state.variables else ():
-        raise ValueError(f"The name {role!r} is both a role and a variable: rename one of them")
-    xp = jnp if checks.traced((state, model.box)) else np
-    position = wrapped(xp.asarray(state.position, float), model.box)
+    if clash := model.roles(state.size).keys() & state.variables.keys():
+        raise ValueError(f"The name {clash.pop()!r} is both a role and a variable: rename one")
+    return _in_the_box(state, model.box)
+
+
+def _in_the_box(state: State, sides: box.Box) -> State:
+    xp = jnp if checks.traced((state, sides)) else np
+    # The absent lose their NaN first, or wrapping it would spoil a derivative in the box's side.
+    state = with_absent_at(state, 0.0)
+    position = xp.asarray(state.position, float)
     velocity = xp.zeros_like(position) if state.velocity is None else state.velocity
     variables = {name: xp.asarray(value) for name, value in state.variables.items()}
-    inside = unchecked(position, xp.asarray(velocity, float), xp.float64(state.time), variables)
-    return with_absent_at(inside, 0.0)
-
-
-def checked_seed(seed: int) -> int:
-    """`seed` as a whole number of at most 64 bits."""
-    return checks.count("seed", seed, at_least=0, at_most=2**63)
+    if UNWRAPPED in state:  # an animal that the user has moved starts a new path
+        path = variables[UNWRAPPED]
+        moved = abs(shortest(path - position, sides)) > 1e-9 * abs(path).max()
+        variables[UNWRAPPED] = xp.where(moved.any(axis=1, keepdims=True), position, path)
+    time = xp.float64(state.time)
+    return unchecked(wrapped(position, sides), xp.asarray(velocity, float), time, variables)
 
 
 def checked_dt(model: Model, dt: float | None) -> float:
@@ -109,13 +113,12 @@ def checked_method(model: Model, method: str | None, state: State) -> str:
     """The name of the integrator: the model's usual one by default."""
     if not isinstance(model, Continuous):
         return checks.choice("method for a discrete model", method or "map", ["map"])
-    method = checks.choice("method", model.usual_method if method is None else method, METHODS)
+    method = model.usual_method if method is None else method
+    checks.choice("method", method, [*FIXED_STEP, "dopri5"])
     if method == "dopri5" and type(model).noisy is not Continuous.noisy:
-        with jax.ensure_compile_time_eval():
+        with jax.ensure_compile_time_eval():  # so that a zero noise shows as such, even under jit
             ones = jnp.ones(state.position.shape)
             noisy = (model.noisy(ones, model.usual_dt, jax.random.key(0)) != ones).any()
         if checks.traced(noisy) or noisy:
-            raise ValueError(
-                "method 'dopri5' cannot take noise: set it to a plain zero, or use 'euler'"
-            )
+            raise ValueError("method 'dopri5' cannot take noise: make it a plain 0, or use 'euler'")
     return str(method)

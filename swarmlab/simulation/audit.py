@@ -4,12 +4,11 @@ Each test traces the step in a setting that a correct model cannot tell from any
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import jax
 import numpy as np
 from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
-from jaxtyping import PyTree
 
 from swarmlab.core import checks
 from swarmlab.core.links import Links
@@ -17,11 +16,10 @@ from swarmlab.core.mates import SCOPE
 from swarmlab.core.model import Model
 from swarmlab.core.state import State, with_absent_at
 from swarmlab.simulation import rules
-from swarmlab.simulation.compiling import KEEPS_VALUES, compiled, traced
-from swarmlab.simulation.digest import digest
+from swarmlab.simulation.compiling.digest import digest
+from swarmlab.simulation.compiling.program import KEEPS_VALUES, compiled, traced
 from swarmlab.simulation.rules import LinksByRule
-
-Step = Callable[[Model, State, LinksByRule, float], PyTree]
+from swarmlab.simulation.step import arrays_of, sample_step
 
 _IMPURE = (
     "gives other numbers each time that it is traced, as np.random does. It is traced once, so "
@@ -45,15 +43,13 @@ _READS_ABSENT = (
 )
 
 
-def findings(step: Step, model: Model, state: State, code: str) -> list[str]:
-    """What is wrong with a model, each as the end of a sentence. `code` is its signature."""
+def findings(model: Model, state: State, signature: str) -> list[str]:
+    """What is wrong with a model, each as the end of a sentence."""
     # Two primes, so that no other axis has these lengths.
     rows, width = [prime for prime in (211, 223, 227, 229, 233) if state.size % prime][:2]
-    pairs = Links(
-        np.zeros(rows, np.int32), np.zeros((rows, width), np.int32), np.zeros(state.size, bool)
-    )
-    links = dict.fromkeys(rules.named(model), pairs)
-    trace = functools.partial(traced, step, model, state, links, 1.0)
+    own, mate = np.zeros(rows, np.int32), np.zeros((rows, width), np.int32)
+    links = dict.fromkeys(rules.named(model), Links(own, mate, np.zeros(state.size, bool)))
+    trace = functools.partial(traced, sample_step, model, state, links, 1.0)
     try:
         first = trace()
     except (TypeError, ValueError, IndexError) as error:
@@ -71,7 +67,7 @@ def findings(step: Step, model: Model, state: State, code: str) -> list[str]:
     calls_python = any("callback" in equation.params for equation in _equations(first.jaxpr))
     if not calls_python and digest(first) != digest(trace()):
         found.append(_IMPURE)
-    if "present" in state and _reads_absent(step, model, state, links, code):
+    if "present" in state and _reads_absent(model, state, links, signature):
         found.append(_READS_ABSENT)
     return found
 
@@ -81,9 +77,10 @@ def _equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
     for equation in jaxpr.eqns:
         if SCOPE not in str(equation.source_info.name_stack):
             nested = [inner for inner in jaxprs_in_params(equation.params) if inner.eqns]
-            yield from (
-                (one for inner in nested for one in _equations(inner)) if nested else [equation]
-            )
+            for inner in nested:
+                yield from _equations(inner)
+            if not nested:
+                yield equation
 
 
 def _loses_an_axis(jaxpr: Jaxpr, length: int) -> bool:
@@ -92,22 +89,17 @@ def _loses_an_axis(jaxpr: Jaxpr, length: int) -> bool:
     def has_axis(atoms: list) -> bool:
         return any(n and n % length == 0 for atom in atoms for n in getattr(atom.aval, "shape", ()))
 
-    return any(
-        one.outvars and has_axis(one.invars) and not has_axis(one.outvars)
-        for one in _equations(jaxpr)
-    )
+    taking = (one for one in _equations(jaxpr) if has_axis(one.invars))
+    return any(one.outvars and not has_axis(one.outvars) for one in taking)
 
 
-def _reads_absent(step: Step, model: Model, state: State, links: LinksByRule, code: str) -> bool:
+def _reads_absent(model: Model, state: State, links: LinksByRule, signature: str) -> bool:
     """Whether a step changes with the numbers that stand in for the absent."""
     # If all are present, one is left out for the test. Its own step is not compared.
-    left_out = (np.arange(state.size) == state.size // 2) & state["present"].all()
-    state = state.replace(present=state["present"] & ~left_out)
-    call = compiled(step, model, code, optimise=False)
+    left_out = (np.arange(state.size) == state.size // 2) & state.present.all()
+    state = state.replace(present=state.present & ~left_out)
+    call = compiled(sample_step, model, signature, optimise=False)
     a, b = (call(with_absent_at(state, value), links, model.usual_dt)[0] for value in (0.0, 0.37))
-    compared = np.asarray(a["present"]) & ~left_out
-    return not all(
-        np.allclose(np.asarray(x)[compared], np.asarray(y)[compared], equal_nan=True)
-        for x, y in zip(jax.tree.leaves(a), jax.tree.leaves(b), strict=True)
-        if x.ndim
-    )
+    compared = np.asarray(a.present) & ~left_out
+    one, other = ([np.asarray(x)[compared] for x in jax.tree.leaves(arrays_of(s))] for s in (a, b))
+    return not all(np.allclose(x, y, equal_nan=True) for x, y in zip(one, other, strict=True))

@@ -1,57 +1,45 @@
 """A continuous model as a differential equation, for integrators and for stability."""
 
 import inspect
-from collections.abc import Callable
-from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from swarmlab.core.dataset import UNWRAPPED
 from swarmlab.core.geometry import Key, Scalar
 from swarmlab.core.model import Continuous
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.state import State, unchecked, where_present
 from swarmlab.simulation import rules
+from swarmlab.simulation.integrators import Coordinates
 from swarmlab.simulation.rules import LinksByRule, Mates
-
-# What is integrated: the position, any velocity, and then the variables that have a rate.
-Coordinates: TypeAlias = tuple[Array, ...]
 
 
 class Equation:
     """A continuous model's differential equation, dy/dt = rate(t, y), from one state on.
 
+    The coordinates y are the position, any velocity, and then the variables that have a rate.
+
     Attributes:
-        rated: the names of the variables that have a rate.
-        start: the coordinates y of that state.
+        rated: the names of those variables.
+        start: the coordinates of `state`.
     """
 
-    def __init__(
-        self,
-        model: Continuous,
-        state: State,
-        links: LinksByRule,
-        present: Array | np.ndarray | None = None,
-    ) -> None:
-        self._model, self._state = model, state
-        self._mates_at = lambda now: rules.mates(model, now, links, present)
-        # Released models may have a field or a helper of this name, so it is a hook only here.
+    def __init__(self, model: Continuous, state: State, links: LinksByRule) -> None:
+        self.model, self.state, self._links = model, state, links
+        # A user's model may have a field or a helper named `rates`. It is the hook only if it is a
+        # method, and there are variables for it to change.
         is_method = inspect.isfunction(getattr(type(model), "rates", None))
-        self._has_rates = (
-            is_method and "rates" not in vars(model) and bool(state.variables.keys() - {UNWRAPPED})
-        )
         self.rated: list[str] = []
-        if self._has_rates:
-            rates = jax.eval_shape(lambda now: self._rates(now, self._mates_at(now)), state)
+        if is_method and "rates" not in vars(model) and state.variables.keys() - {UNWRAPPED}:
+            rates = jax.eval_shape(lambda s: self._rates(s, rules.mates(model, s, links)), state)
             self.rated = sorted(rates)
         self.start = (state.position, state.velocity)[: model.order]
         self.start += tuple(state[name] for name in self.rated)
 
     def state_at(self, time: Scalar, y: Coordinates) -> State:
         """The state that has these coordinates."""
-        order, first = self._model.order, self._state
+        order, first = self.model.order, self.state
         variables = first.variables | dict(zip(self.rated, y[order:], strict=True))
         return unchecked(y[0], y[1] if order == 2 else first.velocity, time, variables)
 
@@ -59,25 +47,22 @@ class Equation:
         self,
         time: Scalar,
         y: Coordinates,
-        mates_at: Callable[[State], Mates] | None = None,
+        held: Mates | None = None,
         noise: tuple[Scalar, Key] | None = None,
     ) -> Coordinates:
-        """dy/dt. By default the rules choose the mates anew. `noise` is a step's (dt, key)."""
-        model, now = self._model, self.state_at(time, y)
-        mates = (mates_at or self._mates_at)(now)
+        """dy/dt. The rules choose the mates anew, unless some are `held`. `noise` is (dt, key)."""
+        model, now = self.model, self.state_at(time, y)
+        mates = rules.mates(model, now, self._links) if held is None else _moved(held, now)
         value = field(model, now, mates)
-        rates = self._rates(now, mates) if self._has_rates else {}
-        result = (
-            *y[1 : model.order],
-            value if noise is None else model.noisy(value, *noise),
-            *(rates[name] for name in self.rated),
-        )
-        if "present" in now:  # an absent animal does not change
-            return tuple(jax.vmap(jnp.where, (0, 0, None))(now["present"], r, 0.0) for r in result)
-        return result
+        rates = self._rates(now, mates) if self.rated else {}
+        if noise is not None:
+            value = model.noisy(value, *noise)
+        motion = (value,) if model.order == 1 else (now.velocity, value)
+        changes = *motion, *(rates[name] for name in self.rated)
+        return tuple(where_present(now, change, 0.0) for change in changes)
 
     def _rates(self, state: State, mates: Mates) -> dict[str, Array]:
-        rates = self._model.rates(state, mates)  # type: ignore[attr-defined]
+        rates = self.model.rates(state, mates)  # type: ignore[attr-defined]
         if not isinstance(rates, dict):
             raise TypeError("rates must return a dict by variable, such as {'phase': ...}")
         for name, rate in rates.items():
@@ -88,6 +73,13 @@ class Equation:
                     "np.zeros(size), and its rate must have its shape."
                 )
         return {name: jnp.full(state[name].shape, rate, float) for name, rate in rates.items()}
+
+
+def _moved(mates: Mates, state: State) -> Mates:
+    """The same pairs, at this state's positions."""
+    if isinstance(mates, dict):
+        return {name: pairs._at(state.position) for name, pairs in mates.items()}
+    return mates._at(state.position)
 
 
 def field(model: Continuous, state: State, mates: Mates) -> Array:

@@ -10,10 +10,10 @@ from swarmlab.core.box import Box
 from swarmlab.core.links import Links
 from swarmlab.core.mates import Neighbours
 from swarmlab.core.model import Model
-from swarmlab.core.rule import Rule, neighbours, only_searches
-from swarmlab.core.state import State
+from swarmlab.core.rule import Rule, forms, neighbours, only_searches
+from swarmlab.core.state import State, only_present
 from swarmlab.neighbours.graph import Graph, by_rule, graph_links
-from swarmlab.simulation.compiling import Signatures, compiled, signature
+from swarmlab.simulation.compiling.program import Signatures, compiled, signature_of
 from swarmlab.system import machine
 
 # Pairs from a search or a fixed graph, by the name of the rule that they stand for.
@@ -30,15 +30,10 @@ def named(model: Model) -> dict[str, Rule]:
     return rules
 
 
-def mates(
-    model: Model, state: State, links: LinksByRule, present: jax.Array | np.ndarray | None = None
-) -> Mates:
+def mates(model: Model, state: State, links: LinksByRule) -> Mates:
     """What the model's equation takes. Rules that are not in `links` select from all pairs."""
-    result = {
-        name: neighbours(rule, state, model.box, links.get(name), present)
-        for name, rule in named(model).items()
-    }
-    return result.get("", result)
+    chosen = {k: neighbours(one, state, model.box, links.get(k)) for k, one in named(model).items()}
+    return chosen.get("", chosen)
 
 
 def fixed(model: Model, graph: Graph | None, size: int) -> LinksByRule:
@@ -46,55 +41,49 @@ def fixed(model: Model, graph: Graph | None, size: int) -> LinksByRule:
     if graph is None:
         return {}
     names = list(named(model))
-    if parts := by_rule(graph):
-        return {
-            checks.choice("rule in graph", name, names): graph_links(part, size)
-            for name, part in parts.items()
-        }
-    return dict.fromkeys(names, graph_links(graph, size))
+    if not (parts := by_rule(graph)):
+        return dict.fromkeys(names, graph_links(graph, size))
+    for name in parts:
+        checks.choice("rule in graph", name, names)
+    return {name: graph_links(part, size) for name, part in parts.items()}
 
 
 def searching(
     model: Model, state: State, links: LinksByRule, prefer_jax: bool = False
 ) -> dict[str, Rule]:
     """The rules that are to search outside JAX: with `prefer_jax`, only those that must."""
-    open_rules = {name: rule for name, rule in named(model).items() if name not in links}
-    result = {name: rule for name, rule in open_rules.items() if _searches(rule, state, model.box)}
-    if prefer_jax:
-        result = {name: rule for name, rule in result.items() if only_searches(rule)}
-    if len(result) < len(open_rules):
-        check_all_pairs(state)
+    result = {}
+    for name, rule in named(model).items():
+        if name in links:
+            continue
+        rule._check_box(model.box)
+        suits = "search" in forms(rule) and _search_suits(rule, state, model.box)
+        if only_searches(rule) or (suits and not prefer_jax):
+            result[name] = rule
+        else:
+            check_all_pairs(state)
     return result
 
 
-def _searches(rule: Rule, state: State, box: Box) -> bool:
-    who = np.flatnonzero(state.variables.get("present", ()))
-    if "present" not in state or len(who) == state.size:
+def _search_suits(rule: Rule, state: State, box: Box) -> bool:
+    if state.present.all():
         return rule.searches(state, box)
     # All pairs would include the absent, so a large group searches however few are present.
-    large = state.size > 1000 and type(rule).search is not Rule.search
-    return bool(len(who) and rule.searches(_part(state, who), box)) or large or only_searches(rule)
+    return (state.present.any() and rule.searches(only_present(state), box)) or state.size > 1000
 
 
-def among_present(
-    search: Callable[[State, Box], Links], state: State, box: Box, present: np.ndarray | None = None
-) -> Links:
-    """The pairs that a rule's `search` finds among those present: by default, as the state says."""
-    present = state.variables.get("present") if present is None else present
-    if present is None or present.all():
+def among_present(search: Callable[[State, Box], Links], state: State, box: Box) -> Links:
+    """The pairs that a rule's `search` finds among those who are present."""
+    if "present" not in state or state.present.all():
         return search(state, box)
-    who, on_hull = np.flatnonzero(present).astype(np.int32), np.zeros(state.size, bool)
+    who, on_hull = np.flatnonzero(state.present).astype(np.int32), np.zeros(state.size, bool)
     if not len(who):
         return Links(who, who, on_hull).padded()
-    links = search(_part(state, who), box)
-    on_hull[who] = False if links.on_hull is None else links.on_hull
-    return Links(
-        who[links.own], who[links.mate], None if links.on_hull is None else on_hull
-    ).padded()
-
-
-def _part(state: State, who: np.ndarray) -> State:
-    return jax.tree.map(lambda array: array[who] if np.ndim(array) else array, state)
+    links = search(only_present(state), box)
+    if links.on_hull is None:
+        return Links(who[links.own], who[links.mate]).padded()
+    on_hull[who] = links.on_hull
+    return Links(who[links.own], who[links.mate], on_hull).padded()
 
 
 def check_all_pairs(state: State) -> None:
@@ -107,15 +96,13 @@ def all_links(
     model: Model, state: State, links: LinksByRule, known: Signatures | None = None
 ) -> LinksByRule:
     """The pairs of every rule at `state`, as NumPy lists. Those in `links` are kept."""
-    searches = searching(model, state, links)
-    links = links | {
-        name: among_present(rule.search, state, model.box) for name, rule in searches.items()
-    }
+    links = dict(links)
+    for name, rule in searching(model, state, links).items():
+        links[name] = among_present(rule.search, state, model.box)
     if len(links) < len(named(model)):
-        code = signature(_masks, model, state, links, known=known)
-        for name, mask in compiled(_masks, model, code, optimise=state.size >= 200)(
-            state, links
-        ).items():
+        signature = signature_of(_masks, model, state, links, known=known)
+        masks = compiled(_masks, model, signature, optimise=state.size >= 200)(state, links)
+        for name, mask in masks.items():
             own, mate = np.nonzero(np.asarray(mask))
             links[name] = Links(own.astype(np.int32), mate.astype(np.int32))
     return {name: links[name] for name in named(model)}
@@ -124,5 +111,4 @@ def all_links(
 def _masks(model: Model, state: State, links: LinksByRule) -> dict[str, jax.Array]:
     """For each rule that is not in `links`, a matrix of who attends to whom."""
     open_rules = {name: rule for name, rule in named(model).items() if name not in links}
-    chosen = {name: neighbours(rule, state, model.box) for name, rule in open_rules.items()}
-    return {name: pairs._matrix() for name, pairs in chosen.items()}
+    return {name: neighbours(one, state, model.box)._matrix() for name, one in open_rules.items()}

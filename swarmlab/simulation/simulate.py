@@ -1,17 +1,14 @@
 """One run of a model."""
 
-import math
-
-import numpy as np
 import xarray as xr
 
-from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import recording
+from swarmlab.simulation import output
 from swarmlab.simulation.arguments import outside_transformations
-from swarmlab.simulation.setup import Setup, Start, setup
-from swarmlab.system import machine
+from swarmlab.simulation.measuring import Measures, by_name
+from swarmlab.simulation.options import RunOptions, Start
+from swarmlab.simulation.setup import set_up
 from swarmlab.system.spelling import suggesting
 
 
@@ -30,7 +27,7 @@ def simulate(
     graph: Graph | None = None,
     method: str | None = None,
     tolerance: float = 1e-8,
-    measures: recording.Measures | None = None,
+    measures: Measures | None = None,
     unwrapped: bool = False,
 ) -> xr.Dataset:
     """Run a model, and record where its animals go.
@@ -70,49 +67,15 @@ def simulate(
         >>> run.position.dims, run.position.shape
         (('time', 'individual', 'space'), (3, 5, 2))
     """
-    run = setup(
-        model,
-        start,
-        size=size,
-        dimension=dimension,
-        duration=duration,
-        dt=dt,
-        seed=seed,
-        graph=graph,
-        method=method,
-        save_every=save_every,
-        tolerance=tolerance,
-        unwrapped=unwrapped,
+    options = RunOptions(
+        start, size, dimension, duration, dt, save_every, seed, graph, method, tolerance, unwrapped
     )
+    setup = set_up(model, options)
     if measures is None:
-        return recording.keep(run, saved_steps(run, save_every, run.frame_bytes))
-    measures = recording.named(measures, taken=run.state.variables)
-    result, values = recording.measure(
-        run, saved_steps(run, save_every, 16 * len(measures)), measures
-    )
-    return result.assign(
+        return output.kept(setup, setup.stops())
+    measures = by_name(measures, in_use=setup.state.variables)
+    ends, values = output.measured(setup, setup.stops(measures=len(measures)), measures)
+    # The dataset's own dimension `time` holds the first and last frame.
+    return ends.assign(
         {k: v.rename(time="sample") if "time" in v.dims else v for k, v in values.items()}
     )
-
-
-def saved_steps(
-    run: Setup,
-    save_every: float | None,
-    frame_bytes: int,
-    window: tuple[float, float] | None = None,
-) -> np.ndarray:
-    """The steps at which to save, unless that much cannot fit in memory."""
-    first, last = window or (0, run.duration)
-    if save_every is None:
-        intervals = np.clip(2**28 // frame_bytes - 1, 1, 100)
-        every = run.dt * max(math.ceil((last - first) / run.dt / intervals - 1e-9), 1)
-    else:
-        every = checks.number("save_every", save_every, above=0)
-    count = (last - first) / max(every, run.dt) + 2
-    machine.must_fit(
-        count * (frame_bytes + 32),
-        f"{count:,.0f} frames of {run.state.size:,} animals",
-        f"Use a larger save_every than {every:g}, or pass measures= to keep numbers in place of "
-        "frames.",
-    )
-    return run.stops(every, first, last)

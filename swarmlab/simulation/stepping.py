@@ -1,31 +1,24 @@
 """Stepping a run from frame to frame, in short calls that leave room for Ctrl-C."""
 
-import functools
+import itertools
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array
 
 from swarmlab.core.links import CompiledSearch, Links
-from swarmlab.core.model import Continuous, FirstOrder
-from swarmlab.core.rule import Rule
-from swarmlab.simulation import rules
-from swarmlab.simulation.advance import Arrays, Stepper, key_data
-from swarmlab.simulation.advance import arrays as arrays_of
-from swarmlab.simulation.compiling import compiled
-from swarmlab.simulation.equation import Equation
-from swarmlab.simulation.rules import LinksByRule, among_present
+from swarmlab.core.model import FirstOrder
+from swarmlab.core.state import State
+from swarmlab.simulation import loop
+from swarmlab.simulation.compiling.program import compiled
+from swarmlab.simulation.rules import among_present
 from swarmlab.simulation.setup import Setup
+from swarmlab.simulation.step import Stepper, arrays_of, key_data
 
-# A run's status. A positive one is the number of the event that ended it.
-RUNNING, BLOWN, SEARCH_FAILED = 0, -1, -2
 _CALL_SECONDS = 0.2
 # Searching from inside the compiled loop saves a fixed cost at each step, which tells only in a
 # small group, and only if the run has some length.
@@ -51,218 +44,156 @@ class Batch(NamedTuple):
     meshes: list[Links | None]
     ended: str = ""
 
-    def part(self, start: int, stop: int | None) -> "Batch":
+    def part(self, frames: slice) -> "Batch":
         """Some of the frames, with no event."""
-        some = slice(start, stop)
-        arrays = {name: values[some] for name, values in self.arrays.items()}
-        return Batch(self.step[some], arrays, self.meshes[some])
+        arrays = {name: values[frames] for name, values in self.arrays.items()}
+        return Batch(self.step[frames], arrays, self.meshes[frames])
+
+    @property
+    def last(self) -> "Batch":
+        """The last frame."""
+        return self.part(slice(-1, None))
+
+    def then(self, *later: "Batch") -> "Batch":
+        """These frames, followed by others."""
+        parts = (self, *later)
+        step = np.concatenate([part.step for part in parts])
+        arrays = {k: np.concatenate([part.arrays[k] for part in parts]) for k in self.arrays}
+        meshes = [mesh for part in parts for mesh in part.meshes]
+        return Batch(step, arrays, meshes, parts[-1].ended)
 
 
-class _Course(NamedTuple):
-    """A run's steps, of which the last may be shorter, and the searches that are compiled in."""
-
-    stepper: Stepper
-    steps: int
-    last_dt: float
-    searches: dict[str, CompiledSearch]
-
-
-class _Place(NamedTuple):
-    """How far a run has got: its arrays after `step` steps, and the frames still to be saved."""
-
-    arrays: Arrays
-    step: int
-    stops: np.ndarray
-
-
-def frames(run: Setup, stops: np.ndarray, cancel: threading.Event | None = None) -> Iterator[Batch]:
+def batches(
+    setup: Setup, stops: np.ndarray, cancel: threading.Event | None = None
+) -> Iterator[Batch]:
     """Yield the frames at the steps `stops`, or up to and at the event that ends the run."""
-    last_dt = run.duration - (run.steps - 1) * run.dt
-    last_dt = run.dt if abs(last_dt / run.dt - 1) < 1e-6 else last_dt
-    stepper = Stepper(run.model, run.method, run.fixed, run.state.time, run.dt, key_data(run.seed))
-    # An adaptive solver must see neighbours change within a step, which only JAX can show it.
-    searching = rules.searching(run.model, run.state, run.fixed, run.method.name == "dopri5")
-    course = _Course(stepper, run.steps, last_dt, _compiled_searches(run, searching))
-    room = int(np.clip(2**15 // run.state.size, 1, 128))
-    loop = _loop_with_searches if searching and not course.searches else _loop_in_jax
-    for batch in loop(run, course, searching, _Place(arrays_of(run.state), 0, stops), room):
+    runner = _Runner(setup, stops)
+    # The loop in Python takes whatever the one in JAX cannot, which is usually nothing or all.
+    for batch in itertools.chain(runner.in_jax(), runner.in_python()):
         if cancel is not None and cancel.is_set():
             raise CancelledError
         if batch is not None:
             yield batch
 
 
-def _compiled_searches(run: Setup, searching: dict[str, Rule]) -> dict[str, CompiledSearch]:
-    """The rules' searches for the compiled loop to call: all of them, or else none."""
-    pays = run.state.size <= _MOST_TO_SEARCH_INSIDE and run.steps >= _LEAST_STEPS
-    if not pays or "present" in run.state or isinstance(run.model, FirstOrder):
-        return {}
-    searches = {}
-    for name, rule in searching.items():
-        if (search := rule._compiled_search(run.state, run.model.box)) is None:
-            return {}
-        searches[name] = search
-    return searches
+class _Runner:
+    """A run under way: its `arrays` after `step` steps, and the `stops` that are still to come.
 
+    Both of its loops yield None when they have no frame, so that the run can be cancelled.
+    """
 
-def _with_room(course: _Course, searching: dict[str, Rule], arrays: Arrays, step: int) -> _Course:
-    """`course`, with room for as many pairs as a search from Python finds at present."""
-    now = course.stepper.state(_in_numpy(arrays), step)
-    searches = {
-        name: course.searches[name].with_room_for(rule.search(now, course.stepper.model.box))
-        for name, rule in searching.items()
-    }
-    return course._replace(searches=searches)
+    def __init__(self, setup: Setup, stops: np.ndarray) -> None:
+        self.setup, self.stops, self.signature = setup, stops, setup.signature()
+        self.arrays, self.step = arrays_of(setup.state), 0
+        self.room = int(np.clip(2**15 // setup.state.size, 1, 128))  # frames in a batch
+        seed = key_data(setup.options.seed)
+        stepper = Stepper(setup.model, setup.method, setup.fixed, setup.state.time, setup.dt, seed)
+        last_dt = setup.options.duration - (setup.steps - 1) * setup.dt
+        if abs(last_dt / setup.dt - 1) < 1e-6:  # so dt divides the duration, but for rounding
+            last_dt = setup.dt
+        self.course = loop.Course(stepper, setup.steps, last_dt, {})
 
-
-def _loop_in_jax(
-    run: Setup, course: _Course, searching: dict[str, Rule], place: _Place, room: int
-) -> Iterator[Batch | None]:
-    """Each compiled call fills up to `room` frames, within a budget of steps."""
-    (arrays, step, stops), done = place, 0
-    code, call = run.signature(), None
-    pairs = run.state.size * (20 if searching else run.state.size)  # a first guess at a step's work
-    budget = 1 if run.method.name == "dopri5" else int(np.clip(1e6 / pairs, 1, 1000))
-    while done < len(stops):
-        ahead = np.full(room + 1, -1)
-        ahead[: len(stops[done : done + room])] = stops[done : done + room]
-        if searching or call is None:
-            call = compiled(_many_steps, _with_room(course, searching, arrays, step), code)
-        began, before = time.perf_counter(), step
-        arrays, outcome, buffers = call(arrays, np.array([step, step + budget]), ahead)
-        step, status, filled = np.asarray(outcome).tolist()
-        if status == SEARCH_FAILED and step == before and not filled:  # so not for want of room
-            place = _Place(arrays, step, stops[done:])
-            yield from _loop_with_searches(run, course, searching, place, room)
+    def in_jax(self) -> Iterator[Batch | None]:
+        """Each compiled call fills up to a batch of frames, within a budget of steps."""
+        setup, searches = self.setup, _compiled_searches(self.setup)
+        if len(searches) < len(setup.searching):
             return
-        pace = (step - before + 1) / (time.perf_counter() - began)
-        budget = int(np.clip(pace * _CALL_SECONDS, 1, 30 * budget))
-        ended = _ended(run, status, step)
-        saved = {name: np.asarray(values)[:filled] for name, values in buffers.items()}
-        if (
-            filled
-            and not np.isfinite(saved["velocity"][-1][~np.isnan(saved["position"][-1])]).all()
-        ):
-            _ended(run, BLOWN, step)
-        steps = np.minimum(ahead[:filled], step)
-        yield Batch(steps, saved, [None] * filled, ended) if filled else None
-        done = len(stops) if ended else done + filled
+        # The first budget is a guess from the number of pairs. Later ones follow the clock.
+        mates_each = 20 if searches else setup.state.size
+        budget = int(np.clip(1e6 / (setup.state.size * mates_each), 1, 1000))
+        if setup.method.name == "dopri5":
+            budget = 1
+        call = None
+        while len(self.stops):
+            if searches or call is None:  # the pairs may have outgrown their room
+                course = self.course._replace(searches=self._with_room(searches))
+                call = compiled(loop.many_steps, course, self.signature)
+            ahead = np.full(self.room + 1, -1)  # the next stops, and then at least one -1
+            ahead[: min(self.room, len(self.stops))] = self.stops[: self.room]
+            began, before = time.perf_counter(), self.step
+            span = np.array([before, before + budget])
+            self.arrays, outcome, buffers = call(self.arrays, span, ahead)
+            self.step, status, filled = np.asarray(outcome).tolist()
+            if status == loop.SEARCH_FAILED and self.step == before and not filled:
+                return  # it had just been given room, so the search itself has given up
+            pace = (self.step - before + 1) / (time.perf_counter() - began)
+            budget = int(np.clip(pace * _CALL_SECONDS, 1, 30 * budget))
+            saved = {name: np.asarray(values)[:filled] for name, values in buffers.items()}
+            # A first-order model's velocity is computed for the frame, after the loop's own check.
+            seen = ~np.isnan(saved["position"][-1:])
+            finite = np.isfinite(saved["velocity"][-1:][seen]).all()
+            ended = self._ended(status if finite else loop.BLOWN)
+            steps = np.minimum(ahead[:filled], self.step)
+            self.stops = self.stops[:0] if ended else self.stops[filled:]
+            yield Batch(steps, saved, [None] * filled, ended) if filled else None
 
-
-def _loop_with_searches(
-    run: Setup, course: _Course, searching: dict[str, Rule], place: _Place, room: int
-) -> Iterator[Batch | None]:
-    """A Python loop that alternates a search outside JAX with one compiled step."""
-    call = compiled(_one_step, course, code := run.signature())
-    observe = compiled(_frame, course, code) if isinstance(run.model, FirstOrder) else None
-    (arrays, step, stops), done, ended = place, 0, ""
-    box, mesh = run.model.box, None
-    kept: list[tuple[int, dict[str, Array], Links | None]] = []
-    # Equinox is slow to bind a method, so that is done once.
-    searches = {name: rule.search for name, rule in searching.items()}
-    state_at, frame_of = course.stepper.state, course.stepper.frame
-    while True:
-        now = state_at(_in_numpy(arrays), step)
-        # No step follows the last frame, so only a velocity or a measure's mesh needs its pairs.
-        wanted = observe or mesh or not (ended or step == stops[-1])
-        links = {k: among_present(one, now, box) for k, one in searches.items()} if wanted else {}
-        if ended or step == stops[done]:
-            frame = observe(arrays, step, links) if observe else frame_of(now, links)
-            mesh = next((pairs for pairs in links.values() if pairs.on_hull is not None), None)
-            kept.append((step, frame, mesh))
-            done = len(stops) if ended else done + 1
-            if len(kept) == room or done == len(stops):
-                steps, each, meshes = zip(*kept, strict=True)
-                saved = {name: np.stack([one[name] for one in each]) for name in frame}
-                yield Batch(np.array(steps), saved, list(meshes), ended)
-                kept = []
-            if done == len(stops):
+    def in_python(self) -> Iterator[Batch | None]:
+        """Alternate the searches, outside JAX, with one compiled step."""
+        if not len(self.stops):
+            return
+        model, stepper = self.setup.model, self.course.stepper
+        one_step = compiled(loop.one_step, self.course, self.signature)
+        frame_at = compiled(loop.frame_at, self.course, self.signature)
+        # Equinox is slow to bind a method, so that is done once.
+        searches = {name: rule.search for name, rule in self.setup.searching.items()}
+        first_order, mesh, ended = isinstance(model, FirstOrder), None, ""
+        waiting: list[Batch] = []
+        while True:
+            now, links = self._state(), {}
+            last = ended or self.step == self.stops[-1]
+            # After the last step, only a first-order velocity or a measure's mesh needs the pairs.
+            if not last or first_order or mesh:
+                links = {name: among_present(one, now, model.box) for name, one in searches.items()}
+            if ended or self.step == self.stops[0]:
+                if first_order:
+                    frame = frame_at(self.arrays, self.step, links)
+                else:  # there is nothing to compute, and so nothing to compile
+                    frame = stepper.frame(now, links)
+                mesh = next((pairs for pairs in links.values() if pairs.on_hull is not None), None)
+                arrays = {name: np.asarray(values)[None] for name, values in frame.items()}
+                waiting.append(Batch(np.array([self.step]), arrays, [mesh], ended))
+                self.stops = self.stops[1:]
+                if last or len(waiting) == self.room:
+                    yield Batch.then(*waiting)
+                    waiting = []
+            if last:
                 return
-        arrays, status = call(arrays, step, links)
-        step += 1
-        ended = _ended(run, int(np.asarray(status)), step)
-        del links  # a large flock's pairs are most of its memory
-        yield None
+            self.arrays, status = one_step(self.arrays, self.step, links)
+            self.step += 1
+            ended = self._ended(int(np.asarray(status)))
+            del links  # a large flock's pairs are most of its memory
+            yield None
+
+    def _state(self) -> State:
+        return self.course.stepper.state(jax.tree.map(np.asarray, self.arrays), self.step)
+
+    def _with_room(self, searches: dict[str, CompiledSearch]) -> dict[str, CompiledSearch]:
+        """The searches, with room for as many pairs as a search from Python finds at present."""
+        rules, box = self.setup.searching, self.setup.model.box
+        found = {name: rules[name].search(self._state(), box) for name in searches}
+        return {name: search.with_room_for(found[name]) for name, search in searches.items()}
+
+    def _ended(self, status: int) -> str:
+        """The name of the event that `status` stands for, if any. A blow-up raises."""
+        setup = self.setup
+        if status == loop.BLOWN:
+            advice = f"Try a smaller step than dt={setup.dt:g}."
+            if setup.method.name == "dopri5":
+                advice += " Or try 'rk4', since 'dopri5' stalls where neighbours keep switching."
+            if self.step <= 1:
+                advice += " This is the first step, so check that the forces are finite there."
+            raise BlowUp(
+                f"{type(setup.model).__name__} blew up at time {setup.time(self.step):g} (step "
+                f"{self.step}): its state is no longer finite. {advice}"
+            )
+        return list(setup.model.events(setup.state, setup.state))[status - 1] if status > 0 else ""
 
 
-def _in_numpy(arrays: Arrays) -> Any:
-    variables = {name: np.asarray(values) for name, values in arrays[2].items()}
-    return np.asarray(arrays[0]), np.asarray(arrays[1]), variables
-
-
-def _ended(run: Setup, status: int, step: int) -> str:
-    """The name of the event that `status` stands for, if any. A blow-up raises."""
-    if status == BLOWN:
-        advice = f"Try a smaller step than dt={run.dt:g}."
-        if run.method.name == "dopri5":
-            advice += " The adaptive solver also stalls where neighbours keep switching: try 'rk4'."
-        if step <= 1:
-            advice += " As this is the first step, check that the forces are finite at the start."
-        raise BlowUp(
-            f"{type(run.model).__name__} blew up at time {run.time(step):g} (step {step}): its "
-            f"state is no longer finite. {advice}"
-        )
-    return list(run.model.events(run.state, run.state))[status - 1] if status > 0 else ""
-
-
-def _one_step(
-    course: _Course, arrays: Arrays, done: Array, links: LinksByRule
-) -> tuple[Arrays, Array]:
-    """The arrays a step later, and the run's status."""
-    stepper = course.stepper
-    before = stepper.state(arrays, done)
-    dt = jnp.where(done == course.steps - 1, course.last_dt, stepper.dt)
-    after = stepper.step(before, done, dt, links)
-    status = jnp.array(RUNNING)
-    for number, happened in enumerate(stepper.model.events(before, after).values(), 1):
-        status = jnp.where((status == RUNNING) & jnp.any(happened), number, status)
-    finite = (abs(after.position) + abs(after.velocity)).sum() < 1e100
-    if isinstance(stepper.model, Continuous) and before.variables:
-        for name in Equation(stepper.model, before, stepper.fixed | links).rated:
-            finite &= jnp.isfinite(after[name]).all()
-    return arrays_of(after), jnp.where(finite, status, BLOWN)
-
-
-def _frame(course: _Course, arrays: Arrays, done: Array, links: LinksByRule) -> dict[str, Array]:
-    return course.stepper.frame(course.stepper.state(arrays, done), links)
-
-
-class _Progress(NamedTuple):
-    arrays: Arrays
-    done: Array
-    status: Array
-
-
-def _many_steps(
-    course: _Course, arrays: Arrays, span: Array, stops: Array
-) -> tuple[Arrays, Array, dict[str, Array]]:
-    """Take the steps from `span[0]` to at most `span[1]`, and save a frame at each of `stops`."""
-    frame = jax.jit(lambda arrays, done: _frame(course, arrays, done, {}), inline=True)
-
-    def one_step(now: _Progress) -> _Progress:
-        results = {name: search.links(now.arrays[0]) for name, search in course.searches.items()}
-        links = {name: pairs for name, (pairs, _) in results.items()}
-        arrays, status = _one_step(course, now.arrays, now.done, links)
-        after = _Progress(arrays, now.done + 1, status)
-        stuck = now._replace(status=jnp.array(SEARCH_FAILED))
-        for _, found in results.values():
-            after = jax.tree.map(functools.partial(jnp.where, found), after, stuck)
-        return after
-
-    def one_frame(carry: tuple) -> tuple:
-        now, filled, buffers, _ = carry
-        target = jnp.minimum(stops[filled], span[1])
-        now = lax.while_loop(lambda p: (p.done < target) & (p.status == RUNNING), one_step, now)
-        buffers = jax.tree.map(lambda b, new: b.at[filled].set(new), buffers, frame(*now[:2]))
-        filled += (now.done == stops[filled]) | (now.status > RUNNING)
-        more = (now.status == RUNNING) & (now.done < span[1]) & (stops[filled] >= 0)
-        return now, filled, buffers, more
-
-    now = _Progress(arrays, span[0], jnp.array(RUNNING))
-    shapes = frame.eval_shape(*now[:2])
-    empty = {
-        name: jnp.zeros((len(stops) - 1, *one.shape), one.dtype) for name, one in shapes.items()
-    }
-    carry = now, jnp.array(0), empty, jnp.array(True)
-    now, filled, buffers, _ = lax.while_loop(lambda carry: carry[-1], one_frame, carry)
-    return now.arrays, jnp.stack([now.done, now.status, filled]), buffers
+def _compiled_searches(setup: Setup) -> dict[str, CompiledSearch]:
+    """Those of the searches that the compiled loop can call, if that pays."""
+    pays = setup.state.size <= _MOST_TO_SEARCH_INSIDE and setup.steps >= _LEAST_STEPS
+    if not pays or "present" in setup.state or isinstance(setup.model, FirstOrder):
+        return {}
+    state, box = setup.state, setup.model.box
+    found = {name: rule._compiled_search(state, box) for name, rule in setup.searching.items()}
+    return {name: search for name, search in found.items() if search is not None}

@@ -10,24 +10,37 @@ import pickle
 import threading
 import uuid
 from collections.abc import Generator, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from swarmlab.core import checks
-from swarmlab.sweeps.jobs import Job, Outcome, Point
+from swarmlab.sweeps.budget import Budget
+from swarmlab.sweeps.jobs import Job, Outcome
+from swarmlab.sweeps.points import Point
 from swarmlab.system import machine
 
 if TYPE_CHECKING:
     import distributed
 
-Task = tuple[tuple[int, int], Point, int]  # (point's index, run's number), point, seed
-Done = Generator[list[tuple[tuple[int, int], Outcome]], None, None]
+Index = tuple[int, int]  # a point's place, and a run's number
+Done = Generator[list[tuple[Index, Outcome]], None, None]
 POLL_SECONDS = 0.25
+
+
+class Task(NamedTuple):
+    """One run to compute. The last three are the arguments of `Job.run`."""
+
+    place: Index
+    point: Point
+    seed: int
+    trial: bool = False
 
 
 class Executor:
     """Where runs are computed: on a Dask client's cluster, or else on this many threads."""
 
-    def __init__(self, workers: int | None, client: "distributed.Client | None") -> None:
+    def __init__(
+        self, workers: int | None = None, client: "distributed.Client | None" = None
+    ) -> None:
         if client is not None and not hasattr(client, "nthreads"):
             raise TypeError(f"client must be a dask.distributed.Client, but got {client!r}")
         self.client = client
@@ -43,25 +56,25 @@ class Executor:
 
     def outcomes(self, job: Job, runs: Sequence[tuple[Point, int]]) -> list[Outcome]:
         """The outcome at each point and seed, in order."""
-        tasks = [((k, 0), point, seed) for k, (point, seed) in enumerate(runs)]
+        tasks = [Task((k, 0), point, seed) for k, (point, seed) in enumerate(runs)]
         with contextlib.closing(self.run(job, tasks)) as batches:
             finished = dict(itertools.chain.from_iterable(batches))
-        return [finished[index] for index, *_ in tasks]
+        return [finished[task.place] for task in tasks]
 
 
 def _on_threads(job: Job, tasks: Iterable[Task], workers: int) -> Done:
-    def run(point: Point, seed: int) -> Outcome:
+    def run(task: Task) -> Outcome:
         with memory.shared():
-            return job.run(point, seed, cancel)
+            return job.run(task.point, task.seed, task.trial, cancel)
 
-    memory = machine.Budget()
+    memory = Budget(machine.memory())
     cancel, waiting = threading.Event(), iter(tasks)
-    pending: dict[futures.Future[Outcome], tuple[int, int]] = {}
+    pending: dict[futures.Future[Outcome], Index] = {}
     pool = futures.ThreadPoolExecutor(workers, "swarmlab")
     try:
         while True:
-            for index, point, seed in itertools.islice(waiting, 4 * workers - len(pending)):
-                pending[pool.submit(run, point, seed)] = index
+            for task in itertools.islice(waiting, 4 * workers - len(pending)):
+                pending[pool.submit(run, task)] = task.place
             if not pending:
                 return
             done, _ = futures.wait(pending, POLL_SECONDS, futures.FIRST_COMPLETED)
@@ -78,7 +91,7 @@ def _on_cluster(job: Job, tasks: Iterable[Task], client: "distributed.Client") -
     from swarmlab.sweeps.serialise import dumps
 
     waiting = iter(tasks)
-    pending: dict[distributed.Future, tuple[int, int]] = {}
+    pending: dict[distributed.Future, Index] = {}
     # A task, unlike scattered data, can be run again if the worker that holds its result is lost.
     # A worker keeps the job's signatures, and the random name ties them to this sweep alone.
     named = uuid.uuid4(), dataclasses.replace(job, signatures={})
@@ -86,8 +99,8 @@ def _on_cluster(job: Job, tasks: Iterable[Task], client: "distributed.Client") -
     try:
         while True:
             room = max(8 * sum(client.nthreads().values()), 16) - len(pending)
-            for index, point, seed in itertools.islice(waiting, max(room, 0)):
-                pending[client.submit(_run, shared, dumps(point), seed, pure=False)] = index
+            for task in itertools.islice(waiting, max(room, 0)):
+                pending[client.submit(_run, shared, dumps(task), pure=False)] = task.place
             if not pending:
                 return
             with client.as_current(), contextlib.suppress(TimeoutError):  # wait needs a default
@@ -100,15 +113,18 @@ def _on_cluster(job: Job, tasks: Iterable[Task], client: "distributed.Client") -
 
 
 _unpacked = functools.lru_cache(4)(pickle.loads)
+_budget_of = functools.cache(Budget)  # so that a worker's threads share one
 
 
-def _run(job: bytes, point: bytes, seed: int) -> Outcome:
+def _run(job: bytes, task: bytes) -> Outcome:
     import distributed
 
     # XLA starts a thread for each of the machine's cores, which spin on those of other workers.
     if (worker := distributed.get_worker()).nanny:  # so the process is this worker's own
         os.environ.setdefault("PJRT_NPROC", str(worker.state.nthreads))
-    return _unpacked(job)[1].run(pickle.loads(point), seed)
+    _, point, seed, trial = pickle.loads(task)
+    with _budget_of(worker.memory_manager.memory_limit or machine.memory()).shared():
+        return _unpacked(job)[1].run(point, seed, trial)
 
 
 def _result(future: "distributed.Future") -> Outcome:

@@ -1,157 +1,133 @@
-"""One run of a sweep: its settings, its seed and its outcome."""
+"""What a sweep does at one point with one seed, and the outcome."""
 
 import dataclasses
-import hashlib
 import threading
+import traceback
 from concurrent.futures import CancelledError
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
-from swarmlab.core.parameters import Parameters, declarations, describe, identifying
-from swarmlab.core.state import State
-from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import recording
-from swarmlab.simulation.compiling import Signatures
-from swarmlab.simulation.digest import digest
-from swarmlab.simulation.setup import Setup, Start, setup
-from swarmlab.simulation.simulate import saved_steps
+from swarmlab.simulation import output
+from swarmlab.simulation.compiling.program import Signatures
+from swarmlab.simulation.measuring import Measure, agree, taken
+from swarmlab.simulation.options import RunOptions
+from swarmlab.simulation.setup import Setup, set_up
+from swarmlab.sweeps.points import Point
 
-Point = dict[str, Any]
+Window = tuple[float, float]
+_TYPOS = NameError, AttributeError, KeyError, TypeError, ImportError  # what a wrong name raises
 
 
 class Outcome(NamedTuple):
-    """What one run leaves behind. `checksum` sums up its last frame, for a replay to compare."""
+    """What one run leaves behind. A store keeps the first five.
+
+    Attributes:
+        checksum: sums up the last frame, for a replay to compare.
+        trace: the traceback of a failure.
+        typo: whether that looks like a wrong name in a measure, rather than a fault of this run.
+        need_frames: the measures that a trial found to depend on frames which they were not given.
+    """
 
     values: dict[str, xr.DataArray]
     ended: str
     ended_at: float
     failure: str = ""
     checksum: float = np.nan
+    trace: str = ""
+    typo: bool = False
+    need_frames: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """What all the runs of a sweep share: `sweep`'s arguments, and two things more.
+    """What all the runs of a sweep share.
 
     Attributes:
-        new: the dotted names of the parameters that the model gained after its store was made.
+        window, average: as in `sweep`.
         signatures: those of the model's step, so that it is traced once and not for each run.
     """
 
     model: Model
-    measures: dict[str, recording.Measure]
-    start: Start
-    size: int | None
-    dimension: int | None
-    duration: float
-    dt: float | None
-    save_every: float | None
-    seed: int
-    graph: Graph | None
-    method: str | None
-    tolerance: float
-    window: tuple[float, float] | None
-    average: bool
-    unwrapped: bool
-    new: frozenset[str] = frozenset()
+    options: RunOptions
+    measures: dict[str, Measure]
+    window: Window | None = None
+    average: bool = True
     signatures: Signatures = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.window is None:
+            if not self.average:
+                raise ValueError("average=False keeps the samples of a window: pass window=")
+            return
+        if np.shape(self.window) != (2,):
+            raise ValueError(f"window must be (first, last), but got {self.window!r}")
+        end = self.options.duration
+        first = checks.number("window's first time", self.window[0], at_least=0, at_most=end)
+        last = checks.number("window's last time", self.window[1], at_least=first, at_most=end)
+        object.__setattr__(self, "window", (first, last))
+
+    def swept_options(self, point: Point) -> Point:
+        """The part of a point that sets options. A model's own parameter named `dt` comes first."""
+        names = {"size", "dt"} - self.model.parameters().keys()
+        return {name: value for name, value in point.items() if name in names}
 
     def model_at(self, point: Point) -> Model:
         """The model with a point's parameters."""
-        arguments = ("size", "dt") if self.sweeps_dt(point) else ("size",)
-        return self.model.replace(**{k: v for k, v in point.items() if k not in arguments})
+        options = self.swept_options(point)
+        return self.model.replace(**{k: v for k, v in point.items() if k not in options})
 
-    def sweeps_dt(self, point: Point) -> bool:
-        """Whether a point sets the step. A model's own parameter of that name comes first."""
-        return "dt" in point and "dt" not in self.model.parameters()
+    def setup(self, point: Point, seed: int) -> Setup:
+        """The run at a point."""
+        options = self.options.replace(seed=seed, **self.swept_options(point))
+        return set_up(self.model_at(point), options, self.signatures)
 
-    def label(self, point: Point) -> str:
-        """All the parameter values at a point, swept or not, as text."""
-        model = self.model_at(point)
-        usual = self.start.size if isinstance(self.start, State) else model.usual_size
-        texts = {k: describe(v) for k, v in identifying(model).items() if v is not None}
-        texts["size"] = str(checks.count("size", point.get("size", self.size or usual)))
-        for path, value in self.unlabelled(model).items():
-            name, _, inner = path.partition(".")
-            if inner:  # a field of a force
-                texts[name] = texts[name].replace(f", {inner.split('.')[-1]}={value}", "")
-            else:
-                texts.pop(name, None)
-        return ", ".join(f"{name}={texts[name]}" for name in sorted(texts))
+    @property
+    def _sees_only_ends(self) -> bool:
+        return self.window is None and self.options.save_every is None
 
-    def unlabelled(self, model: Model) -> dict[str, str]:
-        """The new parameters that are at their defaults, as text. They have no part in a seed."""
-        result = {}
-        for path in self.new:
-            *outer, name = path.split(".")
-            owner: object = model
-            for part in outer:
-                owner = getattr(owner, part, None)
-            declared = (
-                declarations(type(owner)).get(name) if isinstance(owner, Parameters) else None
-            )
-            if declared and declared.is_default(value := getattr(owner, name)):
-                result[path] = describe(value)
-        return result
+    def stops(self, setup: Setup) -> np.ndarray:
+        """The steps at which a run is measured."""
+        if self._sees_only_ends:
+            return np.unique([0, setup.steps])
+        return setup.stops(self.window, len(self.measures)) if self.window else setup.stops()
 
-    def signature(self, point: Point) -> str:
-        """A digest of all but the measures at a point: its step, start, roles and graph."""
-        run, _ = self.setup(point, 0)
-        given = [run.state, run.model.roles(run.state.size), run.fixed]
-        return digest([run.signature(), self.label(point), jax.tree.leaves(given)])
+    def run(
+        self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None
+    ) -> Outcome:
+        """Run once. An error becomes a failed outcome, so that the other runs are not lost.
 
-    def seed_of(self, label: str, number: int) -> int:
-        """A run's seed, from the sweep's seed, the parameter values and the run's number alone."""
-        hashed = hashlib.sha256(f"{self.seed} {number} {label}".encode()).digest()
-        return int.from_bytes(hashed[:8]) >> 1
-
-    def setup(self, point: Point, seed: int) -> tuple[Setup, np.ndarray]:
-        """A checked run, and the steps at which it is measured."""
-        run = setup(
-            self.model_at(point),
-            self.start,
-            size=point.get("size", self.size),
-            dimension=self.dimension,
-            duration=self.duration,
-            dt=point["dt"] if self.sweeps_dt(point) else self.dt,
-            seed=seed,
-            graph=self.graph,
-            method=self.method,
-            save_every=self.save_every,
-            tolerance=self.tolerance,
-            unwrapped=self.unwrapped,
-            signatures=self.signatures,
-        )
-        if self.window is not None:
-            return run, saved_steps(run, self.save_every, 16 * len(self.measures), self.window)
-        every = self.save_every if self.save_every is not None else max(run.duration, run.dt)
-        return run, saved_steps(run, every, run.frame_bytes)
-
-    def run(self, point: Point, seed: int, cancel: threading.Event | None = None) -> Outcome:
-        """Run once. An error becomes a failed outcome, so that the other runs are not lost."""
+        A `trial` also finds out whether a measure needs more frames than the first and the last.
+        """
+        frames = more = None
         try:
-            run, steps = self.setup(point, seed)
-            if self.window is None:
-                frames = recording.keep(run, steps, cancel)
-                values = {k: _last(recording.reduced(f(frames))) for k, f in self.measures.items()}
+            setup = self.setup(point, seed)
+            stops = self.stops(setup)
+            if self.window is not None:
+                frames, series = output.measured(setup, stops, self.measures, cancel)
+                values = {k: self._over(setup.time(stops), v) for k, v in series.items()}
             else:
-                frames, values = recording.measure(run, steps, self.measures, cancel)
-                values = {k: self._over(run.time(steps), v) for k, v in values.items()}
+                if trial and self._sees_only_ends and setup.steps > 1:
+                    stops = np.unique(np.linspace(0, setup.steps, 5).round().astype(int))
+                    more = output.kept(setup, stops, cancel)
+                    frames = more.isel(time=[0, -1])
+                else:
+                    frames = output.kept(setup, stops, cancel)
+                values = {name: _at_the_end(one, frames) for name, one in self.measures.items()}
             values = {k: v.reset_coords(drop=True).astype(float) for k, v in values.items()}
-            last = np.abs(
-                [frames.variables[k].values[-1] for k in ("position", "velocity")]
-            ).ravel()
-            checksum = float((np.nan_to_num(last) * np.linspace(1, 2, len(last))).mean())
-            return Outcome(values, frames.attrs["ended"], frames.attrs["ended_at"], "", checksum)
         except CancelledError:
             raise
         except Exception as error:
-            return Outcome({}, "failed", np.nan, f"{type(error).__name__}: {error}")
+            cut_short = frames is not None and frames.attrs["ended"] != "duration"
+            typo = isinstance(error, _TYPOS) and not cut_short
+            failure, trace = f"{type(error).__name__}: {error}", traceback.format_exc()
+            return Outcome({}, "failed", np.nan, failure, trace=trace, typo=typo)
+        needy = [k for k, one in self.measures.items() if more and _needs(one, more, frames)]
+        ending = frames.attrs["ended"], frames.attrs["ended_at"]
+        return Outcome(values, *ending, checksum=_checksum(frames), need_frames=tuple(needy))
 
     def _over(self, times: np.ndarray, value: xr.DataArray) -> xr.DataArray:
         if "time" not in value.dims:
@@ -159,5 +135,21 @@ class Job:
         return value.mean("time", keep_attrs=True) if self.average else value.reindex(time=times)
 
 
-def _last(value: xr.DataArray) -> xr.DataArray:
-    return value.isel(time=-1) if "time" in value.dims else value
+def _at_the_end(measure: Measure, frames: xr.Dataset) -> xr.DataArray:
+    return taken(measure, frames).isel(time=-1, missing_dims="ignore")
+
+
+def _needs(measure: Measure, more: xr.Dataset, ends: xr.Dataset) -> bool:
+    """Whether a measure's value changes when it sees frames between the first and the last."""
+    if str(getattr(measure, "__module__", "")).startswith("swarmlab."):
+        return False  # ours take each frame on its own
+    try:
+        usual, with_more = _at_the_end(measure, ends), _at_the_end(measure, more)
+        return not agree(usual, with_more) and agree(usual, _at_the_end(measure, ends))
+    except Exception:  # so it was written for just two frames
+        return False
+
+
+def _checksum(frames: xr.Dataset) -> float:
+    last = np.abs([frames.variables[k].values[-1] for k in ("position", "velocity")]).ravel()
+    return float((np.nan_to_num(last) * np.linspace(1, 2, len(last))).mean())

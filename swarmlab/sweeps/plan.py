@@ -1,6 +1,7 @@
-"""A sweep that has been checked, and that fills its table run by run."""
+"""A sweep that has been checked, and that fills in its results run by run."""
 
 import contextlib
+import warnings
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -8,84 +9,136 @@ import xarray as xr
 
 from swarmlab.core import checks
 from swarmlab.core.parameters import check_name, flattened
-from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model
 from swarmlab.sweeps.executors import Executor, Task
-from swarmlab.sweeps.jobs import Job
+from swarmlab.sweeps.identity import Identity
+from swarmlab.sweeps.jobs import Job, Outcome
+from swarmlab.sweeps.points import Points, coarse_to_fine, expand
+from swarmlab.sweeps.results import Results, check_room
 from swarmlab.sweeps.store.resume import Resumption
-from swarmlab.sweeps.table import Points, Table, expand
 from swarmlab.system.atomic import PathLike
 
-_RESERVED = ("seed", "ended", "ended_at", "failure")
+_OF_A_RUN = {"run", "seed", "ended", "ended_at", "failure"}  # the dataset's own coordinates
+_TRIALS = 4  # the first runs, which also try out the measures
 
 
 class Plan:
     """The points, seeds and results of one sweep, starting with those in the store `folder`."""
 
     def __init__(
-        self, job: Job, over: Points, runs: int, executor: Executor, folder: PathLike | None
+        self, job: Job, over: Points, runs: int, executor: Executor, folder: PathLike | None = None
     ) -> None:
         check_model(job.model)
         runs = checks.count("runs", runs, at_least=1)
-        self._points, sizes, coords = expand(over, runs)
-        declared = flattened(job.model)
-        for name in self._points[0]:
-            check_name(job.model, name, "size", "dt")
-            if name in declared and declared[name][0].unit:
-                coords[name] = (*coords[name], {"units": declared[name][0].unit})
-        if clash := job.measures.keys() & {*coords, *_RESERVED}:
-            raise ValueError(
-                f"The name {clash.pop()!r} is taken: pass measures={{'a name': function}}"
-            )
-        for point in self._points:
-            run, _ = job.setup(point, 0)
-            rules.searching(run.model, run.state, run.fixed)
-        self._attrs = run.attrs(job.model) | {"seed": job.seed, "duration": run.duration}
-        if job.sweeps_dt(self._points[0]):
+        self.points, sizes, coords = expand(over, runs)
+        _check_names(job, list(self.points[0]), set(coords))
+        for name, (declared, _) in flattened(job.model).items():
+            if name in self.points[0] and declared.unit:
+                coords[name] = (*coords[name], {"units": declared.unit})
+        for point in self.points:
+            setup = job.setup(point, 0)
+            samples = len(job.stops(setup))
+            if not job.average:
+                check_room(len(self.points) * runs, samples * len(job.measures))
+        self._attrs = setup.attrs(job.model) | {"seed": job.options.seed}
+        self._attrs["duration"] = job.options.duration
+        if "dt" in job.swept_options(self.points[0]):
             del self._attrs["dt"]
-        self._job, self._executor, self._resumed = job, executor, None
-        if folder is not None:
-            self._resumed = Resumption(folder, job, self._points, self._attrs, executor)
-            self._job = job = self._resumed.job
-        texts = [job.label(point) for point in self._points]
-        seeds = np.fromiter((job.seed_of(text, r) for text in texts for r in range(runs)), np.int64)
-        self.table = Table(sizes, coords, seeds.reshape(-1, runs))
+        self.job, self._executor, self._resumed = job, executor, None
+        if folder is None:
+            identities = [Identity.of(job, point) for point in self.points]
+        else:
+            self._resumed = Resumption(folder, job, self.points, self._attrs, executor)
+            identities = self._resumed.identities
+        seeds = np.array([one.seeds(range(runs)) for one in identities], np.int64)
+        self.results = Results(sizes, coords, seeds)
+        self._failed: list[Outcome] = []  # the first few
+        self._warned: set[str] = set()
         self._take_stored()
 
     def dataset(self) -> xr.Dataset:
         """The results so far."""
-        return self.table.dataset(self._attrs)
+        return self.results.dataset(self._attrs)
 
     def fill(self) -> Generator[int, None, None]:
-        """Compute the missing runs, and yield how many have newly finished."""
-        resumed, batches = self._resumed, self._executor.run(self._job, self._missing())
+        """Compute the missing runs, and yield how many have newly finished.
+
+        It raises `RuntimeError` if they all fail, or as soon as it is clear that they will.
+        """
+        resumed, results = self._resumed, self.results
+        batches = self._executor.run(self.job, self._missing())
         with contextlib.ExitStack() as stack:
             stack.callback(batches.close)
             if resumed:
                 stack.callback(resumed.store.flush)
             for batch in batches:
-                new = [(index, outcome) for index, outcome in batch if not self.table.ended[index]]
+                new = [(index, outcome) for index, outcome in batch if not results.ended[index]]
                 for index, outcome in new:
-                    self.table.add(index, outcome)
+                    results.add(index, outcome)
                     if resumed:
-                        resumed.add(index, int(self.table.seeds[index]), outcome)
+                        resumed.add(index, int(results.seeds[index]), outcome)
+                    self._watch(outcome)
                 yield len(new)
                 if resumed and resumed.store.due:
                     resumed.store.flush()
                     yield self._take_stored()
+        if (results.ended == "failed").all():
+            raise self._error(f"Every run failed. The first: {results.failure.flat[0]}")
+
+    def _watch(self, outcome: Outcome) -> None:
+        """Speak up early about a measure that cannot give what was meant."""
+        for name in set(outcome.need_frames) - self._warned:
+            self._warned.add(name)
+            warnings.warn(
+                f"The measure {name} combines several frames, but was given only the first and the "
+                "last, so its values are probably wrong. Pass save_every= to give it more. If "
+                "those two are what you want, pass save_every=duration.",
+                RuntimeWarning,
+                stacklevel=6,
+            )
+        if outcome.failure and len(self._failed) < _TRIALS:
+            self._failed.append(outcome)
+            alike = sum(one.typo and one.failure == outcome.failure for one in self._failed)
+            if alike == _TRIALS and set(self.results.ended.flat) == {"", "failed"}:
+                stopped = "Every run so far has failed in the same way, so the sweep was stopped"
+                raise self._error(f"{stopped}: {outcome.failure}")
+
+    def _error(self, message: str) -> RuntimeError:
+        error = RuntimeError(message)
+        if self._failed:  # its traceback is text, since it may come from another process
+            error.add_note(self._failed[0].trace)
+        return error
 
     def _missing(self) -> Iterator[Task]:
-        """Every point's first run, then the second. Processes that share a store each shuffle."""
-        seeds, rng = self.table.seeds, np.random.default_rng()
-        for number in rng.permutation(seeds.size) if self._resumed else range(seeds.size):
-            run, point = divmod(int(number), len(seeds))
-            if not self.table.ended[point, run]:
-                yield (point, run), self._points[point], int(seeds[point, run])
+        """Each point's first run, from a coarse grid to the whole, and then each one's second."""
+        seeds, handed_out = self.results.seeds, 0
+        places = coarse_to_fine(list(self.results.sizes.values())[:-1])
+        # Processes that share a store each take their own order, so that they seldom overlap.
+        shuffled = np.random.default_rng().permutation if self._resumed else range
+        for number in shuffled(seeds.size):
+            run, turn = divmod(int(number), len(places))
+            index = int(places[turn]), run
+            if not self.results.ended[index]:
+                yield Task(index, self.points[index[0]], int(seeds[index]), handed_out < _TRIALS)
+                handed_out += 1
 
     def _take_stored(self) -> int:
         taken = 0
         for index, outcome in self._resumed.take() if self._resumed else ():
-            if index[1] < self.table.seeds.shape[1] and not self.table.ended[index]:
-                self.table.add(index, outcome)
+            if index[1] < self.results.seeds.shape[1] and not self.results.ended[index]:
+                self.results.add(index, outcome)
                 taken += 1
         return taken
+
+
+def _check_names(job: Job, swept: list[str], coordinates: set[str]) -> None:
+    for name in swept:
+        check_name(job.model, name, "size", "dt")
+        other_uses = {"size", *_OF_A_RUN} if job.average else {"size", "time", *_OF_A_RUN}
+        if name in job.model.parameters() and name in other_uses:
+            raise ValueError(
+                f"{type(job.model).__name__}'s parameter {name!r} cannot be swept, because a sweep "
+                f"has a {name!r} of its own. Give the parameter another name."
+            )
+    if clash := job.measures.keys() & (coordinates | _OF_A_RUN):
+        raise ValueError(f"The name {clash.pop()!r} is taken: pass measures={{'a name': function}}")

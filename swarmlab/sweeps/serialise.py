@@ -19,7 +19,8 @@ _received: dict[str, type] = {}
 
 def dumps(value: object) -> bytes:
     """Like `cloudpickle.dumps`."""
-    _Pickler(file := io.BytesIO()).dump(value)
+    file = io.BytesIO()
+    _Pickler(file).dump(value)
     return file.getvalue()
 
 
@@ -45,14 +46,8 @@ class _Pickler(cloudpickle.Pickler):
             if name not in fields and _written_by_user(name, member)
         }
         name = _names.setdefault(obj, uuid.uuid4().hex)
-        return (
-            _make,
-            (name, obj.__name__, obj.__bases__, fields, list(members)),
-            members,
-            None,
-            None,
-            _finish,
-        )
+        outline = name, obj.__name__, obj.__bases__, fields, list(members)
+        return _make, outline, members, None, None, _finish
 
 
 def _written_by_user(name: str, member: Any) -> bool:

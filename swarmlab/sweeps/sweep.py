@@ -1,28 +1,21 @@
 """Many runs of a model, over a grid or a list of parameter values."""
 
 import contextlib
-import dataclasses
-import importlib
-import inspect
-import os
-import sys
 import warnings
 from typing import Any
 
 import numpy as np
-import tqdm
 import xarray as xr
 
-from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.neighbours.graph import Graph
-from swarmlab.simulation import recording
-from swarmlab.simulation.setup import Start
+from swarmlab.simulation.measuring import Measures, by_name
+from swarmlab.simulation.options import RunOptions, Start
 from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
-from swarmlab.sweeps.table import Points
-from swarmlab.system import machine
+from swarmlab.sweeps.points import Points
+from swarmlab.sweeps.progress import bar
 from swarmlab.system.atomic import PathLike
 from swarmlab.system.spelling import suggesting
 
@@ -42,7 +35,7 @@ def sweep(
     graph: Graph | None = None,
     method: str | None = None,
     tolerance: float = 1e-8,
-    measures: recording.Measures,
+    measures: Measures,
     runs: int = 1,
     window: tuple[float, float] | None = None,
     average: bool = True,
@@ -62,7 +55,9 @@ def sweep(
             `[{"spacing": 1, "size": 30}, ...]`, which gives the one dimension `point`. Besides the
             model's parameters, `size` and `dt` can be swept.
         start, size, dimension, duration, dt: as in `simulate`.
-        save_every: the time between samples in the `window`. By default there are about 100.
+        save_every: the time between samples in the `window`. By default there are about 100. With
+            no window, it is the time between the frames that a measure is given. By default those
+            are only the first and the last, and a measure that needs more gets a warning.
         seed: decides each run's own seed, together with its parameter values and its number.
         graph, method, tolerance, unwrapped: as in `simulate`.
         measures: a list of functions of a run, or a dict of them by name. Each is averaged over
@@ -90,58 +85,20 @@ def sweep(
         >>> table.polarisation.dims, table.polarisation.shape
         (('noise', 'run'), (2, 3))
     """
-    planned = plan(**locals())
-    bar = _bar(progress, planned.table.seeds.size, int(np.count_nonzero(planned.table.ended)))
-    with bar, contextlib.closing(planned.fill()) as filling:
-        for finished in filling:
-            bar.update(finished)
-    if (planned.table.ended == "failed").all():
-        raise RuntimeError(f"Every run failed. The first: {planned.table.failure.flat[0]}")
-    if failures := planned.table.failures():
-        warnings.warn(failures, RuntimeWarning, stacklevel=3)
-    return planned.dataset()
-
-
-def plan(model: Model, over: Points, **options: Any) -> Plan:
-    """Check `sweep`'s arguments, and any store."""
-    given = inspect.signature(sweep).bind(model, over, **options)
-    given.apply_defaults()
-    options = given.arguments
-    options["measures"] = recording.named(options["measures"])
-    options["seed"] = checks.count("seed", options["seed"], at_least=0)
-    options["window"] = _window(options["window"], options["duration"], options["average"])
-    job = Job(**{f.name: options[f.name] for f in dataclasses.fields(Job) if f.name in options})
-    executor = Executor(options["workers"], options["client"])
-    return Plan(job, over, options["runs"], executor, options["store"])
-
-
-def _window(
-    window: tuple[float, float] | None, duration: float, average: bool
-) -> tuple[float, float] | None:
-    if window is None:
-        if not average:
-            raise ValueError(
-                "average=False keeps the samples of a window: pass window=(first, last)"
-            )
-        return None
-    if np.shape(window) != (2,):
-        raise ValueError(f"window must be (first, last), but got {window!r}")
-    duration = checks.number("duration", duration, at_least=0)
-    first = checks.number("window's first time", window[0], at_least=0, at_most=duration)
-    return first, checks.number("window's last time", window[1], at_least=first, at_most=duration)
-
-
-def _bar(progress: bool | str | None, total: int, done: int) -> tqdm.tqdm:
-    watched = sys.stderr.isatty() or machine.live_notebook() or "SWARMLAB_PROGRESS" in os.environ
-    bar = importlib.import_module("tqdm.notebook") if machine.live_notebook() else tqdm
-    return bar.tqdm(
-        total=total,
-        initial=done,
-        desc=progress if isinstance(progress, str) else None,
-        disable=not (progress if isinstance(progress, bool) else watched),
-        unit="run",
-        leave=False,
-        smoothing=0,
-        mininterval=1 if sys.stderr.isatty() or machine.live_notebook() else 5,
-        delay=0 if progress is True or machine.live_notebook() else 1,
+    options = RunOptions(
+        start, size, dimension, duration, dt, save_every, seed, graph, method, tolerance, unwrapped
     )
+    job = Job(model, options, by_name(measures), window, average)
+    return completed(Plan(job, over, runs, Executor(workers, client), store), progress)
+
+
+def completed(plan: Plan, progress: bool | str | None) -> xr.Dataset:
+    """Compute all of a plan's runs, and warn of any that failed."""
+    results = plan.results
+    shown = bar(progress, results.seeds.size, int(np.count_nonzero(results.ended)))
+    with shown, contextlib.closing(plan.fill()) as filling:
+        for finished in filling:
+            shown.update(finished)
+    if failures := results.failures():
+        warnings.warn(failures, RuntimeWarning, stacklevel=4)
+    return plan.dataset()

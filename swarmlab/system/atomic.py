@@ -3,13 +3,41 @@
 import contextlib
 import json
 import os
+import platform
+import re
 import shutil
 import uuid
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 PathLike = str | os.PathLike[str]
+_MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
+
+
+def temporary_in(folder: Path, ending: str) -> Path:
+    """A new hidden name in `folder`. What killed processes left under such names is removed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in folder.glob(f".{_MACHINE}-*"):
+        owner = re.match(r"\.\w+-(\d+)-\w{32}\.", path.name)
+        if owner and not psutil.pid_exists(int(owner[1])):
+            with contextlib.suppress(OSError):  # another process may be tidying too
+                (shutil.rmtree if path.is_dir() else os.unlink)(path)
+    return folder / f".{_MACHINE}-{os.getpid()}-{uuid.uuid4().hex}.{ending}"
+
+
+@contextlib.contextmanager
+def temporary_folder(parent: Path) -> Iterator[Path]:
+    """Yield a new hidden folder in `parent`, and remove it afterwards."""
+    folder = temporary_in(parent, "staging")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextlib.contextmanager
@@ -21,8 +49,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
     target = Path(os.path.realpath(Path(path).expanduser()))
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder: give the name of a file")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.partial{Path(path).suffix}")
+    temporary = temporary_in(target.parent, f"partial{Path(path).suffix}")
     try:
         yield temporary
         with temporary.open("r+b") as file:
@@ -61,21 +88,25 @@ def create_text(path: Path, text: str) -> bool:
     return True
 
 
-def check_format(found: int, newest: int, path: Path) -> None:
-    """Refuse a format from a later release."""
-    if found > newest:
+def check_format(found: Any, newest: int, path: Path) -> int:
+    """A stored file's format version, unless it is from a later release."""
+    if not str(found).isdecimal():
+        raise ValueError(f"{path} is damaged: its format version is {found!r:.20}")
+    if int(found) > newest:
         raise ValueError(
             f"{path} has the newer format version {found}, and this swarmlab reads up to "
             f"{newest}. Upgrade swarmlab."
         )
+    return int(found)
 
 
-def read_json(path: Path, newest: int, damaged: str = "is damaged") -> dict[str, Any]:
-    """A stored JSON object, if its `format` is one that this release reads."""
+def read_json(
+    path: Path, newest: int, damaged: str = "is damaged", unmarked: int | None = None
+) -> dict[str, Any]:
+    """A stored JSON object. `unmarked` is the version of any that was written without one."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
-        version = int(content["format"])
-    except (ValueError, KeyError, TypeError) as error:
+        version = content["format"] if unmarked is None else content.get("format", unmarked)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} {damaged}") from error
-    check_format(version, newest, path)
-    return content
+    return content | {"format": check_format(version, newest, path)}

@@ -1,8 +1,12 @@
-"""What this process has to work with: cores, memory and an audience."""
+"""What this process has to work with: its processor, cores and memory."""
 
 import contextlib
+import functools
+import hashlib
 import math
 import os
+import platform
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -11,7 +15,21 @@ from pathlib import Path
 import psutil
 
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_this_thread = threading.local()
+_CPUINFO = Path("/proc/cpuinfo")
+# A sweep's thread sets `reserve` here, to share the memory with the sweep's other threads.
+this_thread = threading.local()
+
+
+@functools.cache
+def processor() -> str:
+    """A name for this kind of processor. A cluster's machines share a home, but not their code."""
+    try:
+        first = _CPUINFO.read_text().partition("\n\n")[0]
+    except OSError:
+        first = ""
+    kind = re.findall(r"^(?:model name|flags|Features|CPU part)\s*:.*", first, re.MULTILINE)
+    description = repr([platform.machine(), kind or platform.node()])
+    return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
 def cores() -> int:
@@ -62,56 +80,14 @@ def _numbers(folder: Path, *names: str) -> list[int]:
 def must_fit(needed: float, what: str, advice: str) -> None:
     """Refuse, before allocating, anything larger than half the memory.
 
-    In a thread that shares a `Budget`, also wait until the other threads leave room for it.
+    In a sweep, also wait until its other threads leave room.
     """
+    # Reading the limits takes longer than a small run does, so small needs are not checked.
     if needed > 2**27 and needed > (limit := memory() / 2):
+        amount = f"{needed / 1e9:,.1f} GB" if needed < 1e15 else "over a million GB"
         raise ValueError(
-            f"{what} would take {needed / 1e9:,.1f} GB, and the limit is half of the memory that "
-            f"this process may use, {limit / 1e9:.1f} GB. {advice}"
+            f"{what} would take {amount}, and the limit is half of the memory that this process "
+            f"may use, {limit / 1e9:.1f} GB. {advice}"
         )
-    if budget := getattr(_this_thread, "budget", None):
-        budget.reserve(needed)
-
-
-class Budget:
-    """Half the memory, for several threads to share. Each holds the most that it has asked for."""
-
-    def __init__(self) -> None:
-        self._limit = memory() / 2
-        self._held: dict[int, float] = {}
-        self._waiting: set[int] = set()
-        self._released = threading.Condition()
-
-    @contextlib.contextmanager
-    def shared(self) -> Iterator[None]:
-        """Count this thread's calls of `must_fit` against the budget, until the block ends."""
-        _this_thread.budget = self
-        try:
-            yield
-        finally:
-            _this_thread.budget = None
-            with self._released:
-                self._held.pop(threading.get_ident(), None)
-                self._released.notify_all()
-
-    def reserve(self, needed: float) -> None:
-        """Wait until `needed` fits beside what the others hold, or until they are all waiting."""
-        me = threading.get_ident()
-
-        def may_go_on() -> bool:
-            others = {thread: held for thread, held in self._held.items() if thread != me}
-            return needed + sum(others.values()) <= self._limit or others.keys() <= self._waiting
-
-        with self._released:
-            if needed > self._held.get(me, 0):
-                self._waiting.add(me)
-                self._released.wait_for(may_go_on)
-                self._waiting.remove(me)
-                self._held[me] = needed
-
-
-def live_notebook() -> bool:
-    """Whether a person is at a notebook. papermill, nbval and nbconvert forbid input."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    kernel = getattr(shell, "kernel", None)
-    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+    if reserve := getattr(this_thread, "reserve", None):
+        reserve(needed)

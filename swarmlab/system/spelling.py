@@ -4,7 +4,9 @@ import difflib
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import NoReturn, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
+
+import lazy_loader
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -47,6 +49,17 @@ def suggesting(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def no_attribute(module: str, names: Iterable[str], word: str) -> NoReturn:
-    """The error for a name that a module lacks. With the first two arguments, its `__getattr__`."""
-    raise AttributeError(f"module {module!r} has no attribute {word!r}.{suggestion(word, names)}")
+def public_names(package: str, file: str) -> tuple[Callable, Callable, list[str]]:
+    """A package's `__getattr__`, `__dir__` and `__all__`, from the names in its `__init__.pyi`.
+
+    Each name loads on first use, so that the command line need not wait for JAX.
+    """
+    load, listing, names = lazy_loader.attach_stub(package, file)
+
+    def find(name: str) -> object:
+        if name not in names:
+            hint = suggestion(name, names)
+            raise AttributeError(f"module {package!r} has no attribute {name!r}.{hint}")
+        return load(name)
+
+    return find, listing, names

@@ -9,7 +9,7 @@ import swarmlab as sl
 from swarmlab.core.box import wrapped
 from swarmlab.core.rule import neighbours
 from swarmlab.neighbours import Nearest, Within, metric
-from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.compiling.program import compiled
 
 SIZE = 90
 CLOUDS = {

@@ -130,3 +130,17 @@ def test_a_figure_stays_in_its_folder_and_keeps_its_layout_engine(mine):
         paper.figure(figure, "../up", "", {"x": [1]})
     paper.figure(figure, "fig 1.a", "", {"x": [1]})
     assert len(contents(mine / "out")) == 3 and figure.get_constrained_layout()
+
+
+def test_a_figures_numbers_keep_every_digit_and_its_text_is_no_formula(mine):
+    numbers = {"x": [5000000.1, 5000000.4, -1 / 3], "=name": ["=1+1", "-2", "@a"]}
+    Paper("mine", output=str(mine / "out")).figure(sl.plot.panels()[0], "fig", "", numbers)
+    lines = (mine / "out/data/quick/mine/fig.csv").read_text().splitlines()
+    assert lines == ["x,'=name", "5000000.1,'=1+1", "5000000.4,-2", f"{-1 / 3},'@a"]
+
+
+def test_a_seed_given_to_a_papers_sweep_is_used(mine):
+    model, options = sl.models.Vicsek(), {"size": 2, "duration": 0}
+    options["measures"] = [sl.measure.polarisation]
+    found = Paper("mine", seed=1).sweep("fresh", model, {}, seed=5, **options)
+    assert found.seed.item() == sl.sweep(model, {}, seed=5, **options).seed.item()

@@ -1,5 +1,6 @@
 """Compiled code on disk, as one process after another meets it."""
 
+import fcntl
 import json
 import os
 import subprocess
@@ -7,7 +8,8 @@ import sys
 
 import pytest
 
-from swarmlab.simulation import cache
+from swarmlab.simulation.compiling import cache
+from swarmlab.system import machine
 
 PROGRAM = """
 import json, jax, swarmlab as sl
@@ -22,7 +24,7 @@ def run():
     return float(sl.advance(Drift(), sl.State([[0.0, 0.0]]), dt=1).position[0, 0])
 SPEED = 1.0
 {}
-print(json.dumps([run(), events.count("cache_misses"), jax.config.jax_compilation_cache_max_size]))
+print(json.dumps([run(), events.count("cache_misses")]))
 """
 
 
@@ -44,20 +46,39 @@ def test_a_second_process_compiles_nothing_but_an_edit_and_damage_costs_only_tim
     process, tmp_path
 ):
     assert process()[1] > 0
-    assert process() == [1, 0, cache.MOST_BYTES]
-    assert process("SPEED = 2.0")[:2] == [2, 1]
+    assert process() == [1, 0]
+    assert process("SPEED = 2.0") == [2, 1]
     for entry in tmp_path.glob("swarmlab/*/*"):
         entry.write_bytes(entry.read_bytes()[:100])
     assert process()[0] == 1
 
 
 def test_the_users_own_settings_win(process, tmp_path):
-    assert process(JAX_ENABLE_COMPILATION_CACHE="false") == [1, 0, -1]
-    assert process(JAX_COMPILATION_CACHE_DIR=str(tmp_path / "mine"))[2] == -1
-    assert not (tmp_path / "swarmlab").exists()
+    assert process(JAX_ENABLE_COMPILATION_CACHE="false") == [1, 0]
+    process(JAX_COMPILATION_CACHE_DIR=str(tmp_path / "mine"))
+    assert any((tmp_path / "mine").iterdir()) and not (tmp_path / "swarmlab").exists()
     later = f"run(); jax.config.update('jax_compilation_cache_dir', {str(tmp_path / 'later')!r})"
-    assert process(later, JAX_COMPILATION_CACHE_MAX_SIZE="999999")[2] == 999999
-    assert process(later + "; SPEED = 2.0")[2] == -1 and (tmp_path / "later").is_dir()
+    assert process(later + "; SPEED = 2.0")[0] == 2 and any((tmp_path / "later").iterdir())
+
+
+def test_what_a_kill_or_another_process_leaves_blocks_nothing(process, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    folder = cache._private_folder()
+    (folder / "jit_other-cache").write_text("an entry with no -atime file beside it")
+    with (folder / ".lockfile").open("w") as held:
+        print("held", file=held, flush=True)
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert process()[1] > 0
+        assert process() == [1, 0]
+
+
+def test_the_entries_used_longest_ago_go_when_the_cache_is_full(tmp_path, monkeypatch):
+    for age, (name, size) in enumerate({"empty": 0, "new": 4, "middle": 4, "old": 4}.items()):
+        (tmp_path / name).write_bytes(b"x" * size)
+        os.utime(tmp_path / name, (1000 - age, 0))
+    monkeypatch.setattr(cache, "MOST_BYTES", 10)
+    cache._trim(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"new", "middle"}
 
 
 def test_the_folder_is_private_or_unused_and_belongs_to_one_processor(tmp_path, monkeypatch):
@@ -73,7 +94,8 @@ def test_the_folder_is_private_or_unused_and_belongs_to_one_processor(tmp_path, 
         (tmp_path / "cpuinfo").write_text(f"cpu MHz\t: {megahertz}\nflags\t\t: {flags}\n")
         return cache._private_folder()
 
-    monkeypatch.setattr(cache, "_CPUINFO", tmp_path / "cpuinfo")
+    monkeypatch.setattr(machine, "_CPUINFO", tmp_path / "cpuinfo")
+    monkeypatch.setattr(machine, "processor", machine.processor.__wrapped__)
     assert on("avx2", 2000) == on("avx2", 3000) != on("avx2 avx512f", 2000)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cpuinfo"))  # a file stands in the way
     assert cache._private_folder() is None

@@ -44,13 +44,14 @@ def lattice(side, spacing, jitter):
 @pytest.fixture
 def from_python(monkeypatch):
     """The steps at which runs went over to the loop in Python."""
-    steps, loop = [], stepping._loop_with_searches
+    steps, in_python = [], stepping._Runner.in_python
 
-    def noted(run, course, searching, place, room):
-        steps.append(place.step)
-        return loop(run, course, searching, place, room)
+    def noted(runner):
+        if len(runner.stops):
+            steps.append(runner.step)
+        yield from in_python(runner)
 
-    monkeypatch.setattr(stepping, "_loop_with_searches", noted)
+    monkeypatch.setattr(stepping._Runner, "in_python", noted)
     return steps
 
 

@@ -121,11 +121,11 @@ def test_a_patched_method_of_the_packages_own_model_takes_effect(monkeypatch):
 
 def test_a_signature_is_the_same_in_another_process_and_with_other_names():
     code = """
-from swarmlab.simulation.setup import setup
+from swarmlab.simulation.setup import RunOptions, set_up
 def NAME(x):  # a comment on NAME
     x = jax.nn.relu(x) + jax.random.normal(jax.random.key(1), x.shape) + jnp.sort(x, axis=0)
     return jax.lax.cond(x.sum() > 0, jax.jit(jnp.cumsum), jnp.cumprod, x[:, 0])[:, None] * x
-print(setup(Mine(), duration=1).signature())"""
+print(set_up(Mine(), RunOptions(duration=1)).signature())"""
     printed = {
         subprocess.check_output(
             [sys.executable, "-c", (MODEL.format(f"NAME({X})") + code).replace("NAME", name)]

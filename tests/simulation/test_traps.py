@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import swarmlab as sl
-from swarmlab.simulation.setup import setup
+from swarmlab.simulation.options import RunOptions
+from swarmlab.simulation.setup import set_up
 from tests.helpers import MODELS, Spring
 
 LINE = sl.State([[0, 0], [5, 0], [20, 1]], np.ones((3, 2)))
@@ -105,8 +106,8 @@ def test_a_copy_of_each_shipped_model_passes_the_audit(model):
     class Mine(type(model)):
         pass
 
-    assert setup(Mine(), size=5, duration=0).signature()
-    assert not setup(model, size=5, duration=0).signature()  # the original is not even traced
+    assert set_up(Mine(), RunOptions(size=5)).signature()
+    assert not set_up(model, RunOptions(size=5)).signature()  # the original is not even traced
 
 
 @pytest.mark.filterwarnings("error")
@@ -127,7 +128,7 @@ def test_what_is_unusual_but_right_gets_no_warning():
             outside = jax.pure_callback(lambda x: x, state.position, state.position)
             return pull[:, None] * outside - mates.sum(mates.relative(state.position))
 
-    assert setup(Mine(), LINE, duration=0).signature()
+    assert set_up(Mine(), RunOptions(LINE)).signature()
 
 
 @pytest.mark.parametrize(

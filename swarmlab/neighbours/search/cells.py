@@ -9,16 +9,8 @@ import numpy as np
 from swarmlab.core.box import Box
 from swarmlab.core.geometry import EDGE
 from swarmlab.core.links import Links, padded_length
-from swarmlab.neighbours.search.kernels import (
-    ROW,
-    Array,
-    Axes,
-    Sides,
-    inner,
-    outer,
-    three_sides,
-    u32,
-)
+from swarmlab.neighbours.search import kernels
+from swarmlab.neighbours.search.kernels import ROW, Array, Axes, Sides, inner, outer, u32
 from swarmlab.system import machine
 
 _SAMPLE = 64
@@ -35,12 +27,14 @@ def _grid(x: Array, radius: float, sides: Sides, axes: Axes) -> Grid:
     for k in range(len(axes)):
         box = sides[k]
         count = int(min(most, box / width if box else np.ptp(x[:, k]) / width + 2))
-        shape[3 - len(axes) + k] = count = count if count >= 3 else 1
+        count = count if count >= 3 else 1  # with two cells, each would be the other's twice over
+        shape[3 - len(axes) + k] = count
         middle = 0.0 if box else np.median(x[:: len(x) // _SAMPLE + 1, k])
         scale = count / box if box else 1 / width
         for i in range(len(x)):  # beyond 1e9 cells rounding could skip one, so those share a cell
             place = int(np.floor(min(max((x[i, k] - middle) * scale, -1e9), 1e9)))
             cell[i] = cell[i] * count + (place if 0 <= place < count else place % count)
+    # A counting sort. Counts go two places on, so that filling the cells leaves their starts.
     starts, order = np.zeros(shape.prod() + 2, u32), np.empty(len(x), np.int32)
     for i in range(len(x)):
         starts[cell[i] + 2] += 1
@@ -62,10 +56,8 @@ def _runs(shape: Array, starts: Array, a: int, b: int, c: int, runs: Array) -> i
     for da in range(-1, 2) if shape[0] > 1 else range(0, 1):
         for db in range(-1, 2) if shape[1] > 1 else range(0, 1):
             row = (_around(a + da, shape[0]) * shape[1] + _around(b + db, shape[1])) * shape[2]
-            runs[count, 0], runs[count, 1] = (
-                starts[row + max(c - 1, 0)],
-                starts[row + min(c + 2, shape[2])],
-            )
+            runs[count, 0] = starts[row + max(c - 1, 0)]
+            runs[count, 1] = starts[row + min(c + 2, shape[2])]
             count += 1
             if shape[2] > 1 and (c == 0 or c == shape[2] - 1):
                 far = row + shape[2] - 1 - c
@@ -76,6 +68,7 @@ def _runs(shape: Array, starts: Array, a: int, b: int, c: int, runs: Array) -> i
 
 @inner
 def _around(index: int, count: int) -> int:
+    """An index at most one off either end, brought round without the cost of a division."""
     return index + count * (int(index < 0) - int(index >= count))
 
 
@@ -97,6 +90,8 @@ def _gather(grid: Grid, runs: Array, near: Array, who: Array, axes: Axes) -> int
 def _test(
     placed: Array, i: int, near: Array, hit: Array, band: Band, periods: Sides, axes: Axes
 ) -> None:
+    """Mark which of those `near` are in the band about animal i."""
+    # Plain numbers let the loop vectorise. An axis that the space lacks repeats one, unused.
     x, y, z = placed[0, i], placed[len(axes) // 2, i], placed[len(axes) - 1, i]
     for j in range(len(hit)):
         square = 0.0
@@ -113,11 +108,8 @@ def _scan(
     """Count the rows of links of every `stride`th animal, and write as many as have room."""
     shape, starts, order, placed = grid
     runs, near = np.empty((18, 2), u32), np.empty_like(placed)
-    who, hit, spill = (
-        np.empty_like(order),
-        np.empty_like(order),
-        np.empty(len(order) + ROW, np.int32),
-    )
+    who, hit = np.empty_like(order), np.empty_like(order)
+    spill = np.empty(len(order) + ROW, np.int32)  # takes the links for which there is no room
     periods = sides[0] or np.inf, sides[1] or np.inf, sides[2] or np.inf
     rows, cell, i = 0, -1, 0
     for a, b, c in np.ndindex(shape[0], shape[1], shape[2]):
@@ -140,7 +132,7 @@ def _write(who: Array, hit: Array, animal: int, out: Array) -> int:
     """List the hits, pad the last row with the animal itself, and count the rows."""
     count = u32(0)
     for j in range(len(hit)):
-        out[count] = who[j]
+        out[count] = who[j]  # always written, but kept only if it counts, which spares a branch
         count = u32(count + (hit[j] & (who[j] != animal)))
     for k in range(ROW):
         out[count + k] = animal
@@ -167,7 +159,7 @@ def squared_band(radius: float, beyond: float | None) -> Band:
 
 
 def _prepared(position: Array, radius: float, beyond: float | None, box: Box) -> tuple:
-    axes, side = tuple(range(position.shape[1])), three_sides(box, position.shape[1])
+    axes, side = tuple(range(position.shape[1])), kernels.three_sides(box, position.shape[1])
     band = squared_band(radius, beyond)
     grid = _grid(np.array(position, float, order="C"), float(radius), side, axes)
     size = len(position)
@@ -206,4 +198,5 @@ def within(position: Array, radius: float, beyond: float | None, box: Box) -> Li
 def _aligned(length: int) -> Array:
     """A long array starts on a multiple of 64 bytes, which JAX can read without a copy."""
     raw = np.empty(length + 16, np.int32)
-    return raw[-raw.ctypes.data % 64 // 4 if length > 2**16 else 0 :][:length]
+    offset = -raw.ctypes.data % 64 // raw.itemsize if length > 2**16 else 0
+    return raw[offset : offset + length]

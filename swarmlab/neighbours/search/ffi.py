@@ -20,11 +20,14 @@ from swarmlab.neighbours.search.kernels import ROW, Array, Axes, outer
 
 _VERSION = 0, 3
 # Places of fields in the header's structs, counted in words of 64 bits.
-_EXTENSION, _ARGUMENTS, _RESULTS = 1, 9, 14  # in a call frame
-_DATA, _SHAPE = 3, 5  # in a buffer
+_EXTENSION, _ARGUMENTS, _RESULTS = 1, 5, 10  # in a call frame
+_COUNT, _BUFFERS = 2, 4  # in the list of arguments, or of results
+_TYPE, _DATA, _RANK, _SHAPE = 2, 3, 4, 5  # in a buffer
 _KIND, _METADATA = 1, 3  # in an extension
 _VERSION_FIELD = 3  # in the metadata
 _ASKS_FOR_VERSION = 1  # a kind of extension
+_BOOL, _INT32, _FLOAT64 = 1, 4, 12  # the types of a buffer
+_ENUM = 0xFFFFFFFF  # a kind or a type takes only the lower half of its word
 _NO_ERROR = 0
 Handler = Callable[[int], int]
 
@@ -33,7 +36,7 @@ def within(axes: Axes) -> Handler:
     """The cell list. Its settings are the radius, the band, and the three sides of the box."""
 
     def handler(frame: int) -> int:
-        if not _answers_version(frame):
+        if not _answers_version(frame) and _is_sound(frame, len(axes), 6):
             x, given = _position(frame, axes), _array(frame, _ARGUMENTS, 1, np.float64, 6)
             band, sides = (given[1], given[2]), (given[3], given[4], given[5])
             own, mate = cells.at_most(_length(frame, _RESULTS, 0), x, given[0], band, sides, axes)
@@ -47,7 +50,7 @@ def delaunay(axes: Axes) -> Handler:
     """The triangulation in open space. It has no settings."""
 
     def handler(frame: int) -> int:
-        if not _answers_version(frame):
+        if not _answers_version(frame) and _is_sound(frame, len(axes), 0):
             _answer(frame, *mesh.delaunay(_position(frame, axes), axes))
         return _NO_ERROR
 
@@ -70,7 +73,9 @@ def target(search: Callable[[Axes], Handler], dimension: int) -> str | None:
 
 @functools.cache  # which also keeps the machine code alive
 def _c_function(search: Callable[[Axes], Handler], dimension: int) -> Any:
-    return outer(search(tuple(range(dimension))), c_signature="int64(int64)")
+    handler = search(tuple(range(dimension)))
+    handler.__qualname__ += f"_{dimension}d"  # it is saved as it is compiled, so under its own name
+    return outer(handler, c_signature="int64(int64)")
 
 
 @intrinsic
@@ -90,7 +95,7 @@ def _word(address: int, place: int) -> int:
 def _answers_version(frame: int) -> bool:
     """XLA's first call asks only for the version of the interface."""
     extension = _word(frame, _EXTENSION)
-    if not extension or _word(extension, _KIND) & 0xFFFFFFFF != _ASKS_FOR_VERSION:
+    if not extension or _word(extension, _KIND) & _ENUM != _ASKS_FOR_VERSION:
         return False
     version = numba.carray(_pointer(_word(extension, _METADATA) + 8 * _VERSION_FIELD), 2, np.int32)
     version[0], version[1] = _VERSION
@@ -98,20 +103,52 @@ def _answers_version(frame: int) -> bool:
 
 
 @outer
+def _buffer(frame: int, side: int, number: int) -> int:
+    """The address of an argument or a result."""
+    return _word(_word(frame, side + _BUFFERS), number)
+
+
+@outer
 def _length(frame: int, side: int, number: int) -> int:
-    """The length of the first axis of an argument or a result."""
-    return _word(_word(_word(_word(frame, side), number), _SHAPE), 0)
+    """The length of a buffer's first axis, or 0 if it has none."""
+    buffer = _buffer(frame, side, number)
+    return _word(_word(buffer, _SHAPE), 0) if _word(buffer, _RANK) else 0
+
+
+@outer
+def _holds(frame: int, side: int, number: int, kind: int, count: int) -> bool:
+    """Whether a buffer holds just so many entries of this type."""
+    buffer, entries = _buffer(frame, side, number), 1
+    for axis in range(_word(buffer, _RANK)):
+        entries *= _word(_word(buffer, _SHAPE), axis)
+    return _word(buffer, _TYPE) & _ENUM == kind and entries == count
+
+
+@outer
+def _is_sound(frame: int, dimension: int, settings: int) -> bool:
+    """Whether every buffer is as a search expects. Until it answers, it then counts as failed."""
+    if _word(frame, _ARGUMENTS + _COUNT) != 2 or _word(frame, _RESULTS + _COUNT) != 4:
+        return False
+    if not _holds(frame, _RESULTS, 3, _BOOL, 1):
+        return False
+    _array(frame, _RESULTS, 3, np.bool_, 1)[0] = False
+    size, room = _length(frame, _ARGUMENTS, 0), _length(frame, _RESULTS, 0)
+    return (
+        _holds(frame, _ARGUMENTS, 0, _FLOAT64, size * dimension)
+        and _holds(frame, _ARGUMENTS, 1, _FLOAT64, settings)
+        and _holds(frame, _RESULTS, 0, _INT32, room)
+        and _holds(frame, _RESULTS, 1, _INT32, room * ROW)
+        and _holds(frame, _RESULTS, 2, _BOOL, size)
+    )
 
 
 @outer
 def _array(frame: int, side: int, number: int, dtype: Any, shape: Any) -> Array:
-    return numba.carray(_pointer(_word(_word(_word(frame, side), number), _DATA)), shape, dtype)
+    return numba.carray(_pointer(_word(_buffer(frame, side, number), _DATA)), shape, dtype)
 
 
 @outer
 def _position(frame: int, axes: Axes) -> Array:
-    """The positions. Until an answer is written, the results say that the search failed."""
-    _answer(frame, np.zeros(0, np.int32), np.zeros((0, ROW), np.int32), np.zeros(0, np.bool_))
     return _array(frame, _ARGUMENTS, 0, np.float64, (_length(frame, _ARGUMENTS, 0), len(axes)))
 
 

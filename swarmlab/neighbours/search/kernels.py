@@ -4,6 +4,7 @@ A kernel's tuple `axes` has one entry per dimension, so that each dimension comp
 """
 
 import functools
+import uuid
 import warnings
 import zlib
 from collections.abc import Callable
@@ -14,6 +15,7 @@ import numba
 import numpy as np
 
 from swarmlab.core.box import Box, lengths
+from swarmlab.system import machine
 
 Array = np.ndarray
 Axes = tuple[int, ...]
@@ -33,17 +35,20 @@ def outer(function: Callable[..., Any], c_signature: str = "", **options: Any) -
     """Compile a kernel, or a C function. If no cache can be written, each process does so anew."""
     # numba notices an edit only in a kernel's own file, though it compiles in the helpers of
     # other files. It names the cache after the function, so this name covers them all.
-    function.__qualname__ += f"_{_SOURCES}"
+    function.__qualname__ += f"_{_SOURCES}_{machine.processor()}"
     options |= {"nogil": True, "error_model": "numpy"}
     compiler = functools.partial(numba.cfunc, c_signature) if c_signature else numba.njit
     try:
-        return compiler(cache=True, **options)(function)
+        kernel: Any = compiler(cache=True, **options)(function)
     except RuntimeError:
-        message = (
-            "numba has no folder to cache in, so it compiles anew. Set NUMBA_CACHE_DIR to one."
-        )
-        warnings.warn(message, RuntimeWarning, stacklevel=1)
+        advice = "Set NUMBA_CACHE_DIR to a folder that it can write in."
+        warnings.warn(f"numba cannot cache, so it compiles anew. {advice}", RuntimeWarning, 1)
         return compiler(**options)(function)
+    # numba numbers a kernel's variants as it saves them, so two processes that save different ones
+    # at once can take one number. The index would then lead to the other's code.
+    files = kernel._cache._cache_file
+    files._data_name = lambda _: f"{files._index_name}.{uuid.uuid4().hex}.nbc"
+    return kernel
 
 
 def inner(function: Callable[..., Any]) -> Any:

@@ -92,6 +92,8 @@ def _dig(
                 sign = _conflict(x, corner, t, p, axes)
                 if sign == 0 or dug == len(cavity):
                     return _DOUBT, 0
+                # Here and below, an entry is always written, and kept only if its count moves on.
+                # That spares branches which the processor could not predict.
                 seen[t], cavity[u32(dug)] = spared + (sign > 0), t
                 dug += sign > 0
             walls[u32(faces)] = 4 * s + k
@@ -145,9 +147,8 @@ def _begin(x: Array, corner: Array, across: Array, rim: Array, table: Array, axe
     for k in range(top + 1):
         corner[k + 1, 1], corner[k + 1, 0], corner[k + 1, 2] = _face(corner, i64(0), k, axes)
         corner[k + 1, top], across[k + 1, top], across[0, k] = len(x), k, 4 * (k + 1) + top
-    return sign != 0 and _stitch(
-        corner, across, np.arange(1, top + 2).astype(u32), rim, table, i64(1), axes
-    )
+    ghosts = np.arange(1, top + 2).astype(u32)
+    return sign != 0 and _stitch(corner, across, ghosts, rim, table, i64(1), axes)
 
 
 @outer
@@ -199,6 +200,7 @@ def _insertion_order(x: Array, axes: Axes) -> Array:
             for bit in range(8):
                 keys[i] |= (cell >> bit & 1) << (bit * len(axes) + axis)
     for i in range(len(x)):
+        # The round goes in the top bits: one point in 512 comes first, then one in 64, and so on.
         keys[i] |= ((i % 8 > 0) + (i % 64 > 0) + (i % 512 > 0)) << 32
     return np.argsort(keys)
 

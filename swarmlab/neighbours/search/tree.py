@@ -21,12 +21,8 @@ def _bounds(x: Array) -> tuple[Array, Array]:
     span[1, 1] = len(x)
     for k in range(1, leaves):
         middle = (span[k, 0] + span[k, 1]) // 2
-        span[2 * k, 0], span[2 * k, 1], span[2 * k + 1, 0], span[2 * k + 1, 1] = (
-            span[k, 0],
-            middle,
-            middle,
-            span[k, 1],
-        )
+        span[2 * k, 0], span[2 * k, 1] = span[k, 0], middle
+        span[2 * k + 1, 0], span[2 * k + 1, 1] = middle, span[k, 1]
     for k in range(2 * leaves - 1, 0, -1):
         for axis in range(3):
             if k >= leaves:
@@ -91,12 +87,9 @@ def _search(
     x: Array, facing: Array, order: Array, count: int, zone: Zone, sides: Sides, tie_bits: int
 ) -> Array:
     span, bounds = _bounds(x)
-    found, keys, squares = (
-        np.empty((len(x), count), np.int32),
-        np.empty(count, i64),
-        np.empty(count),
-    )
-    nodes, gaps = np.empty(64, i64), np.empty(64)
+    found = np.empty((len(x), count), np.int32)
+    keys, squares = np.empty(count, i64), np.empty(count)  # of one animal's nearest so far
+    nodes, gaps = np.empty(64, i64), np.empty(64)  # a stack, with the nearer child on top
     for i in range(len(x)):
         mates = found[order[i]]
         mates[:], keys[:], squares[:] = order[i], np.iinfo(i64).max, 1e300  # padding is a self-link

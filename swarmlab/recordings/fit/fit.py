@@ -10,10 +10,11 @@ import xarray as xr
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
-from swarmlab.measure.estimate import Estimate
+from swarmlab.measure.estimates import Estimate
 from swarmlab.recordings.fit import scanning
+from swarmlab.recordings.fit.family import Family
 from swarmlab.recordings.fit.intervals import Regression, intervals
-from swarmlab.recordings.fit.least_squares import Family, minimise
+from swarmlab.recordings.fit.minimising import minimise
 from swarmlab.recordings.fit.observations import Observations, Source
 from swarmlab.recordings.fit.windows import BLOCKS
 from swarmlab.simulation import rules
@@ -41,15 +42,13 @@ class Fit:
     straight_error: float
 
     def __repr__(self) -> str:
-        lines = [
-            f"{name} = {value:.4g}"
-            + ", which the data cannot determine" * (name in self.undetermined)
-            for name, value in self.estimates.items()
-        ]
-        errors = (
-            f"held-out error {self.error:.4g}, against {self.straight_error:.4g} going straight"
-        )
-        return "\n  ".join([f"{type(self.model).__name__}: {errors}", *lines])
+        errors = f"{self.error:.4g}, against {self.straight_error:.4g} going straight"
+        text = f"{type(self.model).__name__}: held-out error {errors}"
+        for name, value in self.estimates.items():
+            text += f"\n  {name} = {value:.4g}"
+            if name in self.undetermined:
+                text += ", which the data cannot determine"
+        return text
 
 
 @suggesting

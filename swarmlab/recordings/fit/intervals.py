@@ -3,13 +3,13 @@
 import dataclasses
 
 import numpy as np
-from scipy.special import stdtrit
 
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
-from swarmlab.measure.estimate import Estimate
-from swarmlab.recordings.fit.least_squares import Family, Problem, with_values
+from swarmlab.measure.estimates import Estimate
+from swarmlab.recordings.fit.family import Family, linearised, with_values
 from swarmlab.recordings.fit.observations import Observations
+from swarmlab.recordings.regression import jackknife, margin, newton_step
 
 
 @dataclasses.dataclass
@@ -27,7 +27,7 @@ class Regression:
     @classmethod
     def of(cls, family: Family, data: Observations, seed: int) -> "Regression":
         """At the family's present values."""
-        residuals, jacobian = map(np.asarray, Problem(family, data, seed).linearised(family.values))
+        residuals, jacobian = linearised(family, data, seed, family.values)
         shape = len(residuals), residuals[0].size
         return cls(residuals.reshape(shape), jacobian.reshape(*shape, len(family.values)))
 
@@ -36,13 +36,11 @@ class Regression:
 
         With the Jacobian as its own instrument, this is a Gauss–Newton step.
         """
-        return _solve(*(part.sum(axis=0) for part in self._moments(instruments)))
+        return newton_step(*(part.sum(axis=0) for part in self._moments(instruments)))
 
-    def variance(self, instruments: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-        """Of each value, by the jackknife: from the steps with each block left out in turn."""
-        normal, gradient = (np.add.reduceat(part, blocks) for part in self._moments(instruments))
-        steps = list(map(_solve, normal.sum(axis=0) - normal, gradient.sum(axis=0) - gradient))
-        return (len(blocks) - 1) * np.var(steps, axis=0)
+    def margin(self, instruments: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        """Half the width of each value's 95% interval, by the jackknife over blocks of frames."""
+        return margin(jackknife(*self._moments(instruments), blocks))
 
     def unidentifiable(self) -> np.ndarray:
         """Whether each value has no effect, or none that the others cannot undo."""
@@ -54,12 +52,6 @@ class Regression:
     def _moments(self, instruments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's part of the normal matrix, and of the gradient."""
         return instruments.mT @ self.jacobian, (instruments.mT @ self.residuals[..., None])[..., 0]
-
-
-def _solve(normal: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    size = np.sqrt(np.abs(np.diag(normal)))
-    size[size == 0] = 1
-    return -np.linalg.pinv(normal / size / size[:, None], rtol=1e-10) @ (gradient / size) / size
 
 
 def intervals(
@@ -82,9 +74,9 @@ def intervals(
                 model = with_values(model, names, family.values + here.step(instruments))
             except ValueError:  # beyond a bound, so keep what is valid
                 break
-            here = Regression.of(family := Family.of(model, names), data, seed)
-    error = np.sqrt(here.variance(instruments, blocks))
-    half = np.where(here.unidentifiable(), np.inf, stdtrit(len(blocks) - 1, 0.975) * error)
+            family = Family.of(model, names)
+            here = Regression.of(family, data, seed)
+    half = np.where(here.unidentifiable(), np.inf, here.margin(instruments, blocks))
     low, high = np.clip([family.values - half, family.values + half], family.low, family.high)
     estimates = {}
     for k, name in enumerate(names):

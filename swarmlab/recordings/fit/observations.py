@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from typing import NamedTuple
 
 import jax
@@ -18,11 +19,12 @@ from swarmlab.core.rule import Rule, only_searches
 from swarmlab.core.state import MissingVariable, State, unchecked
 from swarmlab.measure.frames import Frames, direction, mean
 from swarmlab.recordings.fit.windows import cut, frame_interval
-from swarmlab.simulation import integrators, rules
+from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import checked_state
-from swarmlab.simulation.compiling import compiled
+from swarmlab.simulation.compiling.program import compiled
 from swarmlab.simulation.integrators import Method
 from swarmlab.simulation.probe import step_signature
+from swarmlab.simulation.step import step
 from swarmlab.system import machine
 
 _DRAWS = 4  # of a model's noise, averaged into each prediction
@@ -54,9 +56,14 @@ class Cases(NamedTuple):
     variables: dict[str, np.ndarray]
     links: rules.LinksByRule
 
-    def part(self, which: slice) -> "Cases":
-        """Some of the cases."""
+    def part(self, which: slice | int) -> "Cases":
+        """Some of the cases, or a single one."""
         return jax.tree.map(lambda array: array[which], self)
+
+    def state(self) -> State:
+        """The state of a single case."""
+        variables = self.variables | {"present": self.present}
+        return unchecked(self.position, self.velocity, self.time, variables)
 
 
 class Observations(NamedTuple):
@@ -66,7 +73,7 @@ class Observations(NamedTuple):
     cases: Cases
     dt: float  # the model's step
     scale: float  # turns a residual into the recording's units: of velocity, or of length
-    code: str  # the signature of the model's step
+    signature: str  # of the model's step
 
     def only(self, frames: np.ndarray) -> "Observations":
         """With only these frames to predict. The others stay, so that nothing compiles anew."""
@@ -85,7 +92,8 @@ class Source:
     def __init__(
         self, model: Model, tracks: xr.Dataset, dt: float | None, method: str | None, heading: str
     ) -> None:
-        self.model, self.frames = model, (frames := Frames(tracks, predators=True))
+        frames = Frames(tracks, predators=True)
+        self.model, self.frames = model, frames
         if frames.box != model.box:
             raise ValueError(
                 f"The model's box is {model.box}, but the tracks' is {frames.box}. Use "
@@ -98,14 +106,16 @@ class Source:
         self.moves = shortest(np.diff(frames.position, axis=0), frames.box) / self.span
         self.moves[~np.isclose(np.diff(self.time), self.interval, rtol=1e-3, atol=0)] = np.nan
         sample = _sample(frames.position[1:-1], self.moves[:-1])
-        state, self.variables, self.code = _with_variables(model, sample, frames.run)
-        inspect = compiled(_kind_of_step, (model, scheme.method), self.code, optimise=False)
+        state, self.variables, self.signature = _with_variables(model, sample, frames.run)
+        inspect = compiled(_kind_of_step, (model, scheme.method), self.signature, optimise=False)
         links = rules.all_links(model, state, {})
         moves_first, random = inspect(state, links, self.span / scheme.steps)
         has_inertia = not isinstance(model, FirstOrder)
         self.moves_first = has_inertia and bool(moves_first)
         # A simulated run's velocities are those of its states, so they may be used.
         self.measured = has_inertia and "model" in attrs and "velocity" in frames.run
+        if self.measured:
+            _warn_if_changed(self.moves, frames.velocity)
         self.turned = checks.choice("heading", heading, ["x", "group"]) == "group"
         vectors = [name for name in self.variables if "space" in frames.run[name].dims]
         if self.turned and vectors:
@@ -120,14 +130,15 @@ class Source:
         velocity, outcome = self.moves[:-1], self.moves[1:]
         scheme = dataclasses.replace(self.scheme, displacement=False)
         if self.measured:
-            velocity, outcome = self.frames.velocity[1:-1], self.frames.velocity[2:] + 0 * outcome
+            velocity = self.frames.velocity[1:-1]
+            outcome = np.where(np.isnan(outcome), np.nan, self.frames.velocity[2:])
         elif self.moves_first:
             during, time = slice(-2), time - self.interval
         else:
             scheme = dataclasses.replace(self.scheme, midpoint=isinstance(self.model, SecondOrder))
         cases = self._cases(time[1:-1], during, position[during], velocity, outcome)
         ratio = self.span / self.interval
-        return Observations(scheme, cases, self.span / scheme.steps, ratio, self.code)
+        return Observations(scheme, cases, self.span / scheme.steps, ratio, self.signature)
 
     def by_windows(
         self, horizon: float, held_out: float
@@ -150,7 +161,7 @@ class Source:
             starts = origins - int(windows.lead)
             cases = self._cases(time, starts, position, velocity, outcome / self.span)
             duration = windows.span * self.span
-            return Observations(scheme, cases, duration / steps, duration, self.code)
+            return Observations(scheme, cases, duration / steps, duration, self.signature)
 
         training, testing = windows.usable(windows.training()), windows.usable(windows.testing())
         return observations(training), observations(testing), windows.blocks(training)
@@ -180,6 +191,25 @@ def _scheme(model: Model, attrs: dict, span: float, dt: float | None, method: st
     )
 
 
+def _warn_if_changed(moves: np.ndarray, velocity: np.ndarray) -> None:
+    """Say so if a run's positions no longer follow from its velocities, as after adding noise.
+
+    A mean velocity between two frames differs from those at the frames by about as much as these
+    differ from each other.
+    """
+    misfit = np.linalg.norm(moves - (velocity[1:] + velocity[:-1]) / 2, axis=-1)
+    change = np.linalg.norm(np.diff(velocity, axis=0), axis=-1)
+    known = np.isfinite(misfit)
+    allowed = change + 1e-6 * np.linalg.norm(velocity[1:], axis=-1)
+    if known.any() and np.median(misfit[known]) > np.median(allowed[known]):
+        warnings.warn(
+            "This run's positions do not follow from its velocities, and the fit uses those "
+            "velocities. If you changed the positions, as by adding noise, fit "
+            "run.drop_vars('velocity') so that it uses the positions alone.",
+            stacklevel=5,
+        )
+
+
 def _sample(position: np.ndarray, velocity: np.ndarray) -> State:
     """A state of the recording's shape and scale, with no gaps and no ties."""
     rng, shape = np.random.default_rng(0), position.shape[1:]
@@ -195,7 +225,7 @@ def _with_variables(
     """A sample with the variables that the model uses, their values in time, and its signature."""
     names = [name for name in dataset.recorded(tracks) if name != dataset.UNWRAPPED]
     while True:
-        variables = {name: dataset.over_time(tracks, name) for name in names if name != "present"}
+        variables = {name: _over_time(tracks, name) for name in names if name != "present"}
         typical = {name: np.nan_to_num(values[0]) for name, values in variables.items()}
         if "present" in names:  # which gaps, or a `where`, may have changed
             variables["present"] = ~np.isnan(Frames(tracks, True).position[..., 0])
@@ -213,21 +243,30 @@ def _with_variables(
             names.append(missing.name)
 
 
+def _over_time(run: xr.Dataset, name: str) -> np.ndarray:
+    """A dataset's values for each animal over (time, individual, ...), even if constant in time."""
+    if "individual" not in run[name].dims:
+        raise ValueError(
+            f"{name} must have a value for each individual, but is over {run[name].dims}"
+        )
+    values = (
+        run[name] if "time" in run[name].dims else run[name].expand_dims(time=run.sizes["time"])
+    )
+    return values.transpose("time", "individual", ...).values
+
+
 def _kind_of_step(
     given: tuple[Model, Method], state: State, links: rules.LinksByRule, dt: Array
 ) -> tuple[Array, Array]:
     """Whether a step moves along the old velocity and then turns, and whether it is random."""
     model, method = given
-    one, other = (
-        integrators.step(model, method, state, links, dt, jax.random.key(k)) for k in (0, 1)
-    )
+    one, other = (step(model, method, state, links, dt, jax.random.key(k)) for k in (0, 1))
     reverse = unchecked(state.position, -state.velocity, state.time, state.variables)
-    back = integrators.step(model, method, reverse, links, dt, jax.random.key(0))
+    back = step(model, method, reverse, links, dt, jax.random.key(0))
     there, returned = (shortest(s.position - state.position, model.box) for s in (one, back))
-    turned = (
-        jnp.abs(shortest(there - dt * one.velocity, model.box)).max() < 1e-6 * jnp.abs(there).max()
-    )
-    opposite = jnp.abs(shortest(there + returned, model.box)).max() < 1e-9 * jnp.abs(there).max()
+    length = jnp.abs(there).max()
+    turned = jnp.abs(shortest(there - dt * one.velocity, model.box)).max() < 1e-6 * length
+    opposite = jnp.abs(shortest(there + returned, model.box)).max() < 1e-9 * length
     return opposite & ~turned, (one.velocity != other.velocity).any()
 
 
@@ -265,32 +304,26 @@ def cases(
     variables = {name: np.where(np.isnan(v), v.dtype.type(0), v) for name, v in variables.items()}
     known = ~missing & ~np.isnan(outcome[..., 0])
     position, velocity, outcome = (np.nan_to_num(a) * present[..., None] for a in arrays)
-    links: rules.LinksByRule = {}
+    result = Cases(time, position, velocity, outcome, present, missing, known, variables, {})
     if model is None:
-        return Cases(time, position, velocity, outcome, present, missing, known, variables, links)
-    position = wrapped(position, model.box)
+        return result
+    result = result._replace(position=wrapped(position, model.box))
+    links = {}
     for name, rule in rules.named(model).items():
         if only_searches(rule):
-            states = (
-                unchecked(
-                    position[k], velocity[k], time[k], {n: v[k] for n, v in variables.items()}
-                )
-                for k in range(len(time))
-            )
-            lists = [_links(rule, model, *frame) for frame in zip(states, present, strict=True)]
-            known &= np.array([len(one.own) > 0 for one in lists])[:, None]
+            lists = [_links(rule, model, result.part(k).state()) for k in range(len(time))]
+            known = known & np.array([len(one.own) > 0 for one in lists])[:, None]
             longest = max(len(one.own) for one in lists)
-            links[name] = jax.tree.map(
-                lambda *a: np.stack(a), *(one.padded(longest) for one in lists)
-            )
-    return Cases(time, position, velocity, outcome, present, missing, known, variables, links)
+            padded = [one.padded(longest) for one in lists]
+            links[name] = jax.tree.map(lambda *frames: np.stack(frames), *padded)
+    return result._replace(known=known, links=links)
 
 
-def _links(rule: Rule, model: Model, state: State, present: np.ndarray) -> Links:
+def _links(rule: Rule, model: Model, state: State) -> Links:
     """The pairs that a search finds among those present: none, if it refuses the frame."""
-    nobody, inside = np.zeros(0, int), np.zeros(len(present), bool)
+    nobody, inside = np.zeros(0, int), np.zeros(state.size, bool)
     try:
-        links = rules.among_present(rule.search, state, model.box, present)
+        links = rules.among_present(rule.search, state, model.box)
     except ValueError:
         return Links(nobody, nobody, inside)
     own, mate = links.pairs().T

@@ -7,17 +7,17 @@ from jaxtyping import Array
 from swarmlab.core.box import shortest
 from swarmlab.core.geometry import Key
 from swarmlab.core.model import Discrete, Model, SecondOrder
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.state import State
 from swarmlab.recordings.fit.observations import Cases, Observations, Scheme
-from swarmlab.simulation import integrators, rules
+from swarmlab.simulation import rules
 from swarmlab.simulation.advance import advance
 from swarmlab.simulation.equation import field
+from swarmlab.simulation.step import step
 
 
 def forecast(model: Model, scheme: Scheme, case: Cases, dt: float, key: Key) -> Array:
     """Each animal's mean velocity in a run through one window. An absent animal's is arbitrary."""
-    variables = case.variables | {"present": case.present}
-    state = unchecked(case.position, case.velocity, case.time, variables)
+    state = case.state()
     own_dt = None if isinstance(model, Discrete) and not model.any_dt else dt
     after = advance(model, state, scheme.steps, own_dt, key, case.links or None, scheme.method.name)
     span = scheme.steps * dt
@@ -31,20 +31,20 @@ def residuals(model: Model, data: Observations, seed: int | Array) -> Array:
     scheme, cases, dt = data.scheme, data.cases, data.dt
 
     def predicted(case: Cases, key: Key) -> Array:
-        def step(state: State, key: Key) -> tuple[State, Array]:
-            after = integrators.step(model, scheme.method, state, case.links, dt, key, case.present)
+        def moved(state: State, key: Key) -> tuple[State, Array]:
+            after = step(model, scheme.method, state, case.links, dt, key)
             return after, shortest(after.position - state.position, model.box) / dt
 
         if scheme.window:
             return forecast(model, scheme, case, dt, key)
-        state = unchecked(case.position, case.velocity, case.time, case.variables)
+        state = case.state()
         if scheme.midpoint:  # a central difference, with the velocity brought forward half a frame
             assert isinstance(model, SecondOrder)
-            mates, span = rules.mates(model, state, case.links, case.present), scheme.steps * dt
+            mates, span = rules.mates(model, state, case.links), scheme.steps * dt
             middle = case.velocity + span / 2 * field(model, state, mates)
-            state = unchecked(case.position, middle, case.time, case.variables)
+            state = case._replace(velocity=middle).state()
             return case.velocity + span * field(model, state, mates)
-        state, moves = jax.lax.scan(step, state, jax.random.split(key, scheme.steps))
+        state, moves = jax.lax.scan(moved, state, jax.random.split(key, scheme.steps))
         return moves.mean(axis=0) if scheme.displacement else state.velocity
 
     def one(frame: tuple[Cases, Key]) -> Array:

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import Declaration, flattened
-from swarmlab.measure.estimate import Estimate
+from swarmlab.measure.estimates import Estimate
 
 Residuals = Callable[[Model], np.ndarray]  # over (frame, component)
 

@@ -134,7 +134,7 @@ def cut(frames: Frames, horizon: float, held_out: float, lead: int | None = None
     if frames.box is not None:
         held = _by_column(track).ffill().bfill().to_numpy().reshape(track.shape)
         moves = shortest(np.diff(held, axis=0, prepend=held[:1]), frames.box)
-        track = held[0] + moves.cumsum(axis=0) + 0 * track
+        track = np.where(np.isnan(track), np.nan, held[0] + moves.cumsum(axis=0))
     steps = np.diff(track[:boundary], axis=0)
     if np.isnan(np.diff(steps, axis=0)).all():
         raise ValueError("No animal is seen in three frames running, before those held out")

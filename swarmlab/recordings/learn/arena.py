@@ -67,7 +67,7 @@ def _gain(wall: Wall, cases: Cases) -> float:
         for array in (cases.position, cases.velocity)
     )
     inward = (mean(position, 1)[:, None] - position)[cases.known]
-    common = (mean(velocity, 1)[:, None] + 0 * velocity)[cases.known]
+    common = np.broadcast_to(mean(velocity, 1)[:, None], velocity.shape)[cases.known]
     position, velocity = position[cases.known], velocity[cases.known]
     outcome = cases.outcome[cases.known][:, :2].ravel()
 

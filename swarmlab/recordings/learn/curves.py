@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
 from swarmlab.recordings.learn.learnt import Learnt
+from swarmlab.recordings.regression import margin
 
 _BEARINGS = {"ahead": 1, "beside": 0, "behind": -1}  # and the cosine of each
 
@@ -32,7 +32,7 @@ def _curves(arrays: Mapping[str, Any]) -> dict[str, tuple[tuple[str, ...], np.nd
 
 def with_bands(model: Learnt, replicates: Sequence[Mapping[str, Any]]) -> xr.Dataset:
     """The curves, with 95% bands by the jackknife: each replicate was learnt without one block."""
-    learnt, count = model.responses, len(replicates)
+    learnt = model.responses
     length, time = learnt.length_unit, learnt.time_unit.replace("frames", "frame")
 
     def units(form: str) -> dict[str, str]:
@@ -41,8 +41,7 @@ def with_bands(model: Learnt, replicates: Sequence[Mapping[str, Any]]) -> xr.Dat
     others, variables = list(map(_curves, replicates)), {}
     for name, (dims, value) in _curves(learnt.arrays).items():
         if model.wall is not None or "wall" not in name:
-            spread = np.std([one[name][1] for one in others], axis=0) * (count - 1) ** 0.5
-            half = stdtrit(count - 1, 0.975) * spread
+            half = margin([one[name][1] for one in others])
             form = "1/{1}" if name in ("alignment", "wall_braking") else "{}/{}²"
             variables[name] = ("estimate", *dims), [value, value - half, value + half], units(form)
     coords = {

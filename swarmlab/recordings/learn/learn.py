@@ -9,7 +9,7 @@ import xarray as xr
 
 from swarmlab.core import checks
 from swarmlab.core.walls import Wall
-from swarmlab.measure.estimate import Estimate
+from swarmlab.measure.estimates import Estimate
 from swarmlab.measure.frames import Frames
 from swarmlab.recordings.fit import observations
 from swarmlab.recordings.fit.fit import Fit

@@ -22,6 +22,7 @@ from swarmlab.recordings.learn.responses import Responses
 from swarmlab.system import atomic
 
 FORMAT = 1
+_SAVED = {"speed_control", "wall_response", "attraction", "alignment", "noise", "wall", "box"}
 _STRENGTH: dict[str, Any] = {"at_least": 0, "slider": (0, 3)}
 
 
@@ -29,6 +30,7 @@ class _Listed(Nearest):
     """The nearest few as a short list, so that derivatives are not taken for all pairs."""
 
     width: int = eqx.field(static=True, kw_only=True)
+    search = Nearest.search  # which finds the same mates, and so still serves a large group
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
         if self.width >= state.size - 1:
@@ -186,6 +188,8 @@ class Learnt(Discrete):
         del values["format"]
         if values.pop("model", None) != "Learnt":
             raise ValueError(f"{path} {foreign}")
+        if missing := sorted(_SAVED - values.keys()):
+            raise ValueError(f"{path} is damaged: it lacks {', '.join(missing)}")
         try:
             if wall := values.get("wall"):
                 values["wall"] = (Disc if "radius" in wall else Rectangle)(**wall)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from swarmlab.measure.estimate import Estimate, estimate
+from swarmlab.measure.estimates import Estimate, estimate
 from swarmlab.measure.frames import direction, mean
 from swarmlab.recordings.fit.observations import Cases
 from swarmlab.recordings.learn.learnt import Learnt

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 from scipy.stats import mstats
 
-from swarmlab.measure.estimate import Estimate
+from swarmlab.measure.estimates import Estimate
 from swarmlab.recordings.fit.observations import Cases
 from swarmlab.recordings.learn.training import Solution
 

@@ -7,7 +7,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.optimize
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
@@ -15,13 +14,16 @@ from swarmlab.recordings.fit.observations import Cases, Scheme
 from swarmlab.recordings.fit.predictions import forecast
 from swarmlab.recordings.learn.learnt import Learnt
 from swarmlab.recordings.learn.responses import TABLES
-from swarmlab.simulation.compiling import FOR_JACOBIANS, compiled
+from swarmlab.recordings.regression import jackknife, least_squares
+from swarmlab.simulation.compiling.program import compiled
 from swarmlab.simulation.integrators import Method
 
 STEPS = 8  # in each run
 _SCHEME = Scheme(Method("map"), STEPS, window=True)
 # The prior, in each table's own unit: the size of a value, and of the change from knot to knot.
 _SIZE, _ROUGHNESS = 5.0, 0.5
+# XLA's older code generator takes half the time for a Jacobian with a hundred columns.
+_FOR_JACOBIANS = (("xla_cpu_use_fusion_emitters", False),)
 
 
 class Unknowns(eqx.Module):
@@ -44,7 +46,8 @@ class Unknowns(eqx.Module):
         """The model's arrays, for this vector."""
         arrays = dict(self.model.responses.arrays)
         for name, part in ravel_pytree(self._free())[1](jnp.asarray(values)).items():
-            part = jnp.concatenate([part, 0 * part[..., :1]], -1) if _fades(name) else part
+            if _fades(name):
+                part = jnp.concatenate([part, jnp.zeros_like(part[..., :1])], -1)
             arrays[name] = part * self.units[name]
         return arrays
 
@@ -54,7 +57,8 @@ class Unknowns(eqx.Module):
 
     def prior(self) -> np.ndarray:
         """The rows of a penalty that keeps tables small and smooth where the data say little."""
-        basis = np.eye(count := len(self.values()))
+        count = len(self.values())
+        basis = np.eye(count)
         places = ravel_pytree(self._free())[1](jnp.arange(count, dtype=float))
         rows = [np.atleast_2d(at).astype(int) for name, at in places.items() if name in TABLES]
         changes = [np.diff(basis[at], axis=1).reshape(-1, count) for at in rows]
@@ -70,7 +74,7 @@ class Unknowns(eqx.Module):
 
     def _each(self, function: Any, values: np.ndarray, cases: Cases, seed: int) -> np.ndarray:
         """One window at a time, so that memory and compiling do not depend on their number."""
-        one, count = compiled(function, self, "", options=FOR_JACOBIANS), len(cases.time)
+        one, count = compiled(function, self, "", options=_FOR_JACOBIANS), len(cases.time)
         windows = (jax.tree.map(lambda array, k=k: array[k], cases) for k in range(count))
         return np.array([one(values, case, seed * count + k) for k, case in enumerate(windows)])
 
@@ -119,21 +123,16 @@ class Solution:
         jacobian = jacobian.reshape(len(jacobian), -1, len(self.values)) / self.spread
         residuals = residuals.reshape(len(residuals), -1) / self.spread
         normal, gradient = jacobian.mT @ jacobian, np.einsum("wrv,wr->wv", jacobian, residuals)
-        prior, windows = self.unknowns.prior(), np.arange(len(residuals))
-        values, errors = [], []
-        for first, end in zip(blocks, [*blocks[1:], len(windows)], strict=True):
-            kept = (windows < first - overlap) | (windows >= end + overlap)
-            step = -np.linalg.solve(
-                normal[kept].sum(axis=0) + prior.T @ prior,
-                gradient[kept].sum(axis=0) + prior.T @ prior @ self.values,
-            )
-            values.append(self.values + step)
-            errors.append(((residuals[first:end] + jacobian[first:end] @ step) ** 2).sum())
-        return np.array(values), np.array(errors) * self.spread**2
+        rows = self.unknowns.prior()
+        prior = rows.T @ rows, rows.T @ rows @ self.values
+        steps = jackknife(normal, gradient, blocks, overlap, prior)
+        parts = np.split(residuals, blocks[1:]), np.split(jacobian, blocks[1:]), steps
+        errors = [((r + j @ step) ** 2).sum() for r, j, step in zip(*parts, strict=True)]
+        return self.values + steps, np.array(errors) * self.spread**2
 
 
 def solve(unknowns: Unknowns, cases: Cases, overlap: int) -> Solution:
-    """Least squares by SciPy's trust-region method, from the model's present values."""
+    """The values that fit best under the prior, searched for from the model's present ones."""
     start, prior = unknowns.values(), unknowns.prior()
     first = unknowns.residuals(start, cases)[cases.known]
     # Windows that overlap repeat each other's errors, so each counts for less.
@@ -148,13 +147,7 @@ def solve(unknowns: Unknowns, cases: Cases, overlap: int) -> Solution:
         latest[:] = [unknowns.jacobian(values, cases)]
         return np.vstack([latest[0][cases.known].reshape(-1, len(values)) / spread, prior])
 
-    # It solves for the change from the start, so that its first trust region is always the same.
-    found = scipy.optimize.least_squares(
-        lambda change: residuals(start + change),
-        np.zeros(len(start)),
-        lambda change: jacobian(start + change),
-        x_scale=10.0,
-        ftol=2e-3,
-        max_nfev=20,
+    values, converged = least_squares(
+        residuals, jacobian, start, x_scale=10.0, ftol=2e-3, max_nfev=20
     )
-    return Solution(unknowns, start + found.x, spread, found.status > 0, latest[0])
+    return Solution(unknowns, values, spread, converged, latest[0])

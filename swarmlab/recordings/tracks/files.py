@@ -30,7 +30,7 @@ from swarmlab.recordings.tracks.formats import (
     idtracker,
     labelled,
 )
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import NotTracks, Rows
 from swarmlab.recordings.tracks.text.sheet import Sheet
 from swarmlab.recordings.tracks.text.table import from_frame
@@ -43,7 +43,7 @@ _DAMAGE = (
 _DEEPEST = 2  # containers within containers
 
 
-def read(source: Any, options: Options) -> Rows:
+def read(source: Any, options: ReadOptions) -> Rows:
     """The sightings in a file, a folder, a DataFrame, an array or a dataset."""
     if isinstance(source, Path):
         with naming(source):
@@ -77,7 +77,7 @@ def naming(name: str | os.PathLike) -> Iterator[None]:
         raise ValueError(f"{name}: The file is cut short or damaged: {error}") from None
 
 
-def _path(path: Path, options: Options, depth: int) -> Rows:
+def _path(path: Path, options: ReadOptions, depth: int) -> Rows:
     def member(inner: Path) -> Rows:
         with naming(inner.name):
             return _path(inner, options, depth)
@@ -98,7 +98,7 @@ def _path(path: Path, options: Options, depth: int) -> Rows:
     return idtracker.with_attributes(columns.read(Sheet(path, options), options), path)
 
 
-def _unpacked(unpack: Callable[[Path], None], options: Options, depth: int) -> Rows:
+def _unpacked(unpack: Callable[[Path], None], options: ReadOptions, depth: int) -> Rows:
     """What a container holds is read as a folder is, or else the one file that `key` names."""
     if depth == _DEEPEST:
         raise foreign.refuse("packed many times over", "Unpack it.")
@@ -108,7 +108,8 @@ def _unpacked(unpack: Callable[[Path], None], options: Options, depth: int) -> R
             return _path(path, options, depth + 1)
 
     with tempfile.TemporaryDirectory() as name:
-        unpack(folder := Path(name))
+        folder = Path(name)
+        unpack(folder)
         paths = sorted(folder.iterdir())
         keys = [path.stem for path in paths]
         if options.key is not None and (len(paths) > 1 or options.key in keys):
@@ -119,7 +120,7 @@ def _unpacked(unpack: Callable[[Path], None], options: Options, depth: int) -> R
         return folders.read(folder, member, packed=True)
 
 
-def _zip(path: Path, options: Options, depth: int) -> Rows:
+def _zip(path: Path, options: ReadOptions, depth: int) -> Rows:
     with zipfile.ZipFile(path) as archive:
         containers.check_expansion(sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmlab.core import checks
 from swarmlab.measure.frames import mean
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import listed
 from swarmlab.recordings.tracks.text.headings import WORD, words
 
@@ -54,7 +54,7 @@ def _named_owners(labels: Sequence[str], names: Sequence[str], notes: list[str])
     return owners
 
 
-def owners(labels: Sequence[str], options: Options, notes: list[str], *, lone: bool) -> Owners:
+def owners(labels: Sequence[str], options: ReadOptions, notes: list[str], *, lone: bool) -> Owners:
     """Whose each position in a header is. The animal "" is the file's, or the row's, only one.
 
     `lone` says that the format puts one animal in a row, so that the labels should be its parts.
@@ -99,7 +99,7 @@ def index(keypoint: str, names: Sequence[str]) -> int:
 def body(
     points: np.ndarray,
     names: Sequence[str],
-    options: Options,
+    options: ReadOptions,
     notes: list[str],
     likelihood: np.ndarray | None = None,
 ) -> np.ndarray:

@@ -10,7 +10,7 @@ from swarmlab.recordings.tracks.text import headings
 
 
 @dataclasses.dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """They are as `read_tracks` describes. `flat` stands for columns={"z": None}."""
 
     keypoint: str | None
@@ -23,7 +23,7 @@ class Options:
     missing: float | None
     flat: bool = False
 
-    def checked(self) -> "Options":
+    def checked(self) -> "ReadOptions":
         """These options in their plain form, or an error that names the one at fault."""
         if not isinstance(self.columns, Mapping):
             raise TypeError(

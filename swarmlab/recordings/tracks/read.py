@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from swarmlab.core import checks
 from swarmlab.core.dataset import dataset
 from swarmlab.recordings.tracks import doubts, files, grid, motion
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.system.atomic import PathLike
 from swarmlab.system.version import __version__
 
@@ -86,7 +86,7 @@ def read_tracks(
     if checks.count("smooth", smooth, at_least=1) % 2 == 0:
         raise ValueError(f"smooth must be an odd number of frames, but got {smooth}")
     columns = {} if columns is None else columns
-    options = Options(
+    options = ReadOptions(
         keypoint, columns, min_likelihood, decimal, encoding, key, individuals, missing
     ).checked()
     rows = files.read(source, options)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from swarmlab.core import checks
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.system import machine
 
 MOST_POSITIONS = 10**8
@@ -75,7 +75,9 @@ def from_array(
     )
 
 
-def the_one(keys: Iterable[str], read: Callable[[str, Options], Rows], options: Options) -> Rows:
+def the_one(
+    keys: Iterable[str], read: Callable[[str, ReadOptions], Rows], options: ReadOptions
+) -> Rows:
     """Of the tables, arrays or videos in one file, the one that `key` names or that has tracks."""
     keys, inner = list(keys), dataclasses.replace(options, key=None)
     if options.key is not None:

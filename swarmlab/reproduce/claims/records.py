@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmlab.reproduce.claims import verdicts
-from swarmlab.system.atomic import check_format
+from swarmlab.system.atomic import read_json
 
 FORMAT = 3
 Record = dict[str, Any]
@@ -18,17 +18,15 @@ def text(record: Record) -> str:
 
 def read(path: Path) -> Record:
     """A record of any format so far, with every field that the latest has."""
+    record = read_json(path, FORMAT, unmarked=1)
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
-        version = int(record.get("format", 1))
-        if version == 1:
+        if record["format"] == 1:
             record["claims"] = [_from_format_1(claim) for claim in record["claims"]]
-        if version <= 2:
+        if record["format"] <= 2:
             record["claims"] = [_from_format_2(claim) for claim in record["claims"]]
             record["settings"] = []
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is damaged") from error
-    check_format(version, FORMAT, path)
     return record
 
 

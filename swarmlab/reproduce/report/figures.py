@@ -24,6 +24,26 @@ def save(figure: Figure, folder: Path, name: str) -> None:
         figure.set_layout_engine(engine)
 
 
+def csv(table: pd.DataFrame) -> str:
+    """A table as CSV, with every digit of its numbers."""
+    safe = table.rename(columns=_as_text)
+    for k, kind in enumerate(safe.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            safe.isetitem(k, safe.iloc[:, k].astype(object).map(_as_text).array)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    if not isinstance(cell, str) or not cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return cell
+    try:
+        float(cell)
+    except ValueError:
+        return f"'{cell}"
+    return cell
+
+
 def table(numbers: object) -> pd.DataFrame:
     """Whatever `Paper.figure` takes as its numbers, as one table."""
     if isinstance(numbers, State):

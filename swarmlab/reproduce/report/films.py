@@ -41,7 +41,8 @@ def text(run: xr.Dataset, caption: str) -> str:
     centre = position.sum("individual") / position.count("individual").clip(min=1)
     offset = position - centre
     scale = abs(offset).fillna(0).max(["individual", "space"]).clip(min=1e-300) / 32767
-    velocity = np.nan_to_num(run.get("velocity", 0 * position).values, posinf=0, neginf=0)
+    velocity = run.get("velocity", xr.zeros_like(position)).values
+    velocity = np.nan_to_num(velocity, posinf=0, neginf=0)
     speed = np.linalg.norm(velocity, axis=-1, keepdims=True)
     film = {
         "format": FORMAT,

@@ -14,14 +14,15 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.sweeps.jobs import Outcome
-from swarmlab.sweeps.table import Table, expand
+from swarmlab.sweeps.points import expand
+from swarmlab.sweeps.results import Results
 from swarmlab.system.atomic import PathLike, create_text, read_json, write_text
 
 FORMAT = 2
 _FLUSH_SECONDS = 2
 # Both are JSON objects, whose entries docs/formats.md lists.
-Header = dict[str, Any]
-Record = dict[str, Any]
+StoreHeader = dict[str, Any]
+StoredRun = dict[str, Any]
 
 
 class StoreMismatch(ValueError):
@@ -35,32 +36,32 @@ class Store:
         header: makes the header, if the folder has none yet.
     """
 
-    def __init__(self, folder: PathLike, header: Callable[[], Header]) -> None:
+    def __init__(self, folder: PathLike, header: Callable[[], StoreHeader]) -> None:
         self.folder = Path(folder).expanduser()
         self._seen: set[Path] = set()
-        self._waiting: list[Record] = []
+        self._waiting: list[StoredRun] = []
         self._flushed = time.monotonic()
         path = self.folder / "store.json"
         if any(self.folder.glob("batch-*.json")) and not path.exists():
             raise ValueError(f"{self.folder} has batches but no store.json. Use another folder.")
-        self.is_new = not path.exists() and create_text(
-            path, text({"format": FORMAT} | header(), 1)
-        )
+        self.is_new = False
+        if not path.exists():  # though another process may still come first
+            self.is_new = create_text(path, text({"format": FORMAT} | header(), 1))
         self.header = _header(self.folder)
         self._salt = json.dumps(self.header["determinants"], sort_keys=True)
 
-    def unread(self) -> Iterator[Record]:
+    def unread(self) -> Iterator[StoredRun]:
         """The runs in batches that this process has neither read nor written."""
         for path in sorted(set(self.folder.glob("batch-*.json")) - self._seen):
             self._seen.add(path)
-            if (records := _batch(path, self._salt, "Its runs will be computed again.")) is None:
+            if (stored := _batch(path, self._salt, "Its runs will be computed again.")) is None:
                 with contextlib.suppress(OSError):
                     path.replace(path.with_suffix(".damaged"))
-            yield from records or ()
+            yield from stored or ()
 
-    def add(self, record: Record) -> None:
+    def add(self, run: StoredRun) -> None:
         """Keep a run, to be written with the next batch."""
-        self._waiting.append(record)
+        self._waiting.append(run)
 
     @property
     def due(self) -> bool:
@@ -89,16 +90,18 @@ def text(value: object, indent: int | None = None) -> str:
     return json.dumps(value, default=str, indent=indent)
 
 
-def fields(outcome: Outcome) -> Record:
-    """The part of a record that holds a run's outcome."""
-    return outcome._asdict() | {"values": {k: v.to_dict() for k, v in outcome.values.items()}}
+def fields(outcome: Outcome) -> StoredRun:
+    """An outcome as it is stored."""
+    values = {name: value.to_dict() for name, value in outcome.values.items()}
+    ending = {"ended": outcome.ended, "ended_at": outcome.ended_at, "failure": outcome.failure}
+    return {"values": values} | ending | {"checksum": outcome.checksum}
 
 
-def outcome(record: Record) -> Outcome:
+def outcome(run: StoredRun) -> Outcome:
     """A stored run, as it was when it finished."""
-    values = {name: xr.DataArray.from_dict(value) for name, value in record["values"].items()}
-    checksum = record.get("checksum", np.nan)  # version 1 has none
-    return Outcome(values, record["ended"], record["ended_at"], record["failure"], checksum)
+    values = {name: xr.DataArray.from_dict(value) for name, value in run["values"].items()}
+    checksum = run.get("checksum", np.nan)  # version 1 has none
+    return Outcome(values, run["ended"], run["ended_at"], run["failure"], checksum)
 
 
 def read(folder: Path) -> xr.Dataset:
@@ -108,45 +111,46 @@ def read(folder: Path) -> xr.Dataset:
     batches = [
         _batch(path, salt, "Its runs are NaN.") for path in sorted(folder.glob("batch-*.json"))
     ]
-    records = [record for batch in batches for record in batch or ()]
-    if not records:
+    stored = [run for batch in batches for run in batch or ()]
+    if not stored:
         raise ValueError(f"The store {folder} holds no finished run")
-    keys: dict[str, list[str]] = {}
-    for record in records:  # two functions can have one name, so number the later ones
-        record["point"] = record.get("labels", record["point"])
-        same = keys.setdefault(repr(record["point"]), [])
-        same += [record["key"]] * (record["key"] not in same)
-        if number := same.index(record["key"]):
-            record["point"] = {
-                k: f"{v} {number + 1}" if isinstance(v, str) else v
-                for k, v in record["point"].items()
-            }
-    names = list(records[0]["point"])
-    distinct = sorted({tuple(r["point"][name] for name in names) for r in records}, key=_order)
-    grid = {
-        name: sorted({row[k] for row in distinct}, key=lambda v: _order([v]))
-        for k, name in enumerate(names)
-    }
-    whole = np.prod([len(values) for values in grid.values()]) == len(distinct)
+    _number_namesakes(stored)
+    names = list(stored[0]["point"])
+    rows = [tuple(run["point"][name] for name in names) for run in stored]
+    distinct = sorted(set(rows), key=_order)
+    columns = zip(names, zip(*distinct, strict=True), strict=True)
+    grid = {name: sorted(set(values), key=lambda v: _order([v])) for name, values in columns}
+    is_grid = np.prod([len(values) for values in grid.values()]) == len(distinct)
     _, sizes, coords = expand(
-        grid if whole else [dict(zip(names, row, strict=True)) for row in distinct]
+        grid if is_grid else [dict(zip(names, row, strict=True)) for row in distinct]
     )
-    table = Table(
-        sizes, coords, np.zeros((len(distinct), max(r["run"] for r in records) + 1), np.int64)
-    )
+    runs = max(run["run"] for run in stored) + 1
+    results = Results(sizes, coords, np.zeros((len(distinct), runs), np.int64))
     place = {row: k for k, row in enumerate(distinct)}
-    for record in records:
-        index = place[tuple(record["point"][name] for name in names)], record["run"]
-        table.add(index, outcome(record))
-        table.seeds[index] = record["seed"]
-    return table.dataset(header["attrs"])
+    for row, run in zip(rows, stored, strict=True):
+        index = place[row], run["run"]
+        results.add(index, outcome(run))
+        results.seeds[index] = run["seed"]
+    return results.dataset(header["attrs"])
+
+
+def _number_namesakes(stored: list[StoredRun]) -> None:
+    """Two functions can have one name, so the points that have the later ones get a number."""
+    keys: dict[str, dict[str, int]] = {}
+    for run in stored:
+        point = run["labels" if "labels" in run else "point"]
+        same = keys.setdefault(repr(point), {})
+        number = same.setdefault(run["key"], len(same) + 1)
+        if number > 1:
+            point = {k: f"{v} {number}" if isinstance(v, str) else v for k, v in point.items()}
+        run["point"] = point
 
 
 def _order(values: Sequence[float | str]) -> list[tuple[bool, float | str]]:
     return [(isinstance(value, str), value) for value in values]
 
 
-def _header(folder: Path) -> Header:
+def _header(folder: Path) -> StoreHeader:
     path = folder / "store.json"
     if not path.exists():
         raise ValueError(f"{folder} is not a swarmlab store: it has no store.json")
@@ -157,7 +161,7 @@ def _checksum(salt: str, body: str) -> str:
     return hashlib.sha256((salt + body).encode()).hexdigest()
 
 
-def _batch(path: Path, salt: str, consequence: str) -> list[Record] | None:
+def _batch(path: Path, salt: str, consequence: str) -> list[StoredRun] | None:
     try:
         first, body, _ = path.read_text(encoding="utf-8").split("\n")
         if first == f'["{_checksum(salt, body)}",':

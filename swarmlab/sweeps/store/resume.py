@@ -5,16 +5,16 @@ import contextlib
 from collections.abc import Hashable, Iterator
 from typing import NoReturn
 
+import jax
 import numpy as np
 
-from swarmlab.core.parameters import Parameters
-from swarmlab.simulation.digest import digest
+from swarmlab.simulation.compiling.digest import digest
 from swarmlab.sweeps.executors import Executor
-from swarmlab.sweeps.jobs import Job, Outcome, Point
-from swarmlab.sweeps.store import folder as store
-from swarmlab.sweeps.store import replay, settings
-from swarmlab.sweeps.store.folder import Record
-from swarmlab.sweeps.table import labels
+from swarmlab.sweeps.identity import Identity
+from swarmlab.sweeps.jobs import Job, Outcome
+from swarmlab.sweeps.points import Point, functions_in, labels
+from swarmlab.sweeps.store import folder, header, replay
+from swarmlab.sweeps.store.folder import StoredRun
 from swarmlab.system.atomic import PathLike
 
 _MOST_SAMPLED = 8
@@ -28,34 +28,37 @@ class Resumption:
     so a few runs are always replayed.
 
     Attributes:
-        job: the sweep's job, which now gives the store's seeds.
+        identities: those of the sweep's points, which give the store's seeds.
     """
 
     def __init__(
-        self, folder: PathLike, job: Job, points: list[Point], attrs: dict, executor: Executor
+        self, path: PathLike, job: Job, points: list[Point], attrs: dict, executor: Executor
     ) -> None:
-        def header() -> store.Header:
-            first = {"point": _shown(points[0])} | store.fields(replay.first_steps(job, points[0]))
-            ours = settings.settings(job, points[0])
-            return {"determinants": ours, "attrs": attrs, "first steps": first}
+        def new_header() -> folder.StoreHeader:
+            first = {"point": _shown(points[0])} | folder.fields(replay.first_steps(job, points[0]))
+            shared = Identity.of(job, points[0]).shared()
+            return {"determinants": shared, "attrs": attrs, "first steps": first}
 
-        self.store = store.Store(folder, header)
-        self.job = settings.with_new_parameters(job, self.store.header)
-        if differing := settings.differences(
-            self.store.header, settings.settings(self.job, points[0])
-        ):
+        self.store, self._job = folder.Store(path, new_header), job
+        gained = set(header.gained(self.store.header, job.model))
+        self.identities = [Identity.of(job, point, gained) for point in points]
+        if differing := header.differences(self.store.header, self.identities[0].shared()):
             self._refuse("; ".join(differing))
         self._points, self._shown = points, [_shown(point) for point in points]
         self._labels = {name: labels([point[name] for point in points]) for name in points[0]}
         self._places = collections.defaultdict(list)
         for place, shown in enumerate(self._shown):
             self._places[_hashable(shown)].append(place)
-        self._signatures = [self.job.signature(point) for point in points]
-        self._keys = [
-            digest([self.job.label(point), shown, signature if _sweeps_code(point) else ""])
-            for point, shown, signature in zip(points, self._shown, self._signatures, strict=True)
-        ]
-        self._replayer = replay.Replayer(self.job, executor, self.store.header)
+        self._signatures = list(map(_signature, self.identities))
+        self._keys = []
+        for identity, shown, signature in zip(
+            self.identities, self._shown, self._signatures, strict=True
+        ):
+            # Only its signature tells a function from another of the same name.
+            self._keys.append(
+                digest([identity.text, shown, signature if _sweeps_code(identity.point) else ""])
+            )
+        self._replayer = replay.Replayer(job, executor, self.store.header, bool(gained))
         if not self.store.is_new:
             self._check_first_steps()
         self._checked = self._check(list(self.store.unread()))
@@ -63,48 +66,43 @@ class Resumption:
     def take(self) -> Iterator[tuple[tuple[int, int], Outcome]]:
         """The stored runs not yet taken, by (point, run). Other processes may add more."""
         checked, self._checked = self._checked, []
-        for place, record in checked:
-            yield (place, record["run"]), store.outcome(record)
-        for record in self.store.unread():
-            for place in self._places.get(_hashable(record["point"]), ()):
-                if record.get("signature") == self._signatures[place]:
-                    yield (place, record["run"]), store.outcome(record)
+        for place, run in checked:
+            yield (place, run["run"]), folder.outcome(run)
+        for run in self.store.unread():
+            for place in self._places.get(_hashable(run["point"]), ()):
+                if run.get("signature") == self._signatures[place]:
+                    yield (place, run["run"]), folder.outcome(run)
 
     def add(self, index: tuple[int, int], seed: int, outcome: Outcome) -> None:
         """Note a finished run. A failure other than a blow-up may pass, so it is not kept."""
-        place, run = index
+        place, number = index
         if not outcome.failure or outcome.failure.startswith("BlowUp"):
-            about = {
-                "key": self._keys[place],
-                "point": self._shown[place],
-                "run": run,
-                "seed": seed,
-            }
+            about = {"key": self._keys[place], "point": self._shown[place], "run": number}
+            about["seed"] = seed
             made = {"signature": self._signatures[place], "conditions": self._replayer.conditions}
             if _sweeps_code(self._points[place]):  # functions of one name are numbered
                 about["labels"] = {name: row[place].item() for name, row in self._labels.items()}
-            self.store.add(about | made | store.fields(outcome))
+            self.store.add(about | made | folder.fields(outcome))
 
     def _check_first_steps(self) -> None:
         first = self.store.header.get("first steps")
         point = self._rebuilt(first["point"]) if first else None
         if first and point is not None:
-            self._refuse_if_changed(replay.change_in_first_steps(self.job, point, first))
+            self._refuse_if_changed(replay.change_in_first_steps(self._job, point, first))
 
-    def _check(self, records: list[Record]) -> list[tuple[int, Record]]:
-        """The records of this sweep's points, each with its point's place, unless one is stale."""
+    def _check(self, stored: list[StoredRun]) -> list[tuple[int, StoredRun]]:
+        """The stored of this sweep's points, each with its point's place, unless one is stale."""
         by_key = collections.defaultdict(list)
-        for record in records:
-            by_key[record["key"]].append(record)
-        matched: list[tuple[int, list[Record]]] = []
-        doubtful: list[tuple[int, list[Record]]] = []
+        for run in stored:
+            by_key[run["key"]].append(run)
+        matched: list[tuple[int, list[StoredRun]]] = []
+        doubtful: list[tuple[int, list[StoredRun]]] = []
         for runs in by_key.values():
             for place in self._places.get(_hashable(runs[0]["point"]), ()):
-                if runs[0]["seed"] != self.job.seed_of(
-                    self.job.label(self._points[place]), runs[0]["run"]
-                ):
+                number = runs[0]["run"]
+                if [runs[0]["seed"]] != self.identities[place].seeds(range(number, number + 1)):
                     self._refuse("a parameter that is an array or a function has changed")
-                signed = self._signatures[place] in {record.get("signature") for record in runs}
+                signed = self._signatures[place] in {run.get("signature") for run in runs}
                 (matched if signed else doubtful).append((place, runs))
         changes = self._replayer.changes([(self._points[p], runs[0]) for p, runs in doubtful])
         for (place, runs), change in zip(doubtful, changes, strict=True):
@@ -115,11 +113,11 @@ class Resumption:
             self.store.add(runs[0] | {"signature": self._signatures[place]})  # not to ask again
         for place, runs in matched:
             self._keys[place] = runs[0]["key"]
-        ours = [(place, record) for place, runs in matched for record in runs]
-        cases = [(self._points[place], record) for place, record in ours]
+        ours = [(place, run) for place, runs in matched for run in runs]
+        cases = [(self._points[place], run) for place, run in ours]
         if not cases and not doubtful:  # new runs must still agree with those beside them
             rebuilt = [(self._rebuilt(runs[0]["point"]), runs[0]) for runs in by_key.values()]
-            cases = [(point, record) for point, record in rebuilt if point is not None]
+            cases = [(point, run) for point, run in rebuilt if point is not None]
         for change in self._replayer.changes(_sample(cases)):
             self._refuse_if_changed(change)
         return ours
@@ -129,7 +127,7 @@ class Resumption:
         if places := self._places.get(_hashable(shown)):
             return None if _sweeps_code(point := self._points[places[0]]) else point
         with contextlib.suppress(ValueError, TypeError):
-            self.job.setup(shown, 0)
+            self._job.setup(shown, 0)
             return shown
         return None
 
@@ -140,19 +138,19 @@ class Resumption:
             )
 
     def _refuse(self, reason: str) -> NoReturn:
-        raise store.StoreMismatch(
+        raise folder.StoreMismatch(
             f"The store {self.store.folder} holds a different sweep: {reason}. Use another "
             "folder. swarmlab.load still reads this one."
         )
 
 
-def _sample(cases: list[tuple[Point, Record]]) -> list[tuple[Point, Record]]:
+def _sample(cases: list[tuple[Point, StoredRun]]) -> list[tuple[Point, StoredRun]]:
     """A tenth of the runs, within limits. First come each measure's extremes, which a threshold or
     a cap is the likeliest to change, and then runs from all over the sweep."""
     count = min(max(len(cases) // 10, 1 if len(cases) < 4 else 2), _MOST_SAMPLED, len(cases))
     order: list[int] = []
-    for name in {name: None for _, record in cases for name in record["values"]}:
-        values = [record["values"].get(name, {}).get("data", 0) for _, record in cases]
+    for name in {name: None for _, run in cases for name in run["values"]}:
+        values = [run["values"].get(name, {}).get("data", 0) for _, run in cases]
         sizes = np.nan_to_num([np.nansum(value) for value in values])
         order += [int(sizes.argmax()), int(sizes.argmin())]
     order += np.linspace(0, len(cases) - 1, count).astype(int).tolist()
@@ -169,5 +167,12 @@ def _hashable(shown: Point) -> Hashable:
 
 
 def _sweeps_code(point: Point) -> bool:
-    """Whether a value is a plain function. It is shown by its name, which another may share."""
-    return any(callable(value) and not isinstance(value, Parameters) for value in point.values())
+    """Whether a value holds a plain function. It is shown by its name, which another may share."""
+    return bool(functions_in(list(point.values())))
+
+
+def _signature(identity: Identity) -> str:
+    """A digest of all but the measures at a point: its step, start, roles and graph."""
+    setup = identity.job.setup(identity.point, 0)
+    given = [setup.state, setup.model.roles(setup.state.size), setup.fixed]
+    return digest([setup.signature(), identity.text, jax.tree.leaves(given)])

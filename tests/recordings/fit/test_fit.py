@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -173,3 +174,12 @@ def test_the_unit_of_time_does_not_matter(unit):
     run = sl.simulate(Slow(lag=unit), start, duration=2 * unit, dt=unit / 50)
     found = sl.fit(Slow(lag=2 * unit, weak=2), run, ["lag", "weak"]).model
     assert (found.lag, found.weak) == pytest.approx((unit, 1), rel=1e-3)
+
+
+def test_a_run_whose_positions_were_changed_is_not_fitted_in_silence():
+    run = sl.simulate(Spring(), size=4, duration=3, save_every=0.05)
+    noise = np.random.default_rng(0).normal(0, 0.02, run.position.shape)
+    with warnings.catch_warnings(action="error"):
+        sl.fit(Spring(1), run, ["stiffness"])
+    with pytest.warns(UserWarning, match="do not follow from its velocities"):
+        sl.fit(Spring(1), run.assign(position=run.position + noise), ["stiffness"])

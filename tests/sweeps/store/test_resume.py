@@ -152,9 +152,9 @@ def test_chaos_under_another_rounding_carries_on_with_a_warning(tmp_path, monkey
     first, setup = sl.sweep(model, over, **options), jobs.Job.setup
 
     def rounded_otherwise(*args):
-        run, steps = setup(*args)
+        run = setup(*args)
         run.state.position[...] *= 1 + 1e-15
-        return run, steps
+        return run
 
     monkeypatch.setattr(jobs.Job, "setup", rounded_otherwise)
     with pytest.raises(ValueError, match="different sweep"):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from swarmlab.recordings.tracks import keypoints, rows
 from swarmlab.recordings.tracks.formats import columns
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import NotTracks, Rows
 from swarmlab.recordings.tracks.text import headings
 from swarmlab.recordings.tracks.text.table import from_frame
@@ -17,7 +17,7 @@ from swarmlab.recordings.tracks.text.table import from_frame
 _ORDER = "(frame, individual, space)"
 
 
-def read(array: Any, name: str, options: Options) -> Rows:
+def read(array: Any, name: str, options: ReadOptions) -> Rows:
     """An array over (frame, individual, space) or (frame, space), or the columns of a table."""
     shape: tuple[int, ...] = getattr(array, "shape", ())
     records = len(shape) == 1 and array.dtype.names
@@ -58,7 +58,7 @@ def _doubts(position: np.ndarray) -> list[str]:
     return []
 
 
-def read_named(arrays: Mapping[str, Any], name: str, options: Options) -> Rows:
+def read_named(arrays: Mapping[str, Any], name: str, options: ReadOptions) -> Rows:
     """The tracks among arrays that are loaded only when they are used."""
     if options.key is None and "ntargets" in arrays:
         return _ctrax(arrays, name, options)
@@ -89,7 +89,7 @@ def read_named(arrays: Mapping[str, Any], name: str, options: Options) -> Rows:
     return found
 
 
-def _all_named(options: Options, vectors: Mapping[str, Any]) -> bool:
+def _all_named(options: ReadOptions, vectors: Mapping[str, Any]) -> bool:
     return bool(options.columns) and all(str(name) in vectors for name in options.columns.values())
 
 
@@ -111,7 +111,7 @@ def _rate(value: Any) -> float | None:
     return float(value[0]) if value.size == 1 and value.dtype.kind in "iuf" and value > 0 else None
 
 
-def _from_vectors(vectors: Mapping[str, Any], name: str, options: Options) -> Rows:
+def _from_vectors(vectors: Mapping[str, Any], name: str, options: ReadOptions) -> Rows:
     """Vectors with a value for each row are a table's columns. TRex has a file for each animal."""
     places = [key for key in vectors if headings.axis(key) or key in options.columns.values()]
     length = max(vectors[key].size for key in places)
@@ -130,7 +130,7 @@ def _from_vectors(vectors: Mapping[str, Any], name: str, options: Options) -> Ro
     return found
 
 
-def _ctrax(arrays: Mapping[str, Any], name: str, options: Options) -> Rows:
+def _ctrax(arrays: Mapping[str, Any], name: str, options: ReadOptions) -> Rows:
     """Ctrax lists the sightings frame by frame, and `ntargets` says how many each frame has."""
     counts = np.ravel(arrays["ntargets"]).astype(int)
     table = {key: np.ravel(arrays.get(key, [])) for key in ("identity", "x_pos", "y_pos")}
@@ -145,7 +145,7 @@ def _ctrax(arrays: Mapping[str, Any], name: str, options: Options) -> Rows:
     return found
 
 
-def _ctrax_by_animal(trx: Any, name: str, options: Options) -> Rows:
+def _ctrax_by_animal(trx: Any, name: str, options: ReadOptions) -> Rows:
     """After its errors are fixed, Ctrax has a structure for each track."""
     fields = trx.dtype.names or ()
     if not {"x", "y", "firstframe"} <= set(fields) or not trx.size:

@@ -23,13 +23,13 @@ from swarmlab.recordings.tracks.formats import (
     pickles,
     sleap,
 )
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import NotTracks, Rows
 from swarmlab.recordings.tracks.text.layout import layout
 from swarmlab.recordings.tracks.text.table import from_frame
 
 
-def npz(path: Path, options: Options) -> Rows:
+def npz(path: Path, options: ReadOptions) -> Rows:
     """NumPy's archive of arrays."""
     with path.open("rb") as opened, np.load(opened, allow_pickle=False) as file:
         found, refused = {}, []
@@ -43,14 +43,14 @@ def npz(path: Path, options: Options) -> Rows:
     return arrays.read_named(found, path.stem, options)
 
 
-def _numpy(path: Path, options: Options) -> Rows:
+def _numpy(path: Path, options: ReadOptions) -> Rows:
     content = pickles.load(path)
     if isinstance(content, dict):
         return idtracker.read(content.get("trajectories"), content, options)
     return arrays.read(content, path.stem, options)
 
 
-def _hdf5(path: Path, options: Options) -> Rows:
+def _hdf5(path: Path, options: ReadOptions) -> Rows:
     with h5py.File(path, "r") as file:
         stored = {name: one for name, one in file.items() if isinstance(one, h5py.Dataset)}
         frames = [name for name, one in file.items() if one and "pandas_type" in one.attrs]
@@ -66,7 +66,7 @@ def _hdf5(path: Path, options: Options) -> Rows:
             raise foreign.refuse("an NWB file", "Load it with movement, and pass the dataset.")
         if frames:
 
-            def frame(key: str, inner: Options) -> Rows:
+            def frame(key: str, inner: ReadOptions) -> Rows:
                 return columns.read(
                     from_frame(deeplabcut.stored_frame(file[key]), path.stem), inner
                 )
@@ -77,12 +77,12 @@ def _hdf5(path: Path, options: Options) -> Rows:
     return _netcdf(path, options, "h5netcdf")
 
 
-def _netcdf(path: Path, options: Options, engine: str = "scipy") -> Rows:
+def _netcdf(path: Path, options: ReadOptions, engine: str = "scipy") -> Rows:
     with xr.open_dataset(path, engine=engine, decode_timedelta=False) as data:
         return labelled.read(data, path.stem, options)
 
 
-def _matlab(path: Path, options: Options) -> Rows:
+def _matlab(path: Path, options: ReadOptions) -> Rows:
     if h5py.is_hdf5(path):  # version 7.3, which stores the axes in reverse
         with h5py.File(path, "r") as file:
             stored = {name: one for name, one in file.items() if isinstance(one, h5py.Dataset)}
@@ -98,11 +98,11 @@ def _matlab(path: Path, options: Options) -> Rows:
     return arrays.read_named(named, path.stem, options)
 
 
-def _sqlite(path: Path, options: Options) -> Rows:
+def _sqlite(path: Path, options: ReadOptions) -> Rows:
     address = f"{path.resolve().as_uri()}?mode=ro"
     with contextlib.closing(sqlite3.connect(address, uri=True)) as base:
 
-        def table(name: str, inner: Options) -> Rows:
+        def table(name: str, inner: ReadOptions) -> Rows:
             query = 'SELECT * FROM "{}"'.format(name.replace('"', '""'))
             layout([column[0] for column in base.execute(f"{query} LIMIT 0").description], inner)
             return columns.read(from_frame(pd.read_sql(query, base), path.stem), inner)
@@ -113,7 +113,7 @@ def _sqlite(path: Path, options: Options) -> Rows:
         return rows.the_one(["tracking"] if fasttrack else names, table, options)
 
 
-def _parquet(path: Path, options: Options) -> Rows:
+def _parquet(path: Path, options: ReadOptions) -> Rows:
     with containers.library("pyarrow.parquet", "Parquet").ParquetFile(path) as file:
         about = file.metadata
         groups = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
@@ -124,7 +124,7 @@ def _parquet(path: Path, options: Options) -> Rows:
 
 
 # By the bytes that a file begins with.
-READERS: dict[bytes | tuple[bytes, ...], Callable[[Path, Options], Rows]] = {
+READERS: dict[bytes | tuple[bytes, ...], Callable[[Path, ReadOptions], Rows]] = {
     b"\x89HDF": _hdf5,
     (b"\x93NUMPY", b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): _numpy,
     (b"MATLAB 5", b"MATLAB 7"): _matlab,

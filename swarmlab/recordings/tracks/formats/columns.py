@@ -9,14 +9,14 @@ import pandas as pd
 
 from swarmlab.recordings.tracks import keypoints, rows
 from swarmlab.recordings.tracks.formats import deeplabcut
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import Rows, listed
 from swarmlab.recordings.tracks.text import clocks, headings
 from swarmlab.recordings.tracks.text.layout import Layout, layout
 from swarmlab.recordings.tracks.text.table import Table
 
 
-def read(table: Table, options: Options) -> Rows:
+def read(table: Table, options: ReadOptions) -> Rows:
     """The sightings in a table."""
     if deeplabcut.is_header([*table.above, table.headings]):
         found = deeplabcut.layout(table, options)
@@ -92,7 +92,7 @@ class _Columns:
     def unit(self, columns: list[int]) -> str:
         return self.table.units.get(columns[0]) or headings.split(self.found.names[columns[0]])[1]
 
-    def positions(self, options: Options) -> tuple[list[str], np.ndarray]:
+    def positions(self, options: ReadOptions) -> tuple[list[str], np.ndarray]:
         """The animals in the header, and their positions over (row, animal, space)."""
         places, likelihoods = self.found.places, self.found.likelihoods
         animals, parts = (list(dict.fromkeys(names)) for names in zip(*places, strict=True))
@@ -176,7 +176,9 @@ class _Columns:
     def hidden_by_movebank(self) -> list[str]:
         flags = [k for k, name in enumerate(self.found.names) if name.lower() == "visible"]
         hidden = sum((self.table.cells[k].astype(str).str.lower() == "false").sum() for k in flags)
-        return [f"Rows that Movebank marks as not visible, and are kept: {hidden}."] * bool(hidden)
+        if not hidden:
+            return []
+        return [f"Rows that Movebank marks as not visible, and are kept: {hidden}."]
 
     def taken(self, wide: bool) -> dict[str, str]:
         """The attributes that record which columns were used."""

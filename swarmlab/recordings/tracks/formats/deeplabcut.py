@@ -9,7 +9,7 @@ import pandas as pd
 from swarmlab.core import checks
 from swarmlab.recordings.tracks import keypoints, rows
 from swarmlab.recordings.tracks.formats import foreign, pickles
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import listed
 from swarmlab.recordings.tracks.text.layout import Layout
 from swarmlab.recordings.tracks.text.table import Table
@@ -35,7 +35,7 @@ def is_header(top: Sequence[list[str]]) -> bool:
     return False
 
 
-def layout(table: Table, options: Options) -> Layout:
+def layout(table: Table, options: ReadOptions) -> Layout:
     """Which animal and keypoint each column belongs to."""
     options.refuse("DeepLabCut", "columns")
     coords = [cell.lower() for cell in table.headings]
@@ -72,7 +72,7 @@ def _unmerged(row: list[str], width: int) -> list[str]:
     return [row[0], *cells]
 
 
-def _kept(columns: dict[tuple[str, str], dict], options: Options, notes: list[str]) -> dict:
+def _kept(columns: dict[tuple[str, str], dict], options: ReadOptions, notes: list[str]) -> dict:
     """The columns of the animals, by animal and keypoint, without those of landmarks."""
     animals = list(dict.fromkeys(animal for animal, _ in columns))
     if animals == [""]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from swarmlab.recordings.tracks import rows
 from swarmlab.recordings.tracks.formats import arrays
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import Rows
 
 # The files of a session that hold its trajectories, the most exact first.
@@ -25,7 +25,7 @@ FILES = [
 ]
 
 
-def read(position: Any, about: Mapping[str, Any], options: Options) -> Rows:
+def read(position: Any, about: Mapping[str, Any], options: ReadOptions) -> Rows:
     """Read the array, with the attributes that are stored beside it."""
     return _described(arrays.read(position, "animal", options), about)
 

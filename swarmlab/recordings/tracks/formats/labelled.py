@@ -6,7 +6,7 @@ import xarray as xr
 
 from swarmlab.recordings.tracks import keypoints, rows
 from swarmlab.recordings.tracks.formats import columns
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import NotTracks, Rows, listed
 from swarmlab.recordings.tracks.text import headings
 from swarmlab.recordings.tracks.text.table import from_frame
@@ -15,7 +15,7 @@ _DIMS = ["time", "individual", "keypoint", "space"]
 _OTHER_NAMES = {"frame": "time", "xy": "space", "xyz": "space", "coords": "space", "axis": "space"}
 
 
-def read(data: xr.Dataset | xr.DataArray, name: str, options: Options) -> Rows:
+def read(data: xr.Dataset | xr.DataArray, name: str, options: ReadOptions) -> Rows:
     """Read `position`, whose dimensions are known by name. Without it, variables are columns."""
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="position", promote_attrs=True)

@@ -8,13 +8,13 @@ import numpy as np
 
 from swarmlab.recordings.tracks import keypoints, rows
 from swarmlab.recordings.tracks.formats import containers
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import NotTracks, Rows
 
 _ORDER = ["frame", "track", "node", "xy"]
 
 
-def read_analysis(file: h5py.File, options: Options) -> Rows:
+def read_analysis(file: h5py.File, options: ReadOptions) -> Rows:
     """Read the keypoints, whose axes are named by `dims` or else follow from their lengths."""
     options.refuse("SLEAP", "columns", "individuals", "key")
     tracks = file["tracks"]
@@ -60,7 +60,7 @@ def _distinct(names: list[str]) -> list[str]:
     return [f"{name} ({k})" for k, name in enumerate(names)] if shared else names
 
 
-def read_labels(path: Path, file: h5py.File, options: Options) -> Rows:
+def read_labels(path: Path, file: h5py.File, options: ReadOptions) -> Rows:
     """Read a .slp file. Where a person has corrected a prediction, the correction counts."""
     options.refuse("SLEAP", "columns", "individuals")
     tables = [file[key] for key in ("frames", "instances", "points", "pred_points") if key in file]
@@ -70,7 +70,7 @@ def read_labels(path: Path, file: h5py.File, options: Options) -> Rows:
     names = _distinct([track.name for track in labels.tracks])
     tracks = {id(track): k for k, track in enumerate(labels.tracks)}
 
-    def video(key: str, inner: Options) -> Rows:
+    def video(key: str, inner: ReadOptions) -> Rows:
         seen = [
             (frame.frame_idx, instance)
             for frame in labels.find(labels.videos[int(key.removeprefix("video "))])

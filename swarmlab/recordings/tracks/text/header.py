@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from swarmlab.recordings.tracks.formats import deeplabcut
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import NotTracks
 from swarmlab.recordings.tracks.text import headings
 from swarmlab.recordings.tracks.text.table import MISSING
@@ -45,7 +45,7 @@ def is_data(row: Sequence[str]) -> bool:
     return numeric or (unseen and any(map(str.isalpha, "".join(row))))  # dashes can be units
 
 
-def find(lines: list[str], options: Options) -> Header:
+def find(lines: list[str], options: ReadOptions) -> Header:
     """The header of a file that begins with these lines."""
     splits = {mark: top for mark in _SEPARATORS if (top := _cells(lines, mark))}
     axes = {headings.AXES[k]: v for k, v in options.columns.items() if k in headings.AXES}
@@ -106,7 +106,7 @@ def _names(row: list[str], below: Cells, separator: str) -> tuple[list[str], flo
     return ways[0], 1 if bare == line else 0.6 * (len(data) > 1)
 
 
-def _above_numbers(splits: dict[str, Cells], axes: list[int], options: Options) -> Header:
+def _above_numbers(splits: dict[str, Cells], axes: list[int], options: ReadOptions) -> Header:
     """With x and y given by number, the data are the rows that have numbers there."""
 
     def placed(row: list[str]) -> bool:

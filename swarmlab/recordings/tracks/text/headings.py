@@ -152,5 +152,7 @@ def score(row: list[str], columns: Mapping[str, Any]) -> int:
     wanted = [one for _, one in _each(columns)]
     named = sum(any(_alike(cell, one) for cell in row) for one in wanted if isinstance(one, str))
     numbered = [one for one in wanted if not isinstance(one, str)]
-    filled = 2 * bool(numbered and sum(map(bool, row)) > max(*numbered, 1))
-    return 2 * len(places(row)) + len(roles(row)) + 2 * named + filled
+    total = 2 * len(places(row)) + len(roles(row)) + 2 * named
+    if numbered and sum(map(bool, row)) > max(*numbered, 1):  # it reaches the numbered columns
+        total += 2
+    return total

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from swarmlab.recordings.tracks import keypoints
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import NotTracks, listed
 from swarmlab.recordings.tracks.text import headings
 from swarmlab.recordings.tracks.text.headings import GEOGRAPHIC, Axes, plain
@@ -48,7 +48,7 @@ class Layout:
         return [k for k in range(len(self.names)) if k not in used]
 
 
-def layout(names: Sequence[str], options: Options) -> Layout:
+def layout(names: Sequence[str], options: ReadOptions) -> Layout:
     """Guess what the user has not said."""
     known = {plain(headings.split(name)[0]) for name in names}
     form = next((form for heading, form in _FORMATS.items() if heading in known), "table")
@@ -93,7 +93,7 @@ def layout(names: Sequence[str], options: Options) -> Layout:
 
 
 def _followed(
-    places: dict[str, Axes], found: Layout, options: Options, quiet: bool
+    places: dict[str, Axes], found: Layout, options: ReadOptions, quiet: bool
 ) -> dict[str, Axes]:
     """Only the keypoint that was asked for, or the whole animal's position, if there is one."""
     if options.keypoint is not None and "keypoint" not in found.roles:
@@ -114,7 +114,7 @@ def _followed(
     return {centre: places[centre]}
 
 
-def _report_strays(found: Layout, places: dict[str, Axes], options: Options) -> None:
+def _report_strays(found: Layout, places: dict[str, Axes], options: ReadOptions) -> None:
     """Note the coordinates that have no partner, such as an x2 with no y2."""
     wide = len({owner for owner, _ in found.places}) > 1
     paired = {label.removeprefix(GEOGRAPHIC).casefold() for label in headings.places(found.names)}
@@ -128,7 +128,8 @@ def _report_strays(found: Layout, places: dict[str, Axes], options: Options) -> 
         else:  # a heading such as "index" or "year" only happens to hold an axis's letter
             own_word = any(re.fullmatch(headings.AXIS, word) for word in headings.words(name))
             stray = along != 2 and (own_word or len(label) == 1)
-        strays += [name] * stray
+        if stray:
+            strays.append(name)
     if strays:
         found.notes.append(
             f"Columns that look like coordinates, but lack a partner or could be velocities, are "

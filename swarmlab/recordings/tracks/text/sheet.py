@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from swarmlab.recordings.tracks.formats import foreign
-from swarmlab.recordings.tracks.options import Options
+from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.text import header, headings
 from swarmlab.recordings.tracks.text.table import Table, decimal_mark
 
@@ -30,7 +30,7 @@ class Sheet(Table):
 
     row_name = "Line"
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.encoding = path, options.encoding or _encoding(path)
         with path.open(encoding=self.encoding, errors="replace") as file:
             lines = list(itertools.islice(iter(lambda: file.readline(2**20), ""), _SAMPLE_LINES))

@@ -48,15 +48,14 @@ def _operations(jaxpr: Jaxpr) -> Iterator[str]:
     """A jaxpr's own text leaves out arrays, and holds names and addresses that do not matter."""
     numbers: dict[Var, int] = {}
 
-    def named(atoms: list[Var | Literal]) -> str:
-        return ", ".join(
-            f"{digest(np.asarray(atom.val)) if isinstance(atom, Literal) else numbered(atom)}: "
-            + _type_name(atom.aval)
-            for atom in atoms
-        )
+    def name(atom: Var | Literal) -> object:
+        """A constant's digest, or a variable's number in the order of first use."""
+        if isinstance(atom, Literal):
+            return digest(np.asarray(atom.val))
+        return numbers.setdefault(atom, len(numbers))
 
-    def numbered(variable: Var) -> int:
-        return numbers.setdefault(variable, len(numbers))
+    def named(atoms: list[Var | Literal]) -> str:
+        return ", ".join(f"{name(atom)}: {_type_name(atom.aval)}" for atom in atoms)
 
     yield named([*jaxpr.constvars, *jaxpr.invars])
     for equation in jaxpr.eqns:
@@ -67,7 +66,7 @@ def _operations(jaxpr: Jaxpr) -> Iterator[str]:
         elif "callback" in equation.params:  # Python that cannot be traced, so only its identity
             params.append(("identity", hash(equation.params["callback"])))
         yield f"{equation.primitive.name} {named([*equation.invars, *equation.outvars])}"
-        for name, value in params:
-            yield name
+        for key, value in params:
+            yield key
             yield from _words(value)
     yield named([*jaxpr.outvars])

@@ -2,10 +2,11 @@
 
 A model's numbers are arguments of the compiled program, so changing one compiles nothing. All else
 that its equation reads, such as a global or a helper, is frozen into the program. So a program is
-kept under the `signature` of what the model computes.
+kept under the signature of what the model computes.
 """
 
 import functools
+import logging
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
@@ -16,20 +17,19 @@ from jax.extend.core import ClosedJaxpr, get_opaque_trace_state
 from jax.tree_util import PyTreeDef
 from jaxtyping import PyTree
 
-from swarmlab.simulation import cache
-from swarmlab.simulation.digest import digest
+from swarmlab.simulation.compiling import cache
+from swarmlab.simulation.compiling.digest import digest
 
+XlaOptions = tuple[tuple[str, str | int], ...]
 # On a CPU these passes split small sums into slow pieces, and spread one run over the cores that
-# a sweep wants for other runs. An option that this XLA does not know is left out.
-_OPTIONS: dict[str, str | int] = {
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # one thread, no hand-offs
-    "xla_cpu_prefer_vector_width": 512,
-}
-# XLA's older code generator takes half the time for a Jacobian with a hundred columns.
-FOR_JACOBIANS = (("xla_cpu_use_fusion_emitters", False),)
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+# a sweep wants for other runs.
+_OPTIONS: XlaOptions = (
+    ("xla_disable_hlo_passes", "tree_reduction_rewriter,cpu-parallel-task-assigner"),
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_cpu_scheduler_type", "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"),  # one thread, no hand-offs
+    ("xla_cpu_prefer_vector_width", 512),
+)
+_UNOPTIMISED: XlaOptions = (("xla_backend_optimization_level", 0),)
 
 _PYTHONS = ("__replace__", "__annotate_func__")  # what Python 3.13 and 3.14 add to a dataclass
 KEEPS_VALUES = (
@@ -37,32 +37,33 @@ KEEPS_VALUES = (
     "later steps never see it. Keep a memory in a variable of the state."
 )
 Signatures = dict[Hashable, str]
-Options = tuple[tuple[str, str | int], ...]
 
 
 def compiled(
     function: Callable[..., Any],
     first: PyTree,
-    code: str,
+    signature: str,
     *,
     optimise: bool = True,
-    options: Options = (),
+    options: XlaOptions = (),
 ) -> Callable[..., Any]:
     """`function`, compiled and bound to its first argument.
 
     Args:
         first: a tree that holds a model. Its numbers are traced, and the rest of it is static.
-        code: a `signature` that covers all that `function` uses of the model.
+        signature: one that covers all that `function` uses of the model.
         optimise: False for work so small that optimising it would take longer than doing it.
         options: further options for XLA, which are left out if it does not know them.
     """
     cache.use()
     numbers, static = _split(first)
-    program = _jitted(function, static, code, optimise, options, nested := transforming())
+    nested = transforming()
+    program = _jitted(function, static, signature, optimise, options, nested)
+    # Numbers that are already on the device need no copy at each call.
     return functools.partial(program, numbers if nested else jax.device_put(numbers))
 
 
-def signature(
+def signature_of(
     function: Callable[..., Any], first: PyTree, *args: PyTree, known: Signatures | None = None
 ) -> str:
     """A digest of what `function(first, *args)` computes, whatever the numbers in its arguments.
@@ -99,19 +100,19 @@ def transforming() -> bool:
 
 def _is_the_packages_own(tree: PyTree) -> bool:
     """Whether `tree` holds only numbers, text and swarmlab's classes with their own methods."""
-    code: list[object] = []
+    parts: list[object] = []
 
     def note_class(node: object) -> bool:
+        """`is_leaf` is JAX's one way to visit the inner nodes of a tree."""
         if isinstance(node, eqx.Module):
-            ancestors = type(node).__mro__[: type(node).__mro__.index(eqx.Module)]
-            members = (m for cls in ancestors for k, m in vars(cls).items() if k not in _PYTHONS)
-            code.extend([*ancestors, *(getattr(m, "__func__", m) for m in members if callable(m))])
+            for cls in type(node).__mro__[: type(node).__mro__.index(eqx.Module)]:
+                methods = [m for k, m in vars(cls).items() if callable(m) and k not in _PYTHONS]
+                parts.extend([cls, *(getattr(method, "__func__", method) for method in methods)])
         return False
 
     leaves = jax.tree.leaves(tree, is_leaf=note_class)
-    return all(eqx.is_array_like(leaf) or isinstance(leaf, str) for leaf in leaves) and all(
-        str(getattr(part, "__module__", "")).startswith("swarmlab.") for part in code
-    )
+    plain = all(eqx.is_array_like(leaf) or isinstance(leaf, str) for leaf in leaves)
+    return plain and all(str(getattr(p, "__module__", "")).startswith("swarmlab.") for p in parts)
 
 
 class _Static(NamedTuple):
@@ -173,28 +174,27 @@ def _of_numbers(function: Callable[..., Any], static: _Static) -> Callable[..., 
 def _jitted(
     function: Callable[..., Any],
     static: _Static,
-    _code: str,
+    _signature: str,
     optimise: bool,
-    further: Options,
+    further: XlaOptions,
     nested: bool,
 ) -> Callable[..., Any]:
-    # JAX takes options only for the outermost jit.
-    options = {} if nested else _known_options() | ({} if optimise else _UNOPTIMISED)
-    if further and not nested and _accepted(dict(further)):
-        options |= dict(further)
-    return jax.jit(_of_numbers(function, static), compiler_options=options)
+    """`_signature` is not used, except that an edited model then misses this cache."""
+    if nested:  # JAX takes options only for the outermost jit
+        return jax.jit(_of_numbers(function, static))
+    options = _known(_OPTIONS + further + (() if optimise else _UNOPTIMISED))
+    return jax.jit(_of_numbers(function, static), compiler_options=dict(options))
 
 
 @functools.cache
-def _known_options() -> dict[str, str | int]:
-    if _accepted(_OPTIONS):  # as is usual, which spares a trial of each
-        return _OPTIONS
-    return {name: value for name, value in _OPTIONS.items() if _accepted({name: value})}
-
-
-def _accepted(options: dict[str, str | int]) -> bool:
+def _known(options: XlaOptions) -> XlaOptions:
+    """Those of the options that this XLA has. Usually one trial shows that it has them all."""
     try:
-        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        if len(options) > 1:
+            return tuple(option for option in options if _known((option,)))
+        message = "This JAX lacks the option %s, so swarmlab may be slower than usual."
+        logging.getLogger("swarmlab").warning(message, options[0][0])
+        return ()
+    return options

@@ -1,0 +1,15 @@
+from .bernardi import BernardiScianna as BernardiScianna
+from .boids import Boids as Boids
+from .couzin import Couzin as Couzin
+from .cristiani import CristianiFrascaPiccoli as CristianiFrascaPiccoli
+from .cucker_smale import CuckerSmale as CuckerSmale
+from .dorsogna import DOrsogna as DOrsogna
+from .forces import Exponential as Exponential
+from .forces import Hill as Hill
+from .forces import InversePower as InversePower
+from .forces import Tanh as Tanh
+from .li import LiLukeman as LiLukeman
+from .olfati_saber import OlfatiSaber as OlfatiSaber
+from .pearce import PearceTurner as PearceTurner
+from .steel import SteelOlfatiSaber as SteelOlfatiSaber
+from .vicsek import Vicsek as Vicsek

@@ -1,0 +1,74 @@
+"""What the engines ask of a measure: a name, and a mean over the animals that are present."""
+
+import functools
+from collections.abc import Callable, Container, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from swarmlab.core import dataset
+
+Measure = Callable[[xr.Dataset], Any]
+Measures = Iterable[Measure] | Mapping[str, Measure]
+_TAKEN = {"position", "velocity", "time", "sample", "individual", "space", "run", "point"}
+
+
+def by_name(measures: Measures, in_use: Container[str] = ()) -> dict[str, Measure]:
+    """Measures by name: their keys in a dict, or else their functions' names."""
+    if callable(measures) or isinstance(measures, str) or not np.iterable(measures):
+        raise TypeError(f"measures must be a list or a dict of functions, but got {measures!r}")
+    pairs = measures.items() if isinstance(measures, Mapping) else [(_name(m), m) for m in measures]
+    result: dict[str, Measure] = {}
+    for name, measure in pairs:
+        if not callable(measure):
+            raise TypeError(f"measures must be functions of a run, but got {measure!r}")
+        if name in result or name in _TAKEN or name in in_use:
+            raise ValueError(f"The name {name!r} is taken: pass measures={{'a name': function}}")
+        result[name] = measure
+    if not result:
+        raise ValueError("measures must hold at least one function")
+    return result
+
+
+def _name(measure: Measure) -> str:
+    if isinstance(measure, functools.partial):
+        return _name(measure.func)
+    return getattr(measure, "__name__", type(measure).__name__)
+
+
+def taken(measure: Measure, run: xr.Dataset) -> xr.DataArray:
+    """A measure of a run, as its mean over the animals that are present."""
+    value = measure(run)
+    if isinstance(value, pd.Series):
+        value = value.rename_axis([name or "label" for name in value.index.names]).to_xarray()
+    if not isinstance(value, xr.DataArray):
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+            allowed = "a number, a DataArray or a Series"
+            raise TypeError(f"A measure must return {allowed}, but gave {value!r:.60}")
+        return xr.DataArray(float(value))
+    if "individual" not in value.dims:
+        return value
+    # The mean of `present` itself is the share that are there, so it counts everyone.
+    if "present" in dataset.recorded(run) and value.name != "present":
+        value = value.where(_counted(run["present"], value))
+    return value.mean("individual", keep_attrs=True)
+
+
+def _counted(present: xr.DataArray, value: xr.DataArray) -> xr.DataArray:
+    """Who counts in a value: those present at its time or, if it has none, at any time."""
+    if "individual" not in value.indexes and value["individual"].size != present.shape[1]:
+        return xr.DataArray(True)  # the measure has chosen some animals, and does not say which
+    if "time" in value.coords:
+        return present.sel(time=value["time"], method="nearest").drop_vars("time")
+    return present if value.sizes.get("time") == present.sizes["time"] else present.any("time")
+
+
+def agree(a: xr.DataArray, b: xr.DataArray, rtol: float = 1e-5, atol: float = 1e-8) -> bool:
+    """Whether two results have the same numbers under the same labels, in whatever order."""
+    try:
+        a, b = xr.align(a, b.transpose(*a.dims), join="outer")
+    except ValueError:  # they have other dimensions, or other lengths and no labels
+        return False
+    return np.allclose(a, b, rtol, atol, equal_nan=True)

@@ -1,0 +1,100 @@
+"""Turning a run's frames into a dataset: keeping them, or measuring them as they pass."""
+
+import threading
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core.dataset import dataset
+from swarmlab.core.model import Model
+from swarmlab.simulation.compiling.program import Signatures
+from swarmlab.simulation.measuring import Measure, agree, taken
+from swarmlab.simulation.options import RunOptions
+from swarmlab.simulation.setup import Setup, set_up
+from swarmlab.simulation.stepping import Batch, batches
+
+
+def whole(model: Model, options: RunOptions, signatures: Signatures | None = None) -> xr.Dataset:
+    """A run with all its frames: what `simulate` gives, for these options."""
+    setup = set_up(model, options, signatures)
+    return kept(setup, setup.stops())
+
+
+def kept(setup: Setup, stops: np.ndarray, cancel: threading.Event | None = None) -> xr.Dataset:
+    """The dataset of the frames at `stops`."""
+    # Filling arrays of the full length needs half the memory that joining the batches would.
+    arrays: dict[str, np.ndarray] = {}
+    step, done = stops.copy(), 0
+    for batch in batches(setup, stops, cancel):
+        part = slice(done, done + len(batch.step))
+        step[part] = batch.step
+        for name, values in batch.arrays.items():
+            if name not in arrays:
+                arrays[name] = np.empty((len(stops), *values.shape[1:]), values.dtype)
+            arrays[name][part] = values
+        done = part.stop
+    return _dataset(setup, Batch(step, arrays, []).part(slice(done)), batch.ended)
+
+
+def measured(
+    setup: Setup,
+    samples: np.ndarray,
+    measures: dict[str, Measure],
+    cancel: threading.Event | None = None,
+) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
+    """The first and last frame, and each measure's mean over individuals at the steps `samples`.
+
+    A measure that has no time dimension describes how the run ended, and is taken then.
+    """
+    series: dict[str, list[xr.DataArray]] = {name: [] for name in measures}
+    first, checked = None, False
+    for batch in batches(setup, np.union1d(samples, [0, setup.steps]), cancel):
+        wanted = np.flatnonzero((batch.step >= samples[0]) & (batch.step <= samples[-1]))
+        if first is not None and not len(wanted):
+            continue
+        first = first or batch.part(slice(1))
+        # Before the window, one frame shows which measures have a time dimension.
+        part = batch.part(slice(wanted[0], wanted[-1] + 1)) if len(wanted) else first
+        passing = _dataset(setup, part)
+        for name in list(series):
+            value = taken(measures[name], passing)
+            if len(wanted) > 1 and not checked:
+                _check_framewise(name, value, taken(measures[name], _dataset(setup, part.last)))
+            if "time" in value.dims:
+                series[name].append(value if len(wanted) else value.isel(time=slice(0)))
+            else:
+                del series[name]
+        checked |= len(wanted) > 1
+    assert first is not None
+    ends = _dataset(setup, first.then(batch.last) if setup.steps else first, batch.ended)
+    ends.encoding.clear()
+    values = {name: _joined(parts) for name, parts in series.items()}
+    for name in measures.keys() - series.keys():
+        values[name] = taken(measures[name], ends)
+        alone = taken(measures[name], _dataset(setup, batch.last, batch.ended))
+        _check_framewise(name, values[name], alone)
+    return ends, {name: values[name] for name in measures}
+
+
+def _check_framewise(name: str, among_others: xr.DataArray, alone: xr.DataArray) -> None:
+    """Frames pass in batches of any length, so a frame's value must not depend on the others."""
+    if not agree(among_others.isel(time=slice(-1, None), missing_dims="ignore"), alone):
+        raise ValueError(
+            f"The measure {name} combines several frames, but one that is taken while running must "
+            "treat each on its own. Return a value for each time or, to see the whole run, sweep "
+            "with save_every and no window."
+        )
+
+
+def _joined(parts: list[xr.DataArray]) -> xr.DataArray:
+    return parts[0] if len(parts) == 1 else xr.concat(parts, "time", join="outer")
+
+
+def _dataset(setup: Setup, frames: Batch, ended: str = "") -> xr.Dataset:
+    time = setup.time(frames.step)
+    attrs = setup.attrs() | {"ended": ended or "duration", "ended_at": float(time[-1])}
+    roles = setup.model.roles(setup.state.size)
+    result = dataset(time, frames.arrays, attrs, {k: np.asarray(v, bool) for k, v in roles.items()})
+    if frames.meshes and frames.arrays.get("present", np.True_).all():
+        result.encoding["meshes"] = frames.arrays["position"], frames.meshes
+    return result
