@@ -10,7 +10,7 @@ from swarmlab.core import checks
 from swarmlab.reproduce import papers
 from swarmlab.reproduce.claims import verdicts
 from swarmlab.reproduce.runner import kernel, overrides
-from swarmlab.reproduce.runner.job import Job
+from swarmlab.reproduce.runner.paper_run import PaperRun
 from swarmlab.reproduce.runner.progress import say
 from swarmlab.reproduce.runner.stamps import Stamp
 from swarmlab.system import machine
@@ -20,8 +20,8 @@ _PAPER_BYTES = 2 * 10**9  # ample for a quick notebook
 
 def checked(
     due: list[Stamp], names: list[str], given: list[tuple[str, str]], scheduler: str
-) -> list[Job]:
-    """The jobs for the papers that are due, once the files and values of all `names` are sound."""
+) -> list[PaperRun]:
+    """The runs for the papers that are due, once the files and values of all `names` are sound."""
     notebooks = {name: overrides.read(papers.notebook(name)) for name in names}
     values = overrides.parse(given, notebooks)
     for stamp in due:
@@ -29,16 +29,16 @@ def checked(
         papers.published(stamp.paper)
     if scheduler:
         _check_cluster(scheduler)
-    return [Job(stamp, notebooks[stamp.paper], values[stamp.paper]) for stamp in due]
+    return [PaperRun(stamp, notebooks[stamp.paper], values[stamp.paper]) for stamp in due]
 
 
-def run(jobs: list[Job], scheduler: str) -> list[bool]:
-    """Run the jobs, say how each went, and return which succeeded."""
-    minutes = [papers.published(job.paper)["full_minutes"] for job in jobs]
+def run(runs: list[PaperRun], scheduler: str) -> list[bool]:
+    """Run the papers, say how each went, and return which succeeded."""
+    minutes = [papers.published(one.paper)["full_minutes"] for one in runs]
     # A quick notebook spends much of its time on one core, compiling and drawing, so several run
     # side by side. A full one keeps every core busy.
-    full = jobs[0].profile == "full"
-    together = min(len(jobs), 2 * machine.cores(), machine.memory() // _PAPER_BYTES)
+    full = runs[0].profile == "full"
+    together = min(len(runs), 2 * machine.cores(), machine.memory() // _PAPER_BYTES)
     together = 1 if full else max(together, 1)
     env = {"SWARMLAB_SCHEDULER": scheduler}
     if together > 1:  # an idle thread of XLA or BLAS spins, on a core that another notebook needs
@@ -47,29 +47,37 @@ def run(jobs: list[Job], scheduler: str) -> list[bool]:
         env["SWARMLAB_PROGRESS"] = "1"
     began, cancel = time.perf_counter(), threading.Event()
 
-    def one(number: int, job: Job) -> bool:
-        left = _time_left(minutes, number, time.perf_counter() - began) * full
-        say(f"{job.paper}: running the {job.profile} profile of {papers.shown(job.source)}{left}")
+    def attempt(number: int, one: PaperRun) -> bool:
+        left = _time_left(minutes, number, time.perf_counter() - began) if full else ""
+        say(f"{one.paper}: running the {one.profile} profile of {papers.shown(one.source)}{left}")
         try:
-            record = job.run(env, cancel)
+            record = one.run(env, cancel)
         except kernel.NotebookError as error:
             if not cancel.is_set():
-                kept = f"\n  The notebook up to there is {papers.shown(job.failed)}"
-                message = f"{job.paper} failed. Its earlier figures are kept.\n  {error}"
-                say(message + kept * job.failed.exists(), sys.stderr)
+                say(_failure(one, error), sys.stderr)
             return False
         tally = [f"{count} {name}" for name, count in verdicts.tally(record["claims"]).items()]
-        drawn = f"{len(record['figures'])} figure" + "s" * (len(record["figures"]) != 1)
-        say(f"{job.paper}: {drawn}; {', '.join(tally) or 'no claims'}; {record['seconds']:.0f} s")
+        drawn = "1 figure" if len(record["figures"]) == 1 else f"{len(record['figures'])} figures"
+        say(f"{one.paper}: {drawn}; {', '.join(tally) or 'no claims'}; {record['seconds']:.0f} s")
         return True
 
     pool = ThreadPoolExecutor(together)
     try:
-        return list(pool.map(one, range(len(jobs)), jobs))
+        return list(pool.map(attempt, range(len(runs)), runs))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         cancel.set()
         pool.shutdown()
+
+
+def _failure(one: PaperRun, error: Exception) -> str:
+    message = f"{one.paper} failed."
+    if one.failed.with_name("record.json").exists():
+        message += " Its earlier figures are kept."
+    message += f"\n  {error}"
+    if one.failed.exists():
+        message += f"\n  The notebook up to there is {papers.shown(one.failed)}"
+    return message
 
 
 def _time_left(minutes: list[float], done: int, seconds: float) -> str:

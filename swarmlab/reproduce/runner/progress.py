@@ -15,7 +15,7 @@ from tqdm import tqdm
 def say(line: str, stream: TextIO | None = None) -> None:
     """Print a line in one piece, above any bars."""
     stream = stream or sys.stdout
-    start = "\r" * stream.isatty()  # a bar that has closed can leave the cursor in mid-line
+    start = "\r" if stream.isatty() else ""  # a bar that closes can leave the cursor in mid-line
     with tqdm.external_write_mode(stream):
         print(start + line + "\n", end="", file=stream, flush=True)
 

@@ -1,14 +1,18 @@
 """Whether a paper's results are up to date: a note of all that went into them, and came out."""
 
 import hashlib
+import importlib.util
 import json
 import os
+import pkgutil
 import site
 import sys
 import sysconfig
+from collections import defaultdict
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import platformdirs
 
@@ -20,8 +24,15 @@ FORMAT = 1
 _LARGEST_TO_READ = 2**26  # bytes
 _INSTALLED = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 # These change by themselves, and decide no result.
-_PASSING = ("/proc", "/sys", "/dev", platformdirs.user_cache_dir())
+_PASSING = ("/proc", "/sys", "/dev", *map(platformdirs.user_cache_dir, ["swarmlab", "matplotlib"]))
 _ENVIRONMENT = ("PYTHONPATH", "JAX_", "XLA_")
+
+
+class Used(NamedTuple):
+    """The files that a kernel read and did not write, and the top-level modules that it sought."""
+
+    files: list[str]
+    modules: list[str]
 
 
 class Stamp:
@@ -43,23 +54,36 @@ class Stamp:
             noted = json.loads(self.path.read_bytes())
             return (
                 (noted["format"], noted["settings"]) == (FORMAT, self._settings)
+                and self._nearby(noted["modules"]) == noted["nearby"]
                 and all(_content(path) == was for path, was in noted["inputs"].items())
                 and all(_written(path) == was for path, was in noted["outputs"].items())
             )
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return False
 
-    def write(self, inputs: list[str], outputs: Iterable[Path], began: Path) -> None:
+    def write(self, used: Used, outputs: Iterable[Path], began: Path) -> None:
         """Note a finished run, unless an input has changed since the file `began` was made."""
         noted = {
             "format": FORMAT,
             "settings": self._settings,
-            "inputs": {path: _content(path) for path in inputs},
+            "inputs": {path: _content(path) for path in used.files},
+            "modules": used.modules,
+            "nearby": self._nearby(used.modules),
             "outputs": {str(path): _written(path) for path in outputs},
         }
-        start = began.stat().st_ctime_ns
-        if all(os.stat(path).st_ctime_ns <= start for path in inputs):
+        start = _changed_at(began)
+        if all(_changed_at(path) <= start for path in used.files):
             write_text(self.path, json.dumps(noted))
+
+    def _nearby(self, modules: list[str]) -> list[str]:
+        """Which of these modules lie where the kernel looks first. A new one there would win."""
+        folders = papers.notebook(self.paper).parent, papers.project()
+        return [
+            f"{folder}: {module.name}{'/' if module.ispkg else ''}"
+            for folder in folders
+            for module in pkgutil.iter_modules([str(folder)])
+            if module.name in modules
+        ]
 
 
 def versions() -> dict[str, str]:
@@ -67,19 +91,36 @@ def versions() -> dict[str, str]:
     return {"swarmlab": __version__, "JAX": version("jax"), "Python": sys.version.split()[0]}
 
 
-def files_read(log: Path, outside: Iterable[Path]) -> list[str]:
-    """The files that a kernel's log shows it to have read and not written, but for some folders."""
-    entries = [json.loads(line) for line in log.read_text(encoding="utf-8").splitlines()]
-    read = {path for path, _ in entries} - {path for path, written in entries if written}
+def used(log: Path, outside: Iterable[Path]) -> Used:
+    """What a kernel's log shows it to have used. Files in the folders `outside` do not count."""
+    entries = defaultdict(set)
+    for line in log.read_text(encoding="utf-8").splitlines():
+        how, what = json.loads(line)
+        entries[how].add(what)
     caches = [os.environ.get(name) for name in ("JAX_COMPILATION_CACHE_DIR", "MPLCONFIGDIR")]
     passing = [*_PASSING, *map(str, outside), *(os.path.abspath(c) for c in caches if c)]
-    return sorted(
+    files = [
         path
-        for path in read
+        for path in {_source(path) for path in entries["read"]} - entries["written"]
         if os.path.isfile(path)
         and not path.endswith((".pyc", ".nbi", ".nbc"))  # Python's and numba's caches
         and (path.endswith(".py") or not _within(path, passing))
-    )
+    ]
+    return Used(sorted(files), sorted(entries["imported"]))
+
+
+def _source(path: str) -> str:
+    """The source of a module's cached bytecode, which is all that an import may have opened."""
+    try:
+        return importlib.util.source_from_cache(path) if path.endswith(".pyc") else path
+    except ValueError:
+        return path
+
+
+def _changed_at(path: str | Path) -> int:
+    """A copy can keep an old mtime, and on Windows ctime is the time of creation."""
+    status = os.stat(path)
+    return max(status.st_ctime_ns, status.st_mtime_ns) if os.name == "nt" else status.st_ctime_ns
 
 
 def _digest(settings: object) -> str:

@@ -91,7 +91,7 @@ def test_figures_end_to_end(two_papers, capsys, monkeypatch):
     )
     error = capsys.readouterr().err
     assert "ZeroDivisionError: as asked" in error and len(error.splitlines()) < 8
-    assert {path: path.read_bytes() for path in before} == before
+    assert {path: path.read_bytes() for path in before} == before and "figures are kept" in error
     (failed,) = set((folder / "one").iterdir()) - set(before)
     assert "figures/quick/one/one.failed.ipynb" in error
     assert nbformat.read(failed, 4).cells[-1].outputs[0].evalue == "as asked"

@@ -3,12 +3,14 @@
 import contextlib
 import io
 import os
+import py_compile
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import nbformat
+import platformdirs
 import pytest
 
 from swarmlab import cli
@@ -23,6 +25,11 @@ paper = sl.reproduce.Paper("mine", profile, seed, output)
 sizes = __import__("pandas").read_csv("../fish.csv", header=None)[0]
 paper.figure(sl.plot.panels()[0], "fig01_fish", "", {"size": sizes})
 sl.save(sl.simulate(sl.models.Boids(), size=2, duration=0), "run.nc"), sl.load("run.nc")
+import builtins, importlib.util, io, os, numpy
+assert {type(f) for f in (builtins.open, io.open, io.open_code, os.replace)} == {type(len)}
+spec = importlib.util.spec_from_file_location("far", "../elsewhere/far.py")
+spec.loader.exec_module(importlib.util.module_from_spec(spec))
+numpy.memmap("../mapped.bin")
 tally = pathlib.Path("tally.txt")
 tally.write_text(tally.read_text() + "|")
 if edit:
@@ -34,6 +41,8 @@ INPUTS = {
     "notebooks/beside.py": "x = 1\n",
     "lab/forces.py": "x = 1\n",
     "fish.csv": "1\n",
+    "elsewhere/far.py": "x = 1\n",
+    "mapped.bin": "1\n",
 }
 
 
@@ -44,6 +53,7 @@ def write_paper(folder, body=BODY):
     files = INPUTS | {"notebooks/mine.ipynb": nbformat.writes(notebook), "notebooks/tally.txt": ""}
     for name, text in files.items():
         write_text(folder / name, text)
+    py_compile.compile(folder / "elsewhere/far.py")  # so that the import need not open the source
     return folder
 
 
@@ -92,6 +102,20 @@ def test_an_edit_counts_whatever_its_size_and_time(project, name):
     assert not current()
     path.write_bytes(before)
     assert current()
+
+
+@pytest.mark.parametrize(
+    "name, counts", [("notebooks/lab.py", True), ("pandas.py", True), ("notebooks/other.py", False)]
+)
+def test_a_new_module_counts_if_it_would_hide_one_that_was_used(project, name, counts):
+    (project / name).write_text("")
+    assert current() != counts
+    (project / name).unlink()
+
+
+def test_only_the_tools_own_caches_are_left_out():
+    folders = platformdirs.user_cache_path("birds"), platformdirs.user_cache_path("swarmlab")
+    assert [stamps._within(str(one / "a"), stamps._PASSING) for one in folders] == [False, True]
 
 
 def test_every_output_counts(project):
@@ -148,6 +172,12 @@ def test_a_kernel_that_dies_leaves_its_notebook_and_its_last_words(tmp_path, mon
     error = capfd.readouterr().err
     assert "Kernel died" in error and "last words" in error
     assert "seed = 0" in (tmp_path / "figures/quick/mine/mine.failed.ipynb").read_text()
+
+
+def test_a_first_run_that_fails_claims_no_earlier_figures(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(write_paper(tmp_path, "1 / 0"))
+    assert cli.main(["figures", "--paper", "mine"]) == 1
+    assert "mine failed.\n" in capfd.readouterr().err
 
 
 def test_a_terminal_shows_the_progress_and_the_time_left(tmp_path, monkeypatch):

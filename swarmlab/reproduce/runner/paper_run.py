@@ -1,7 +1,6 @@
 """One paper's run: its notebook is executed aside, and only then replaces the earlier results."""
 
 import shutil
-import tempfile
 import threading
 import time
 from pathlib import Path
@@ -15,12 +14,12 @@ from swarmlab.reproduce.report import page
 from swarmlab.reproduce.runner import kernel, stamps
 from swarmlab.reproduce.runner.progress import Progress, cell_seconds
 from swarmlab.reproduce.runner.stamps import Stamp
-from swarmlab.system.atomic import write_text
+from swarmlab.system.atomic import temporary_folder, write_text
 
 _PUBLISHING = threading.Lock()  # the report reads every paper's folder
 
 
-class Job:
+class PaperRun:
     """A paper to run. `values` are those given for its notebook's parameters."""
 
     def __init__(self, stamp: Stamp, notebook: NotebookNode, values: dict[str, Any]) -> None:
@@ -32,11 +31,10 @@ class Job:
 
     def run(self, env: dict[str, str], cancel: threading.Event) -> records.Record:
         """Run the notebook, and return its record. One that fails is kept as `failed`."""
-        self._output.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".staging-", dir=self._output) as name:
-            staging = Path(name)
+        with temporary_folder(self._output) as staging:
             executed = self._folder(staging) / f"{self.paper}.ipynb"
-            (began := staging / "began").touch()
+            began = staging / "began"
+            began.touch()
             try:
                 record = self._execute(staging, executed, env, cancel)
             except kernel.NotebookError:
@@ -44,8 +42,8 @@ class Job:
                     self._stamp.path.unlink(missing_ok=True)
                     write_text(self.failed, executed.read_text(encoding="utf-8"))
                 raise
-            inputs = stamps.files_read(staging / "files", outside=[staging, self._stores])
-            self._stamp.write(inputs, self._publish(staging), began)
+            used = stamps.used(staging / "files", outside=[staging, self._stores])
+            self._stamp.write(used, self._publish(staging), began)
         return record
 
     def _execute(
@@ -54,7 +52,7 @@ class Job:
         began, stores = time.perf_counter(), self._stores / f"seed-{self._stamp.seed}"
         resumed = self.profile == "full" and stores.exists()
         env = env | {
-            "SWARMLAB_STORES": str(stores) * (self.profile == "full"),
+            "SWARMLAB_STORES": str(stores) if self.profile == "full" else "",
             "SWARMLAB_PROJECT": str(papers.project()),
             "SWARMLAB_FILE_LOG": str(staging / "files"),
         }
