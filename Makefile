@@ -10,7 +10,7 @@ QUICK := core/test_parameters.py measure plot recordings/tracks test_files.py te
 	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
 	reproduce/claims reproduce/test_own_paper.py
 
-.PHONY: help figures lint check quick-tests test docs lab bench clean
+.PHONY: help figures lint check quick-tests newest test docs lab bench clean
 
 help:  ## List these targets
 	@awk -F':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -30,6 +30,12 @@ check: .venv/installed-dev  ## Run the linters and the quick tests, in under two
 quick-tests: .venv/installed-dev
 	$(PYTEST) $(addprefix tests/,$(QUICK))
 
+newest: .venv/installed  ## Run the quick tests against the newest releases of the dependencies
+	$(PYTHON) -m venv --clear .venv/newest
+	.venv/newest/bin/python -m pip install --quiet --editable '.[dev]'
+	.venv/newest/bin/python -m pip freeze | grep -iE '^(jax|numba|numpy|pandas|scipy|xarray)=='
+	$(subst .venv,.venv/newest,$(PYTEST)) $(addprefix tests/,$(QUICK) neighbours/test_ffi.py)
+
 test: lint docs  ## Run the linters, build the site, and run every test and notebook
 	$(PYTEST) --nbval notebooks tests
 
@@ -43,7 +49,7 @@ bench: .venv/installed-bench  ## Measure speed beside the peers. Option: ONLY=st
 	$(RUN) tests.benchmarks $(ONLY)
 
 clean:  ## Remove the quick results and caches. Keeps .venv and the full results
-	rm -rf figures/quick data/quick docs/_build .staging-* .*_cache .hypothesis
+	rm -rf figures/quick data/quick docs/_build .*.staging .*_cache .hypothesis
 	find swarmlab tests -name __pycache__ -prune -exec rm -rf {} +
 
 # Each stamp is written last, so an install that was interrupted starts again from nothing.
