@@ -295,7 +295,8 @@ class Neighbours(eqx.Module):
             if len(shape) == 1 or not fits:
                 raise ValueError(
                     f"A sum, mean, min or max over mates takes values per pair, but got shape "
-                    f"{shape}. For an array per animal, use mates.theirs(x) or mates.own(x)."
+                    f"{shape}. For an array per animal, use mates.theirs(x) or mates.own(x). For "
+                    "one component of a vector per pair, write x[..., 0]."
                 )
 
 
