@@ -3,6 +3,7 @@
 import os
 import sys
 
+from swarmlab.system.moved import forward as _forward_moved
 from swarmlab.system.spelling import public_names
 from swarmlab.system.version import __version__ as __version__
 
@@ -11,4 +12,5 @@ if "jax" in sys.modules:
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
 
+_forward_moved()
 __getattr__, __dir__, __all__ = public_names(__name__, __file__)

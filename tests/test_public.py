@@ -77,3 +77,15 @@ def test_every_library_that_is_imported_is_declared():
     owners = packages_distributions()
     used = {owners[name][0].lower().replace("_", "-") for name in imported & owners.keys()}
     assert len(used) > 20 and used - declared <= {"swarmlab"}
+
+
+def test_a_pickle_finds_classes_whose_modules_have_moved():
+    code = r"""import pickle
+for old in "fitting.fit Fit", "fitting.learnt Learnt", "measure.estimate Estimate":
+    module, name = old.split()
+    print(pickle.loads(f"cswarmlab.{module}\n{name}\n.".encode()).__module__)
+import swarmlab as sl
+print(sl.measure.estimate([1, 2, 3]).value)"""
+    said = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    places = ["recordings.fit.fit", "recordings.learn.learnt", "measure.estimates"]
+    assert said == [*(f"swarmlab.{place}" for place in places), "2.0"]

@@ -69,10 +69,12 @@ def choice(
 ) -> Any:
     """Return `value` if it is one of `allowed`, and otherwise suggest the nearest."""
     allowed = list(allowed)
-    if isinstance(value, np.generic):
-        value = value.item()
     if any(type(value) is type(option) and value == option for option in allowed):  # 1 is not True
         return value
+    if isinstance(value, str) and value in allowed:  # NumPy's strings, or an enumeration's
+        return str(value)
+    if isinstance(value, np.generic):
+        return choice(name, value.item(), allowed, aliases)
     hint = suggestion(value, allowed, aliases or {})
     raise ValueError(f"Unknown {name} {value!r}.{hint} Allowed: {', '.join(map(repr, allowed))}")
 

@@ -41,10 +41,11 @@ def forms(rule: Rule) -> set[str]:
     """Which of "select" and "search" can be trusted to give this rule's pairs."""
     both, kind = {"select", "search"}, type(rule)
     written = {name for name in both if getattr(kind, name) is not getattr(Rule, name)}
-    latest = next(vars(cls) for cls in kind.__mro__ if vars(cls).keys() & {*both, "searches"})
-    # A class that chooses between the two vouches for both. Otherwise the one that it inherits
-    # knows nothing of its change to the other.
-    return written if "searches" in latest else written & latest.keys()
+    # The class that last had a say: the rule's own, or else the nearest of its bases.
+    author = next(cls for cls in kind.__mro__ if vars(cls).keys() & {*both, "searches"})
+    if "searches" in vars(author):  # it chooses between the two, and so vouches for both
+        return written
+    return written & vars(author).keys()  # a form that it inherits knows nothing of its change
 
 
 def only_searches(rule: Rule) -> bool:

@@ -69,7 +69,8 @@ class State(eqx.Module):
             position = frame["position"]
             if velocity is None:
                 velocity = frame.get("last_velocity", frame.get("velocity"))
-            variables = {name: frame[name] for name in dataset.recorded(frame)} | variables
+            recorded = {name: _by_name(frame[name]) for name in dataset.recorded(frame)}
+            variables = recorded | variables
         if time is None:
             clock = getattr(position, "coords", {}).get("time")
             time = float(clock) if clock is not None and clock.ndim == 0 else 0.0
@@ -123,8 +124,16 @@ class State(eqx.Module):
         for name in changes.keys() - self.variables.keys():
             raise MissingVariable(name, [*parts, *self.variables])
         if dataset.UNWRAPPED in self and parts["position"] is not self.position:
-            changes.setdefault(dataset.UNWRAPPED, parts["position"])  # the old path ends here
+            changes.setdefault(dataset.UNWRAPPED, self._unwrapped_at(_by_name(parts["position"])))
         return type(self)(**parts, variables=self.variables | changes)
+
+    def _unwrapped_at(self, position: Any) -> Any:
+        """The unwrapped positions, with a new path for each animal that is moved to `position`."""
+        if np.shape(position) != self.position.shape:
+            return position
+        xp = jnp if checks.traced((self, position)) else np
+        stays = (xp.asarray(position) == self.position).all(axis=1, keepdims=True)
+        return xp.where(stays, self[dataset.UNWRAPPED], xp.asarray(position))
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.variables:
@@ -202,7 +211,9 @@ def _variable(name: str, value: Any, traced: bool) -> Any:
         raise ValueError(f"A variable's name must be like a Python name, but got {name!r}")
     if name in dataset.TAKEN:
         raise ValueError(f"The name {name!r} has another use in a dataset: rename that variable")
-    array = (jnp if traced else np).asarray(_by_name(value))
+    if isinstance(value, xr.DataArray):  # the order of its other axes is the user's to choose
+        value = value.transpose("individual", ..., missing_dims="ignore").values
+    array = (jnp if traced else np).asarray(value)
     kinds = {"f": float, "i": int, "u": int, "b": bool}
     if array.dtype.kind not in kinds:
         raise TypeError(

@@ -10,8 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from swarmlab.core import box, checks
-from swarmlab.core.box import shortest, wrapped
-from swarmlab.core.dataset import UNWRAPPED
+from swarmlab.core.box import wrapped
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.parameters import declarations
 from swarmlab.core.state import State, unchecked, with_absent_at
@@ -86,10 +85,6 @@ def _in_the_box(state: State, sides: box.Box) -> State:
     position = xp.asarray(state.position, float)
     velocity = xp.zeros_like(position) if state.velocity is None else state.velocity
     variables = {name: xp.asarray(value) for name, value in state.variables.items()}
-    if UNWRAPPED in state:  # an animal that the user has moved starts a new path
-        path = variables[UNWRAPPED]
-        moved = abs(shortest(path - position, sides)) > 1e-9 * abs(path).max()
-        variables[UNWRAPPED] = xp.where(moved.any(axis=1, keepdims=True), position, path)
     time = xp.float64(state.time)
     return unchecked(wrapped(position, sides), xp.asarray(velocity, float), time, variables)
 

@@ -31,7 +31,8 @@ class Equation:
         # method, and there are variables for it to change.
         is_method = inspect.isfunction(getattr(type(model), "rates", None))
         self.rated: list[str] = []
-        if is_method and "rates" not in vars(model) and state.variables.keys() - {UNWRAPPED}:
+        changeable = state.variables.keys() - {UNWRAPPED, "present"}
+        if is_method and "rates" not in vars(model) and changeable:
             rates = jax.eval_shape(lambda s: self._rates(s, rules.mates(model, s, links)), state)
             self.rated = sorted(rates)
         self.start = (state.position, state.velocity)[: model.order]

@@ -50,16 +50,37 @@ def taken(measure: Measure, run: xr.Dataset) -> xr.DataArray:
         return xr.DataArray(float(value))
     if "individual" not in value.dims:
         return value
-    # The mean of `present` itself is the share that are there, so it counts everyone.
-    if "present" in dataset.recorded(run) and value.name != "present":
+    if _reads_the_absent(measure, run):
         value = value.where(_counted(run["present"], value))
     return value.mean("individual", keep_attrs=True)
 
 
+def _reads_the_absent(measure: Measure, run: xr.Dataset) -> bool:
+    """Whether a measure reads variables, which an absent animal keeps, without asking who is there.
+
+    One that reads only positions and velocities gets NaN for the absent, and so needs no help.
+    """
+
+    def needs(names: Iterable[str]) -> bool:
+        try:
+            measure(run.drop_vars(names))
+        except (KeyError, AttributeError, ValueError):
+            return True
+        return False
+
+    variables = set(dataset.recorded(run))
+    if "present" not in variables or run["present"].all():
+        return False
+    return needs(variables - {"present"}) and not needs(["present"])
+
+
 def _counted(present: xr.DataArray, value: xr.DataArray) -> xr.DataArray:
     """Who counts in a value: those present at its time or, if it has none, at any time."""
-    if "individual" not in value.indexes and value["individual"].size != present.shape[1]:
-        return xr.DataArray(True)  # the measure has chosen some animals, and does not say which
+    labels = value.indexes.get("individual")
+    if labels is None or not labels.isin(present["individual"].values).all():
+        if value.sizes["individual"] != present.sizes["individual"]:
+            return xr.DataArray(True)  # the measure has chosen some animals, and does not say which
+        present = present.drop_vars("individual")  # so they are matched by place
     if "time" in value.coords:
         return present.sel(time=value["time"], method="nearest").drop_vars("time")
     return present if value.sizes.get("time") == present.sizes["time"] else present.any("time")

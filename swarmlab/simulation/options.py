@@ -12,7 +12,7 @@ Start = State | Callable[[int, np.random.Generator], State] | None
 
 
 class RunOptions(Parameters):
-    """All that decides a run besides its model, as `simulate` describes it and in that order.
+    """All that decides a run besides its model, as `simulate` describes it.
 
     Making one checks whatever can be checked without the model. None means the model's usual value.
     """

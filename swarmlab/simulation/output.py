@@ -11,7 +11,7 @@ from swarmlab.simulation.compiling.program import Signatures
 from swarmlab.simulation.measuring import Measure, agree, taken
 from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.setup import Setup, set_up
-from swarmlab.simulation.stepping import Batch, batches
+from swarmlab.simulation.stepping import Batch, batches, joined
 
 
 def whole(model: Model, options: RunOptions, signatures: Signatures | None = None) -> xr.Dataset:
@@ -52,7 +52,8 @@ def measured(
         wanted = np.flatnonzero((batch.step >= samples[0]) & (batch.step <= samples[-1]))
         if first is not None and not len(wanted):
             continue
-        first = first or batch.part(slice(1))
+        if first is None:
+            first = batch.part(slice(1))
         # Before the window, one frame shows which measures have a time dimension.
         part = batch.part(slice(wanted[0], wanted[-1] + 1)) if len(wanted) else first
         passing = _dataset(setup, part)
@@ -62,13 +63,13 @@ def measured(
                 _check_framewise(name, value, taken(measures[name], _dataset(setup, part.last)))
             if "time" in value.dims:
                 series[name].append(value if len(wanted) else value.isel(time=slice(0)))
-            else:
+            else:  # it is taken at the end instead
                 del series[name]
         checked |= len(wanted) > 1
     assert first is not None
-    ends = _dataset(setup, first.then(batch.last) if setup.steps else first, batch.ended)
+    ends = _dataset(setup, joined(first, batch.last) if setup.steps else first, batch.ended)
     ends.encoding.clear()
-    values = {name: _joined(parts) for name, parts in series.items()}
+    values = {name: _in_time(parts) for name, parts in series.items()}
     for name in measures.keys() - series.keys():
         values[name] = taken(measures[name], ends)
         alone = taken(measures[name], _dataset(setup, batch.last, batch.ended))
@@ -86,7 +87,7 @@ def _check_framewise(name: str, among_others: xr.DataArray, alone: xr.DataArray)
         )
 
 
-def _joined(parts: list[xr.DataArray]) -> xr.DataArray:
+def _in_time(parts: list[xr.DataArray]) -> xr.DataArray:
     return parts[0] if len(parts) == 1 else xr.concat(parts, "time", join="outer")
 
 

@@ -33,7 +33,8 @@ def step_signature(
     known = {} if known is None else known
     count = len(known)
     signature = signature_of(probe, model, state, links, np.float64(1), known=known)
-    if len(known) > count and not transforming():  # so it has just been traced
+    newly_traced = len(known) > count
+    if newly_traced and not transforming():
         if (type(model), signature) not in _findings:
             _findings[type(model), signature] = audit.findings(model, state, signature)
         for finding in _findings[type(model), signature]:

@@ -57,7 +57,7 @@ def searching(
         if name in links:
             continue
         rule._check_box(model.box)
-        suits = "search" in forms(rule) and _search_suits(rule, state, model.box)
+        suits = _search_suits(rule, state, model.box) and "search" in forms(rule)
         if only_searches(rule) or (suits and not prefer_jax):
             result[name] = rule
         else:

@@ -55,11 +55,16 @@ class Setup:
         elapsed = np.round(step * self.dt, digits)
         return self.state.time + np.where(step >= self.steps, self.options.duration, elapsed)
 
-    def stops(self, window: tuple[float, float] | None = None, measures: int = 0) -> np.ndarray:
-        """The steps at which to keep a frame, or else so many `measures`, if they fit in memory."""
+    def stops(
+        self, window: tuple[float, float] | None = None, measure_count: int = 0
+    ) -> np.ndarray:
+        """The steps at which to stop for a frame. It refuses more than would fit in memory.
+
+        With a `measure_count`, only that many numbers are kept of each frame.
+        """
         first, last = window or (0, self.options.duration)
         arrays = self.state.position, self.state.velocity, *self.state.variables.values()
-        frame_bytes = 16 * measures if measures else sum(array.nbytes for array in arrays)
+        frame_bytes = 16 * measure_count if measure_count else sum(one.nbytes for one in arrays)
         if (every := self.options.save_every) is None:
             intervals = np.clip(2**28 // frame_bytes - 1, 1, 100)
             every = self.dt * max(math.ceil((last - first) / self.dt / intervals - 1e-9), 1)
@@ -111,7 +116,10 @@ def set_up(model: Model, options: RunOptions, signatures: Signatures | None = No
     method = Method(arguments.checked_method(model, options.method, state), options.tolerance)
     dt, duration, adaptive = options.dt, options.duration, method.name == "dopri5"
     if adaptive and dt is None and not any(map(only_searches, rules.named(model).values())):
-        dt = options.save_every or duration / 100 or None  # the solver picks its own steps in it
+        # The solver picks its own steps within `dt`, which need only be the time between frames.
+        dt = options.save_every
+        if dt is None and duration > 0:
+            dt = duration / 100
     dt = arguments.checked_dt(model, dt)
     if duration / dt > 1e15:
         raise ValueError(f"duration {duration:g} is more than 1e15 steps of dt {dt:g}")

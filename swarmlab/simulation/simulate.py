@@ -68,13 +68,23 @@ def simulate(
         (('time', 'individual', 'space'), (3, 5, 2))
     """
     options = RunOptions(
-        start, size, dimension, duration, dt, save_every, seed, graph, method, tolerance, unwrapped
+        start=start,
+        size=size,
+        dimension=dimension,
+        duration=duration,
+        dt=dt,
+        save_every=save_every,
+        seed=seed,
+        graph=graph,
+        method=method,
+        tolerance=tolerance,
+        unwrapped=unwrapped,
     )
     setup = set_up(model, options)
     if measures is None:
         return output.kept(setup, setup.stops())
     measures = by_name(measures, in_use=setup.state.variables)
-    ends, values = output.measured(setup, setup.stops(measures=len(measures)), measures)
+    ends, values = output.measured(setup, setup.stops(measure_count=len(measures)), measures)
     # The dataset's own dimension `time` holds the first and last frame.
     return ends.assign(
         {k: v.rename(time="sample") if "time" in v.dims else v for k, v in values.items()}

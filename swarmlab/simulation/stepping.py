@@ -54,13 +54,13 @@ class Batch(NamedTuple):
         """The last frame."""
         return self.part(slice(-1, None))
 
-    def then(self, *later: "Batch") -> "Batch":
-        """These frames, followed by others."""
-        parts = (self, *later)
-        step = np.concatenate([part.step for part in parts])
-        arrays = {k: np.concatenate([part.arrays[k] for part in parts]) for k in self.arrays}
-        meshes = [mesh for part in parts for mesh in part.meshes]
-        return Batch(step, arrays, meshes, parts[-1].ended)
+
+def joined(*parts: Batch) -> Batch:
+    """Consecutive batches as one."""
+    step = np.concatenate([part.step for part in parts])
+    arrays = {k: np.concatenate([part.arrays[k] for part in parts]) for k in parts[0].arrays}
+    meshes = [mesh for part in parts for mesh in part.meshes]
+    return Batch(step, arrays, meshes, parts[-1].ended)
 
 
 def batches(
@@ -68,7 +68,8 @@ def batches(
 ) -> Iterator[Batch]:
     """Yield the frames at the steps `stops`, or up to and at the event that ends the run."""
     runner = _Runner(setup, stops)
-    # The loop in Python takes whatever the one in JAX cannot, which is usually nothing or all.
+    # Both loops move the runner on. The one in Python starts wherever the one in JAX had to give
+    # up, which is usually at the very start or not at all.
     for batch in itertools.chain(runner.in_jax(), runner.in_python()):
         if cancel is not None and cancel.is_set():
             raise CancelledError
@@ -154,7 +155,7 @@ class _Runner:
                 waiting.append(Batch(np.array([self.step]), arrays, [mesh], ended))
                 self.stops = self.stops[1:]
                 if last or len(waiting) == self.room:
-                    yield Batch.then(*waiting)
+                    yield joined(*waiting)
                     waiting = []
             if last:
                 return

@@ -45,19 +45,21 @@ class Identity:
 
     Attributes:
         parameters: all those of the model there, swept or not, and the group's size.
+        gained: the parameters that the model has gained since its store was made.
     """
 
     job: Job
     point: Point
     parameters: dict[str, Value]
+    gained: Container[str]
 
     @classmethod
     def of(cls, job: Job, point: Point, gained: Container[str] = ()) -> "Identity":
-        """`gained` names the parameters that the model has gained since its store was made."""
+        """The identity of a job's runs at a point."""
         model, start = job.model_at(point), job.options.start
         usual = start.size if isinstance(start, State) else model.usual_size
         size = checks.count("size", point.get("size", job.options.size or usual))
-        return cls(job, point, _parts(model, "", gained) | {"size": _whole(size)})
+        return cls(job, point, _parts(model, "", gained) | {"size": _whole(size)}, gained)
 
     @property
     def text(self) -> str:
@@ -75,7 +77,8 @@ class Identity:
         """What all the sweep's points have in common, by names that a message can use."""
         job, options = self.job, self.job.options
         setup = job.setup(self.point, 0)
-        parameters = self.parameters | {"size": _whole(setup.state.size)}
+        # These are the model's as it was given, since sweeping one weight rescales the others.
+        parameters = _parts(job.model, "", self.gained) | {"size": _whole(setup.state.size)}
         unswept = {
             f"parameter {path}": text
             for name, value in parameters.items()

@@ -4,6 +4,7 @@ import dataclasses
 import threading
 import traceback
 from concurrent.futures import CancelledError
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,6 @@ from swarmlab.simulation.setup import Setup, set_up
 from swarmlab.sweeps.points import Point
 
 Window = tuple[float, float]
-_TYPOS = NameError, AttributeError, KeyError, TypeError, ImportError  # what a wrong name raises
 
 
 class Outcome(NamedTuple):
@@ -121,11 +121,11 @@ class Job:
         except CancelledError:
             raise
         except Exception as error:
-            cut_short = frames is not None and frames.attrs["ended"] != "duration"
-            typo = isinstance(error, _TYPOS) and not cut_short
             failure, trace = f"{type(error).__name__}: {error}", traceback.format_exc()
-            return Outcome({}, "failed", np.nan, failure, trace=trace, typo=typo)
-        needy = [k for k, one in self.measures.items() if more and _needs(one, more, frames)]
+            return Outcome({}, "failed", np.nan, failure, trace=trace, typo=_is_typo(error))
+        needy = []
+        if more is not None:
+            needy = [k for k, one in self.measures.items() if _needs(one, values[k], more, frames)]
         ending = frames.attrs["ended"], frames.attrs["ended_at"]
         return Outcome(values, *ending, checksum=_checksum(frames), need_frames=tuple(needy))
 
@@ -135,17 +135,26 @@ class Job:
         return value.mean("time", keep_attrs=True) if self.average else value.reindex(time=times)
 
 
+def _is_typo(error: Exception) -> bool:
+    """Whether an error comes from a wrong name, and so would come in any run."""
+    if isinstance(error, AttributeError):
+        return isinstance(error.obj, xr.Dataset | xr.DataArray | ModuleType)
+    if isinstance(error, KeyError):
+        return "No variable named" in str(error)  # as xarray puts it
+    return type(error) is NameError
+
+
 def _at_the_end(measure: Measure, frames: xr.Dataset) -> xr.DataArray:
     return taken(measure, frames).isel(time=-1, missing_dims="ignore")
 
 
-def _needs(measure: Measure, more: xr.Dataset, ends: xr.Dataset) -> bool:
-    """Whether a measure's value changes when it sees frames between the first and the last."""
+def _needs(measure: Measure, usual: xr.DataArray, more: xr.Dataset, ends: xr.Dataset) -> bool:
+    """Whether a measure's `usual` value, from the `ends` of a run, changes with `more` frames."""
     if str(getattr(measure, "__module__", "")).startswith("swarmlab."):
         return False  # ours take each frame on its own
     try:
-        usual, with_more = _at_the_end(measure, ends), _at_the_end(measure, more)
-        return not agree(usual, with_more) and agree(usual, _at_the_end(measure, ends))
+        changes = not agree(usual, _at_the_end(measure, more))
+        return changes and agree(usual, _at_the_end(measure, ends))  # and it is not just random
     except Exception:  # so it was written for just two frames
         return False
 

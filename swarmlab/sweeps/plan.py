@@ -13,7 +13,7 @@ from swarmlab.simulation.arguments import check_model
 from swarmlab.sweeps.executors import Executor, Task
 from swarmlab.sweeps.identity import Identity
 from swarmlab.sweeps.jobs import Job, Outcome
-from swarmlab.sweeps.points import Points, coarse_to_fine, expand
+from swarmlab.sweeps.points import Points, expand
 from swarmlab.sweeps.results import Results, check_room
 from swarmlab.sweeps.store.resume import Resumption
 from swarmlab.system.atomic import PathLike
@@ -110,16 +110,15 @@ class Plan:
         return error
 
     def _missing(self) -> Iterator[Task]:
-        """Each point's first run, from a coarse grid to the whole, and then each one's second."""
+        """Each point's first run, and then each one's second, and so on."""
         seeds, handed_out = self.results.seeds, 0
-        places = coarse_to_fine(list(self.results.sizes.values())[:-1])
         # Processes that share a store each take their own order, so that they seldom overlap.
         shuffled = np.random.default_rng().permutation if self._resumed else range
         for number in shuffled(seeds.size):
-            run, turn = divmod(int(number), len(places))
-            index = int(places[turn]), run
+            run, place = divmod(int(number), len(self.points))
+            index = place, run
             if not self.results.ended[index]:
-                yield Task(index, self.points[index[0]], int(seeds[index]), handed_out < _TRIALS)
+                yield Task(index, self.points[place], int(seeds[index]), handed_out < _TRIALS)
                 handed_out += 1
 
     def _take_stored(self) -> int:

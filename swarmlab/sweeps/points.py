@@ -82,17 +82,3 @@ def labels(values: list[Any]) -> np.ndarray:
 def functions_in(value: object) -> list[object]:
     """The plain functions that a value is or holds. Its text shows only their names."""
     return [leaf for leaf in jax.tree.leaves(value) if callable(leaf)]
-
-
-def coarse_to_fine(shape: Sequence[int]) -> np.ndarray:
-    """The places in a grid, flattened: its corners first, and then ever closer together."""
-    depths = np.meshgrid(*map(_depths, shape), indexing="ij")
-    return np.argsort(np.max(depths, axis=0, initial=0).ravel(), kind="stable")
-
-
-def _depths(length: int) -> np.ndarray:
-    """For each place on an axis, how often the axis must be halved to reach it."""
-    depths = np.zeros(length, int)
-    for depth in range((length - 1).bit_length(), -1, -1):
-        depths[np.linspace(0, length - 1, 2**depth + 1).round().astype(int)] = depth
-    return depths

@@ -60,6 +60,20 @@ def test_a_new_position_is_where_the_unwrapped_one_starts(run):
     assert (again.unwrapped_position == 1).all()
 
 
+def test_an_animal_that_is_not_moved_keeps_its_laps():
+    state = sl.State([[1.0], [2.0]], [[1], [1]], variables={"unwrapped_position": [[11.0], [0.0]]})
+    start = state.replace(position=[[1.0], [3.0]])
+    again = sl.simulate(sl.models.CuckerSmale(box=7), start, duration=0, unwrapped=True)
+    assert again.unwrapped_position.values.ravel().tolist() == [11, 3]
+
+
+def test_a_labelled_variable_keeps_the_order_of_its_other_axes(run):
+    for dims in (["individual", "time", "space"], ["individual", "space", "time"]):
+        past = run.position.transpose(*dims)
+        state = sl.State(run.isel(time=-1), variables={"past": past})
+        np.testing.assert_array_equal(state["past"], past)
+
+
 def test_a_time_given_with_a_frame_is_used(run):
     assert sl.State(run.isel(time=-1), time=5).time == 5
     assert sl.State(run.isel(time=-1)).time == 2

@@ -139,11 +139,16 @@ def half_present():
 
 def test_a_mean_over_animals_leaves_out_the_absent():
     measures = {"mean_energy": lambda run: run.energy, "share": lambda run: run.present}
+    measures["lost"] = lambda run: run.position.isnull().any("space")
+    measures["renamed"] = lambda run: run.present.rename("alive")
+    measures["of_the_absent"] = lambda run: (run.energy + 0.5).where(~run.present)
+    measures["relabelled"] = lambda run: (run.energy / 2).assign_coords(individual=list("abcdef"))
     options = {"duration": 2, "dt": 1, "measures": measures}
     run = sl.simulate(Coasting(), half_present(), **options)
     table = sl.sweep(Coasting(), {}, start=half_present(), **options)
     for result in (run, table):
-        assert (result.mean_energy == 1).all() and (result.share == 0.5).all()
+        assert (result.mean_energy == 1).all()
+        assert all((result[name] == 0.5).all() for name in list(measures)[1:])
 
 
 def test_a_gradient_in_the_box_leaves_out_the_absent():

@@ -1,5 +1,6 @@
 """A sweep's numbers do not depend on the process, and it says when a measure cannot work."""
 
+import json
 import subprocess
 import sys
 import warnings
@@ -105,6 +106,23 @@ def test_a_typo_in_a_measure_stops_the_sweep_early_and_shows_its_line():
     with pytest.raises(RuntimeError, match="positoin") as caught:
         sl.sweep(Spring(), {}, runs=500, **TINY | {"measures": [mistyped]})
     assert len(calls) < 100 and "return run.positoin" in caught.value.__notes__[0]
+
+
+def test_a_measure_that_fails_only_in_some_runs_does_not_stop_it():
+    def late(run):
+        return None if json.loads(run.attrs["parameters"])["stiffness"] < 8 else 1.0
+
+    with pytest.warns(RuntimeWarning, match="failed"):
+        table = sl.sweep(Spring(), {"stiffness": range(10)}, **TINY | {"measures": [late]})
+    assert table.late.count() == 2
+
+
+def test_a_store_of_one_weight_takes_further_values(tmp_path, computed):
+    model = sl.models.BernardiScianna()
+    for values in ([0.3, 0.5], [0.1, 0.3, 0.5]):
+        sl.sweep(model, {"alignment": values}, store=tmp_path, **TINY)
+    header = json.loads((tmp_path / "store.json").read_text())
+    assert len(computed.new) == 3 and header["determinants"]["parameter repulsion"] == "0.35"
 
 
 def test_too_many_samples_are_refused_before_any_run():
