@@ -38,6 +38,7 @@ from .simulation.advance import advance as advance
 from .simulation.pairs import attends_to as attends_to
 from .simulation.simulate import simulate as simulate
 from .simulation.stepping import BlowUp as BlowUp
+from .sweeps.ramp import ramp as ramp
 from .sweeps.sweep import sweep as sweep
 
 __version__: str

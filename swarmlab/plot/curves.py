@@ -1,10 +1,13 @@
 """A sweep's results as curves with intervals."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from swarmlab.core import checks
 from swarmlab.measure import estimate
@@ -22,13 +25,15 @@ def curve(
 ) -> Axes:
     """Draw a sweep's measure against a swept name, as the mean over runs with a band about it.
 
-    Where some runs gave no value, a hollow marker shows that the mean leaves them out.
+    Where some runs gave no value, a hollow marker shows that the mean leaves them out. The stages
+    of a `ramp` are drawn in their order, with arrows: solid where x rises, and dashed where it
+    falls. A list of points gets a curve for each series of points that it holds.
 
     Args:
-        values: one measure of a sweep, such as `table.polarisation`.
+        values: one measure of a sweep or a ramp, such as `table.polarisation`.
         x: the name of the coordinate for the horizontal axis.
         ax: the Matplotlib axes to draw on. By default a new figure's.
-        hue: the name of another dimension, to draw one curve for each of its values.
+        hue: another swept name or dimension, to draw one curve for each of its values.
         interval: what the band shows. It is the mean's 95% "confidence" interval, the runs'
             "range", or one standard "deviation" of the runs on each side.
         **line: keywords for Matplotlib's `plot`, which style the line.
@@ -40,26 +45,93 @@ def curve(
         raise TypeError("curve takes one measure of a sweep, such as table.polarisation")
     checks.choice("interval", interval, ["confidence", "range", "deviation"])
     along = values[checks.choice("x", x, values.coords)].dims
+    if hue is not None:
+        listed = [name for name in values.coords if values[name].dims == along]
+        checks.choice("hue", hue, dict.fromkeys([*values.dims, *listed]))
     if extra := [d for d in values.dims if d not in (*along, hue, "run") and values.sizes[d] > 1]:
         raise ValueError(
             f"The sweep also varies {extra[0]}: pass it as hue, or choose a value with .sel"
         )
     ax = new_axes() if ax is None else ax
-    for key in [None] if hue is None else values[checks.choice("hue", hue, values.dims)].values:
-        part = (values if hue is None else values.sel({hue: key})).sortby(x)
-        samples = part.transpose(*along, ...).values.reshape(len(part[x]), -1)
-        middle, low, high = np.transpose([_band(row[~np.isnan(row)], interval) for row in samples])
-        name = {} if hue is None else {"label": f"{label(hue)} = {label(key)}"}
-        look: dict[str, Any] = {"marker": "o"} | name | line
-        (drawn,) = ax.plot(part[x], middle, **look)
-        ax.fill_between(part[x].values, low, high, color=drawn.get_color(), alpha=0.18, lw=0)
-        partial = np.isnan(samples).any(axis=1)
-        ax.plot(part[x][partial], middle[partial], "o", ms=6, mfc="white", color=drawn.get_color())
+    is_ramp = along == ("stage",) and x != "stage" and values[x].dtype.kind in "iuf"
+    named = is_ramp
+    for name, part in _series(values, x, hue):
+        look: dict[str, Any] = {"marker": "o"} | ({"label": name} if name else {}) | line
+        named |= bool(name)
+        if is_ramp:
+            _legs(ax, part, x, interval, look)
+        else:
+            _line(ax, part.sortby(x), x, interval, look)
     ax.set_xlabel(label(x, values[x].attrs.get("units", "")))
     ax.set_ylabel(label(values.name or "", values.attrs.get("units", "")))
-    if hue is not None:
+    if named:
         ax.legend()
     return ax
+
+
+def _series(values: xr.DataArray, x: str, hue: str | None) -> Iterator[tuple[str, xr.DataArray]]:
+    """The name and the values of each curve."""
+    names = [] if hue is None else [hue]
+    if values[x].dims == ("point",) and x != "point":
+        names += [str(name) for name in values.coords if name != hue and _splits(values, name, x)]
+    for keys in itertools.product(*(dict.fromkeys(values[name].values) for name in names)):
+        part = values
+        for name, key in zip(names, keys, strict=True):
+            part = part.isel({values[name].dims[0]: part[name].values == key})
+        if part.size:
+            texts = [f"{label(name)} = {label(key)}" for name, key in zip(names, keys, strict=True)]
+            yield ", ".join(texts), part
+
+
+def _splits(values: xr.DataArray, name: object, x: str) -> bool:
+    """Whether a name sorts a list's points into series, rather than moving together with x."""
+    if values[name].dims != ("point",):
+        return False
+    own = values[name].values.tolist()
+    pairs = set(zip(own, values[x].values.tolist(), strict=True))
+    return 1 < len(set(own)) < len(pairs)
+
+
+def _legs(ax: Axes, stages: xr.DataArray, x: str, interval: str, look: dict[str, Any]) -> None:
+    """Draw a ramp as a line for each stretch in one direction. Neighbouring lines share an end."""
+    falls = np.zeros(len(stages[x]) - 1, bool)
+    for k, change in enumerate(np.diff(stages[x].values.astype(float))):
+        falls[k] = change < 0 if change else falls[k - 1]  # a pause belongs to the leg before it
+    turns = 1 + np.flatnonzero(np.diff(falls))
+    colours: dict[bool, Any] = {}
+    for first, last in itertools.pairwise([0, *turns, len(falls)]):
+        falling = bool(falls[first:last].any())
+        own: dict[str, Any] = {"linestyle": "--"} if falling and "ls" not in look else {}
+        # Directions differ in colour too, unless the colour has to tell this ramp from another.
+        kind = falling and "label" not in look
+        if kind in colours and "c" not in look:
+            own["color"] = colours[kind]
+        way = f"{look.get('label', label(x))}, {'falling' if falling else 'rising'}"
+        if way in ax.get_legend_handles_labels()[1]:
+            way = "_nolegend_"
+        leg = stages.isel(stage=slice(first, last + 1))
+        drawn = _line(ax, leg, x, interval, own | look | {"label": way})
+        colours[kind] = drawn.get_color()
+        _arrows(ax, drawn)
+
+
+def _arrows(ax: Axes, drawn: Line2D) -> None:
+    """Put an arrowhead on up to five of a line's segments."""
+    segments = list(itertools.pairwise(np.asarray(drawn.get_xydata())))
+    head = {"arrowstyle": "-|>", "color": drawn.get_color(), "lw": 0, "mutation_scale": 16}
+    for tail, tip in segments[:: len(segments) // 6 + 1]:
+        if np.isfinite([tail, tip]).all():
+            ax.annotate("", tail + 0.65 * (tip - tail), tail, arrowprops=head)
+
+
+def _line(ax: Axes, part: xr.DataArray, x: str, interval: str, look: dict[str, Any]) -> Line2D:
+    samples = part.transpose(*part[x].dims, ...).values.reshape(len(part[x]), -1)
+    middle, low, high = np.transpose([_band(row[~np.isnan(row)], interval) for row in samples])
+    (drawn,) = ax.plot(part[x], middle, **look)
+    ax.fill_between(part[x].values, low, high, color=drawn.get_color(), alpha=0.18, lw=0)
+    partial = np.isnan(samples).any(axis=1)
+    ax.plot(part[x][partial], middle[partial], "o", ms=6, mfc="white", color=drawn.get_color())
+    return drawn
 
 
 def _band(samples: np.ndarray, interval: str) -> tuple[float, float, float]:

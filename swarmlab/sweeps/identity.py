@@ -95,6 +95,7 @@ class Identity:
             "save_every": options.save_every,
             "window": job.window and list(job.window),
             "average": bool(job.average),
+            **job.particulars(),
         }
         measures = {f"measure {name}": "taken" for name in job.measures}
         return {"the model": type(job.model).__name__} | measures | unswept | others

@@ -70,6 +70,10 @@ class Job:
         last = checks.number("window's last time", self.window[1], at_least=first, at_most=end)
         object.__setattr__(self, "window", (first, last))
 
+    def particulars(self) -> dict[str, str]:
+        """Whatever else decides the runs of a special kind of job, for its results and store."""
+        return {}
+
     def swept_options(self, point: Point) -> Point:
         """The part of a point that sets options. A model's own parameter named `dt` comes first."""
         names = {"size", "dt"} - self.model.parameters().keys()
@@ -102,6 +106,12 @@ class Job:
 
         A `trial` also finds out whether a measure needs more frames than the first and the last.
         """
+        return self.run_with_frames(point, seed, trial, cancel)[0]
+
+    def run_with_frames(
+        self, point: Point, seed: int, trial: bool, cancel: threading.Event | None
+    ) -> tuple[Outcome, xr.Dataset | None]:
+        """The outcome of `run`, and the frames that were kept unless it failed."""
         frames = more = None
         try:
             setup = self.setup(point, seed)
@@ -122,12 +132,13 @@ class Job:
             raise
         except Exception as error:
             failure, trace = f"{type(error).__name__}: {error}", traceback.format_exc()
-            return Outcome({}, "failed", np.nan, failure, trace=trace, typo=_is_typo(error))
+            return Outcome({}, "failed", np.nan, failure, trace=trace, typo=_is_typo(error)), None
         needy = []
         if more is not None:
             needy = [k for k, one in self.measures.items() if _needs(one, values[k], more, frames)]
         ending = frames.attrs["ended"], frames.attrs["ended_at"]
-        return Outcome(values, *ending, checksum=_checksum(frames), need_frames=tuple(needy))
+        outcome = Outcome(values, *ending, checksum=_checksum(frames), need_frames=tuple(needy))
+        return outcome, frames
 
     def _over(self, times: np.ndarray, value: xr.DataArray) -> xr.DataArray:
         if "time" not in value.dims:

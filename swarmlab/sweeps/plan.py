@@ -40,7 +40,7 @@ class Plan:
             samples = len(job.stops(setup))
             if not job.average:
                 check_room(len(self.points) * runs, samples * len(job.measures))
-        self._attrs = setup.attrs(job.model) | {"seed": job.options.seed}
+        self._attrs = setup.attrs(job.model) | {"seed": job.options.seed} | job.particulars()
         self._attrs["duration"] = job.options.duration
         if "dt" in job.swept_options(self.points[0]):
             del self._attrs["dt"]
@@ -82,7 +82,7 @@ class Plan:
                 if resumed and resumed.store.due:
                     resumed.store.flush()
                     yield self._take_stored()
-        if (results.ended == "failed").all():
+        if (results.ended == "failed").all() and not results.values:  # a ramp keeps early stages
             raise self._error(f"Every run failed. The first: {results.failure.flat[0]}")
 
     def _watch(self, outcome: Outcome) -> None:

@@ -20,7 +20,7 @@ Points = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 def expand(over: Points, runs: int = 1) -> tuple[list[Point], dict[str, int], dict[str, Any]]:
     """The points of a grid or a list, with the dimensions and coordinates that lay them out."""
     if isinstance(over, Mapping):
-        lists = {name: _axis(name, values) for name, values in over.items()}
+        lists = {name: axis(name, values) for name, values in over.items()}
         _check_size(math.prod(map(len, lists.values())), runs)
         axes = {name: list(values) for name, values in lists.items()}
         coords = {name: (name, _distinct_labels(name, values)) for name, values in axes.items()}
@@ -44,7 +44,7 @@ def _check_size(points: int, runs: int) -> None:
     machine.must_fit(points * (600.0 + 200 * runs), what, "Use fewer runs or points.")
 
 
-def _axis(name: str, values: Any) -> Collection[Any]:
+def axis(name: str, values: Any) -> Collection[Any]:
     """The values as something with a length, without yet spelling out a long `range`."""
     if isinstance(values, str) or not np.iterable(values):
         raise TypeError(f"The values of {name} must be a list, but got {values!r}")
