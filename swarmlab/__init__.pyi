@@ -15,9 +15,9 @@ from .core.parameters import parameter as parameter
 from .core.state import State as State
 from .core.walls import Disc as Disc
 from .core.walls import Rectangle as Rectangle
+from .explorers.browser import browse as browse
 from .explorers.flock import explore as explore
 from .explorers.formations import explore_stability as explore_stability
-from .explorers.sweeps import browse as browse
 from .explorers.sweeps import explore_sweep as explore_sweep
 from .files import load as load
 from .files import save as save

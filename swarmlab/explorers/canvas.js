@@ -9,14 +9,15 @@ const typed = (Type, view) => new Type(view.buffer.slice(view.byteOffset, view.b
 function render({ model, el }) {
   const [top, bottom] = [380, 84].map((height) => {
     const canvas = el.appendChild(document.createElement("canvas"));
-    canvas.style.cssText = `display: block; width: 100%; height: ${height}px; touch-action: none;
+    canvas.style.cssText = `display: block; width: 100%; outline-offset: -2px; height: ${height}px; touch-action: none;
       color: var(--jp-ui-font-color1, #333);`;
     return canvas;
   });
   top.className = "swarmlab-flock";
   top.style.background = "rgba(128, 150, 170, 0.09)";
-  top.setAttribute("aria-label", "The flock");
-  const [scene, traces] = [new Scene(top), new Traces(bottom)];
+  top.setAttribute("aria-label", "The flock. Keys: the arrows, + and -, Home, and n for the next animal.");
+  const scene = new SteeredScene(top, (chosen) => model.send({ chosen }));
+  const traces = new Traces(bottom);
   let [queue, waiting, due, timer, ink] = [[], false, 0, null, null];
 
   // Show the next frame when it is due. On a pause, catch up with the kernel.
@@ -35,7 +36,7 @@ function render({ model, el }) {
   function draw() {
     if (!top.clientWidth) return; // hidden
     ink = getComputedStyle(top).color;
-    scene.trails = model.get("trails");
+    Object.assign(scene, { trails: model.get("trails"), follows: model.get("follows") });
     scene.draw();
     traces.draw();
   }
@@ -47,22 +48,23 @@ function render({ model, el }) {
       for (const part of [scene, traces]) part.add(frame, restarted);
     }
     draw();
-    Object.assign(top.dataset, { time: scene.frame.time, changes: scene.frame.changes });
+    const { time, changes, chosen } = scene.frame;
+    Object.assign(top.dataset, { time, changes, chosen: chosen?.index ?? "" });
   }
 
-  function receive({ about, times, traces: values, queued, reply }, buffers) {
+  function receive({ about, times, traces: values, chosen, queued, reply }, buffers) {
     if (reply) waiting = false;
     if (!queued) [queue, due] = [[], 0];
     times.forEach((time, k) => {
       const [position, velocity] = [0, 1].map((part) => typed(Float64Array, buffers[4 * k + part]));
       const measures = Object.fromEntries(Object.entries(values).map(([name, row]) => [name, row[k]]));
       const [links, colours] = [typed(Int32Array, buffers[4 * k + 2]), typed(Uint8Array, buffers[4 * k + 3])];
-      queue.push({ ...about, time, position, velocity, measures, links, colours });
+      queue.push({ ...about, time, position, velocity, measures, links, colours, chosen: chosen[k] });
     });
     pump();
   }
 
-  const listeners = { "msg:custom": receive, "change:playing": pump, "change:trails": draw };
+  const listeners = { "msg:custom": receive, "change:playing": pump, "change:trails": draw, "change:follows": draw };
   for (const [event, listener] of Object.entries(listeners)) model.on(event, listener);
   const resizes = new ResizeObserver(draw);
   resizes.observe(top);

@@ -1,6 +1,5 @@
-"""Sliders made from a model's parameter declarations."""
+"""A control for each of a model's parameters, made from their declarations."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,19 +8,8 @@ import ipywidgets as widgets
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import Declaration, flattened
 from swarmlab.core.walls import Wall
-
-LOOK = {"style": {"description_width": "175px"}, "layout": {"width": "410px"}}
-
-
-def slider_range(declared: Declaration, value: float) -> tuple[float, float]:
-    """The declared range or, without one, a valid range about `value`. It always holds `value`."""
-    if declared.slider is not None:
-        return min(declared.slider[0], value), max(declared.slider[1], value)
-    reach = abs(value) or 1
-    low = max(value - reach, -math.inf if declared.at_least is None else declared.at_least)
-    if declared.above is not None:
-        low = max(low, declared.above + (value - declared.above) / 20)
-    return low, min(value + reach, math.inf if declared.at_most is None else declared.at_most)
+from swarmlab.explorers import panel
+from swarmlab.explorers.sliders import Menu, Slider, slider
 
 
 def _control(name: str, declared: Declaration, value: Any, in_full: bool) -> widgets.Widget | None:
@@ -32,47 +20,27 @@ def _control(name: str, declared: Declaration, value: Any, in_full: bool) -> wid
         text += f", {declared.symbol}"
     if declared.unit:
         text += f" ({declared.unit})"
-    look = LOOK | {"value": value, "description": text, "tooltip": f"{name}: {declared.about}"}
+    look = panel.LOOK | {"description": text, "tooltip": f"{name}: {declared.about}"}
     if declared.kind == "choice":
-        return widgets.Dropdown(
-            options=[(str(choice), choice) for choice in declared.choices], **look
-        )
+        return Menu({str(choice): choice for choice in declared.choices}, value, **look)
     if isinstance(value, bool):
-        return widgets.Checkbox(**look)
-    if not isinstance(value, int | float):
-        return None
-    low, high = slider_range(declared, value)
-    if declared.kind == "count":
-        return widgets.IntSlider(min=math.ceil(low), max=math.floor(high), **look)
-    step = 10.0 ** math.floor(math.log10((high - low) / 100 or 1))
-    slider = widgets.FloatSlider(
-        min=low, max=high, step=step, readout_format=f".{_digits(step)}f", **look
-    )
-    slider.value = _shown(slider, declared, value)
-    return slider
-
-
-def _digits(step: float) -> int:
-    return max(0, -round(math.log10(step)))
-
-
-def _shown(control: widgets.Widget, declared: Declaration, value: Any) -> Any:
-    """The value for a control to hold. A weight is rounded to its slider's step.
-
-    Otherwise the browser rounds it, and reports that as a move. The other weights are then
-    rescaled and rounded in their turn, without end.
-    """
-    return round(value, _digits(control.step)) if declared.simplex else value
+        return widgets.Checkbox(value, **look)
+    return slider(declared, value, **look) if isinstance(value, int | float) else None
 
 
 class Controls:
-    """A control for each parameter that has one. `model` is always the last valid model."""
+    """A control for each parameter that has one. `model` is always the last valid model.
+
+    Attributes:
+        by_name: the controls.
+        changes: how often the model has changed.
+    """
 
     def __init__(
         self, model: Model, changed: Callable[[], None], failed: Callable[[Exception], None]
     ) -> None:
-        self.model, self._changed, self._failed, self._syncing = model, changed, failed, False
-        self.changes = 0
+        self.model, self._changed, self._failed = model, changed, failed
+        self.changes, self._syncing = 0, False
         walls = [name for name, value in model.parameters().items() if isinstance(value, Wall)]
         made = {
             name: _control(name, *entry, in_full=name.split(".")[0] in walls)
@@ -80,25 +48,51 @@ class Controls:
             if name.removesuffix(".solid") not in walls
         }
         self.by_name = {name: control for name, control in made.items() if control is not None}
-        for name, control in self.by_name.items():
+        sliders = {name: one for name, one in self.by_name.items() if isinstance(one, Slider)}
+        own_ranges = {name: (one.min, one.max) for name, one in sliders.items()}
+        # A slider's own readout would clip a typed value to its range, so each has a box instead.
+        box = {"layout": {"width": "84px", "flex": "0 0 auto"}}
+        self._boxes = {
+            name: widgets.FloatText(step=one.step, tooltip=f"Type any value of {name}", **box)
+            for name, one in sliders.items()
+        }
+        self._show()
+        for name, control in [*self.by_name.items(), *self._boxes.items()]:
             control.observe(lambda change, name=name: self._moved(name, change["new"]), "value")
-        self.widget = widgets.VBox(list(self.by_name.values()))
+        rows = [
+            widgets.HBox([control, self._boxes[name]]) if name in sliders else control
+            for name, control in self.by_name.items()
+        ]
+        back = panel.button("Reset sliders", lambda: self._take(lambda: model, own_ranges))
+        self.widget = widgets.VBox([*rows, panel.toolbar([back])])
 
     def _moved(self, name: str, value: Any) -> None:
-        if self._syncing:
-            return
+        if not self._syncing:
+            self._take(lambda: self.model.replace(**{name: value}), {})
+
+    def _take(self, make: Callable[[], Model], ranges: dict[str, tuple[float, float]]) -> None:
+        """Go on to the model that `make` returns, or stay with the last one and say why."""
         before = self.model
+        ranges_before = {k: (self.by_name[k].min, self.by_name[k].max) for k in self._boxes}
         try:
-            self.model = before.replace(**{name: value})
+            self.model = make()
             self.changes += 1
+            self._show(ranges)
             self._changed()
         except Exception as error:
             self.model = before
+            self._show(ranges_before)
             self._failed(error)
-        self._syncing = True  # a weight moves the others, and a refused value springs back
+
+    def _show(self, ranges: dict[str, tuple[float, float]] | None = None) -> None:
+        """Make every control show the model's value. One weight moves all the others."""
+        self._syncing = True
         try:
-            for key, (declared, current) in flattened(self.model).items():
-                if key in self.by_name:
-                    self.by_name[key].value = _shown(self.by_name[key], declared, current)
+            for name, (_, value) in flattened(self.model).items():
+                if name in self._boxes:
+                    self.by_name[name].show(value, (ranges or {}).get(name))
+                    self._boxes[name].value = float(f"{value:.6g}")
+                elif name in self.by_name:
+                    self.by_name[name].value = value
         finally:
             self._syncing = False

@@ -1,11 +1,12 @@
 """Sliders that move a formation's eigenvalues."""
 
-import ipywidgets as widgets
+from matplotlib.figure import Figure
 
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.explorers import panel
 from swarmlab.explorers.controls import Controls
+from swarmlab.explorers.picture import Picture, themed
 from swarmlab.formations.find import NoFormation, find_formation
 from swarmlab.formations.stability import stability
 from swarmlab.neighbours.graph import Graph
@@ -27,9 +28,9 @@ class StabilityExplorer(panel.Panel):
         super().__init__()
         self._controls = Controls(model, self._update, self._failed)
         self.controls, self.state, self._graph = self._controls.by_name, state, graph
-        self._image = widgets.Image(layout={"max_width": "760px"})
-        self._update()
-        self.widget = panel.side_by_side([self._controls.widget], [self._image, self._notice])
+        self._picture = Picture()
+        self._solve()
+        self.widget = panel.side_by_side([self._controls.widget], [self._picture, self._notice])
 
     @property
     def model(self) -> Model:
@@ -37,6 +38,15 @@ class StabilityExplorer(panel.Panel):
         return self._controls.model
 
     def _update(self) -> None:
+        self._picture.wait()
+        try:
+            self._solve()
+            self._draw()
+        except Exception:  # the slider springs back, so the last picture holds again
+            self._picture.show(self._picture.drawing.svg)
+            raise
+
+    def _solve(self) -> None:
         result, message = stability(self.model, self.state, self._graph), ""
         if result.verdict == "not a formation":
             try:
@@ -45,19 +55,22 @@ class StabilityExplorer(panel.Panel):
             except NoFormation as error:
                 message = str(error)
         self.result = result
-        figure, (left, right) = panel.figure(2, width=7.6)
-        snapshot(
-            self.state,
-            left,
-            graph=attends_to(self.model, self.state) if self._graph is None else self._graph,
-        )
-        spectrum(result, right)
-        figure.suptitle(repr(result).replace("; ", ";\n"), size=10)
-        self._image.value = panel.png(figure)
         self._say(message, error=True)
 
-    def _still(self) -> bytes:
-        return bytes(self._image.value)
+    def _draw(self) -> None:
+        self._picture.show(themed(self._still()))
+
+    def _shown(self) -> None:
+        super()._shown()
+        self._draw()
+
+    def _still(self) -> Figure:
+        figure, (left, right) = panel.figure(2, width=7.6)
+        graph = attends_to(self.model, self.state) if self._graph is None else self._graph
+        snapshot(self.state, left, graph=graph)
+        spectrum(self.result, right)
+        figure.suptitle(repr(self.result).replace("; ", ";\n"), size=10)
+        return figure
 
 
 def explore_stability(model: Model, state: State, graph: Graph | None = None) -> StabilityExplorer:

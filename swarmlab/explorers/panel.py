@@ -1,21 +1,33 @@
-"""What every explorer shares: a message line, a still picture, and a lifetime tied to its cell."""
+"""What every explorer shares: a look, a message line, a still picture, and a lifetime."""
 
 import abc
 import base64
+import collections
 import contextlib
 import html
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import ipywidgets as widgets
 from IPython.core.getipython import get_ipython
+from IPython.core.interactiveshell import ExecutionInfo
 from matplotlib.figure import Figure
 
+from swarmlab.explorers.surface import Surface
 from swarmlab.sweeps.progress import live_notebook
 
-# By cell: the request that ran it, and the explorers that it made.
-_made: dict[str, tuple[str, list["Panel"]]] = {}
+LOOK: dict[str, Any] = {
+    "style": {"description_width": "min(175px, 35cqw)"},
+    "layout": {"width": "auto", "min_width": "0", "flex": "1 1 auto", "height": "auto"},
+}
+STILL = "A still picture. In JupyterLab this cell has sliders."
+_by_cell: dict[str, list["Panel"]] = collections.defaultdict(list)
+
+
+def _close_those_of(cell: ExecutionInfo) -> None:
+    for one in _by_cell.pop(cell.cell_id or "", ()):
+        one.close()
 
 
 class Panel(abc.ABC):
@@ -25,14 +37,12 @@ class Panel(abc.ABC):
 
     def __init__(self) -> None:
         self._notice, self.message, self.closed = widgets.HTML(), "", False
-        kernel = getattr(get_ipython(), "kernel", None)
-        request = kernel.get_parent() if kernel else {}
+        self._listing = widgets.HTML()  # of the panel's code
+        shell = get_ipython()
+        request = shell.kernel.get_parent() if hasattr(shell, "kernel") else {}
         if cell := request.get("metadata", {}).get("cellId"):
-            earlier, panels = _made.get(cell, ("", []))
-            if earlier != request["header"]["msg_id"]:
-                while panels:
-                    panels.pop().close()
-            _made[cell] = request["header"]["msg_id"], [*panels, self]
+            shell.events.register("pre_run_cell", _close_those_of)  # which counts only once
+            _by_cell[cell].append(self)
 
     def _say(self, message: str, error: bool = False) -> None:
         self.message = message
@@ -40,6 +50,12 @@ class Panel(abc.ABC):
         self._notice.value = (
             f'<div style="color: {colour}; line-height: 1.4">{html.escape(message)}</div>'
         )
+
+    def _list(self, code: str) -> None:
+        """Show some code under the panel, or hide it if it is there already."""
+        style = "white-space: pre-wrap; line-height: 1.4; user-select: all; max-height: 24em"
+        text = f'<pre style="{style}; overflow: auto">{html.escape(code)}</pre>'
+        self._listing.value = "" if self._listing.value == text else text
 
     @contextlib.contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -53,17 +69,22 @@ class Panel(abc.ABC):
         self._say(f"{type(error).__name__}: {error}", error=True)
 
     @abc.abstractmethod
-    def _still(self) -> bytes: ...
+    def _still(self) -> Figure: ...
 
-    def _shown(self) -> None:  # noqa: B027
+    def _shown(self) -> None:
         """Called when a person first sees the panel."""
+        for one in _parts(self.widget):
+            if isinstance(one, Surface):
+                one.watch()
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         text = {"text/plain": "Run this cell in JupyterLab for the sliders."}
-        if not live_notebook():
-            return text | {"image/png": base64.b64encode(self._still()).decode()}
-        self._shown()
-        return self.widget._repr_mimebundle_(**options) | text
+        if live_notebook():
+            self._shown()
+            return self.widget._repr_mimebundle_(**options) | text
+        image = io.BytesIO()
+        self._still().savefig(image, format="png", dpi=100)
+        return text | {"image/png": base64.b64encode(image.getvalue()).decode()}
 
     def close(self) -> None:
         """Stop any work and remove the widgets. Running the explorer's cell again does this."""
@@ -72,37 +93,40 @@ class Panel(abc.ABC):
             close_all(self.widget)
 
 
+def _parts(widget: widgets.Widget) -> Iterator[widgets.Widget]:
+    for child in getattr(widget, "children", ()):
+        yield from _parts(child)
+    yield widget
+
+
 def close_all(widget: widgets.Widget) -> None:
     """Close a widget and everything inside it."""
-    for child in getattr(widget, "children", ()):
-        close_all(child)
-    widget.close()
+    for one in list(_parts(widget)):
+        one.close()
 
 
 def figure(columns: int = 1, width: float = 6.0) -> tuple[Figure, Any]:
     """A figure and its axes, without pyplot, which callbacks on other threads would break."""
-    result = Figure((width, 3.8), dpi=100)
-    margins = {
-        "left": 0.8 / width,
-        "right": 1 - 0.2 / width,
-        "bottom": 0.13,
-        "top": 0.87,
-        "wspace": 0.3,
-    }
-    return result, result.subplots(1, columns, gridspec_kw=margins)
+    result = Figure((width, 3.8), layout="constrained")
+    return result, result.subplots(1, columns)
 
 
-def png(drawn: Figure) -> bytes:
-    """A figure as a picture."""
-    image = io.BytesIO()
-    drawn.savefig(image, format="png", dpi=100, pil_kwargs={"compress_level": 1})
-    return image.getvalue()
+def button(text: str, action: Callable[[], None]) -> widgets.Button:
+    """A button as wide as its text."""
+    result = widgets.Button(description=text, layout={"width": "auto", "min_width": "64px"})
+    result.on_click(lambda _: action())
+    return result
 
 
-def side_by_side(controls: list[widgets.Widget], picture: list[widgets.Widget]) -> widgets.Widget:
-    """Controls on the left of the picture, or above it in a narrow window."""
-    left = widgets.VBox(controls, layout={"flex": "0 0 auto", "margin": "0 12px 0 0"})
-    right = widgets.VBox(
-        picture, layout={"flex": "1 1 420px", "max_width": "760px", "min_width": "0"}
-    )
-    return widgets.HBox([left, right], layout={"flex_flow": "row wrap"})
+def toolbar(buttons: list[widgets.Widget]) -> widgets.Widget:
+    """A row that wraps in a narrow window."""
+    return widgets.HBox(buttons, layout={"flex_flow": "row wrap"})
+
+
+def side_by_side(controls: list[widgets.Widget], *pictures: list[widgets.Widget]) -> widgets.Widget:
+    """Controls on the left of some columns of pictures, or above them in a narrow window."""
+    left = widgets.VBox(controls, layout={"flex": "0 1 420px", "min_width": "0"})
+    left.add_class("swarmlab-controls")
+    wide = {"flex": "1 1 360px", "max_width": "760px", "min_width": "0", "margin": "0 0 0 8px"}
+    columns = [widgets.VBox(picture, layout=wide) for picture in pictures]
+    return widgets.HBox([left, *columns], layout={"flex_flow": "row wrap"})

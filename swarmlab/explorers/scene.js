@@ -1,7 +1,8 @@
-// Drawing the flock. The explorer joins this file to traces.js and canvas.js, and the report to report.js.
+// Drawing the flock. The explorer joins this file to its other scripts, and the report to report.js.
 
 const BLUE = "#2b8fd0";
 const TRAIL_FRAMES = 30;
+const MOST_OUTLINED = 2000;
 
 // Size a canvas to its element, clear it, and take the theme's text colour.
 function prepare(canvas) {
@@ -80,17 +81,29 @@ class Scene {
     return (0.44 * height) / this.reach;
   }
 
+  // From the middle of the view to a point.
+  offset(point) {
+    return minus(point, this.centre);
+  }
+
+  onCanvas(offset) {
+    const [x, y] = this.turned(offset);
+    return [this.width / 2 + this.scale * x, this.height / 2 - this.scale * y];
+  }
+
+  pixel(point) {
+    return this.onCanvas(this.offset(point));
+  }
+
   draw() {
     if (!this.frame) return;
     const { pen, width, height, ink } = prepare(this.canvas);
     const scale = this.zoom(width, height);
-    const pixel = (point) => {
-      const [x, y] = this.turned(minus(point, this.centre));
-      return [width / 2 + scale * x, height / 2 - scale * y];
-    };
+    Object.assign(this, { width, height, scale });
+    const pixel = (point) => this.pixel(point);
     const { box, links } = this.frame;
     const points = this.past.at(-1);
-    const wraps = ([a, b]) => a.some((value, k) => box[k] && Math.abs(value - b[k]) > box[k] / 2);
+    const wraps = ([a, b]) => minus(this.offset(a), this.offset(b)).some((gap, k) => box[k] && Math.abs(gap) > box[k] / 2);
     const lines = (segments, colour, alpha) => {
       [pen.strokeStyle, pen.globalAlpha] = [colour, alpha];
       pen.beginPath();
@@ -112,7 +125,7 @@ class Scene {
       const steps = this.past[k].map((point, i) => [this.past[k - 1][i], point]);
       lines(steps.filter((step) => !wraps(step)), BLUE, (0.4 * k) / this.past.length);
     }
-    pen.globalAlpha = 1;
+    [pen.globalAlpha, pen.strokeStyle] = [1, ink];
     this.animals(pen, points.map(pixel));
     pen.fillStyle = ink;
     this.captions(pen, width, height, scale);
@@ -131,6 +144,7 @@ class Scene {
   animals(pen, pixels) {
     const { velocity, dimension, predators, moving_frame, colours } = this.frame;
     const usual = Math.max(1.2, Math.min(6, 22 / pixels.length ** 0.33));
+    pen.lineWidth = 0.5; // of an outline in the text's colour, so that no colour is lost on the page
     triples(velocity, dimension).forEach((own, i) => {
       if (!present(pixels[i])) return;
       const [dx, dy] = this.turned(moving_frame ? [1, 0, 0] : own);
@@ -142,23 +156,30 @@ class Scene {
         const reach = size * length;
         pen.lineTo(pixels[i][0] + reach * Math.cos(angle + turn), pixels[i][1] + reach * Math.sin(angle + turn));
       }
+      pen.closePath();
       pen.fill();
+      if (this.frame.key.length && pixels.length <= MOST_OUTLINED) pen.stroke();
     });
   }
 
+  hint() {
+    return this.frame.dimension === 3 ? "drag to turn" : "";
+  }
+
   captions(pen, width, height, scale) {
-    const { time, time_unit, length_unit, dimension, key } = this.frame;
+    const { time, time_unit, length_unit, key } = this.frame;
     const decade = 10 ** Math.floor(Math.log10(120 / scale));
     const length = decade * [5, 2, 1].find((k) => k * decade * scale <= 120.001);
     pen.fillRect(10, height - 10, length * scale, 2);
     pen.fillText(`${+length.toPrecision(1)} ${length_unit ?? ""}`, 10, height - 16);
     pen.fillText(`t = ${+time.toPrecision(6)} ${time_unit ?? ""}`, 10, 18);
     pen.textAlign = "right";
-    if (dimension === 3) pen.fillText("drag to turn", width - 10, height - 10);
+    pen.fillText(this.hint(), width - 10, height - 10);
     const ink = pen.fillStyle;
     key.forEach(([text, colour], row) => {
       pen.fillStyle = colour;
       pen.fillRect(width - 20, 9 + 16 * row, 10, 10);
+      pen.strokeRect(width - 20, 9 + 16 * row, 10, 10);
       pen.fillStyle = ink;
       pen.fillText(text, width - 26, 18 + 16 * row);
     });

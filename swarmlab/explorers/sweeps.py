@@ -1,33 +1,35 @@
-"""Sliders for sweeps: one that runs as you watch, and one that is finished."""
+"""A sweep that runs as you watch, and whose runs play at a click."""
 
-import contextlib
 import dataclasses
 import threading
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
-from swarmlab.explorers import panel
-from swarmlab.explorers.controls import LOOK, Controls
+from swarmlab.explorers import gestures, panel, scene, survey
+from swarmlab.explorers.charts import NO_SECOND, chart
+from swarmlab.explorers.controls import Controls
 from swarmlab.explorers.flock import USUAL_MEASURES
-from swarmlab.plot import curve
+from swarmlab.explorers.picture import Picture, themed
+from swarmlab.explorers.player import Player
+from swarmlab.explorers.sliders import Menu, Slider
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measures, by_name
 from swarmlab.simulation.options import RunOptions
 from swarmlab.sweeps.executors import Executor
+from swarmlab.sweeps.identity import Identity
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
+from swarmlab.sweeps.points import Point
 
-
-def _curve(values: xr.DataArray, x: str, title: str = "") -> bytes:
-    figure, ax = panel.figure()
-    curve(values, x, ax).set_title(title)
-    return panel.png(figure)
+MOST_ACROSS_A_MAP = 65
+_MOST_STILL = 25  # the cells of a still map
 
 
 class SweepExplorer(panel.Panel):
@@ -35,189 +37,288 @@ class SweepExplorer(panel.Panel):
 
     Attributes:
         controls: the parameters' widgets by name.
-        table: the current sweep's results so far, or None before the first.
+        table: the results that are shown, or None while there are none.
+        flock: the flock that a click has chosen, with its own `model`, `run` and `code`, or None.
     """
 
-    def __init__(self, job: Job, parameter: str | None, points: int, runs: int) -> None:
+    def __init__(self, job: Job, names: list[str], points: int, runs: int) -> None:
         super().__init__()
-        self._controls = Controls(job.model, self._restart, self._failed)
-        self.controls, self._points = self._controls.by_name, points
-        self._job, self._runs = job, runs
+        self._job, self._points, self._runs = job, points, runs
+        self._controls = Controls(job.model, self._changed, self._failed)
+        self.controls = self._controls.by_name
         self.table: xr.Dataset | None = None
-        numeric = [name for name, control in self.controls.items() if hasattr(control, "min")]
+        self.flock: Player | None = None
+        self._pass: survey.Pass | None = None  # the one that gave the table
+        self._chosen: Point | None = None
+        self._zooms: list[survey.Grid] = []
+        self._known: survey.Known = {}
+        # The lock keeps a sweep that has been cancelled from showing what it has just finished.
+        self._lock, self._cancel = threading.RLock(), threading.Event()
+        self._lay_out(names)
+        ends = {name: [self.controls[name].value] for name in self._names}
+        Plan(job, ends, runs, Executor())  # refuse bad arguments now, in the cell
+
+    def _lay_out(self, names: list[str]) -> None:
+        numeric = [name for name, control in self.controls.items() if isinstance(control, Slider)]
         if not numeric:
-            raise ValueError(f"{type(job.model).__name__} has no number to sweep")
-        chosen = checks.choice("parameter", parameter or numeric[0], numeric)
-        self._parameter = widgets.Dropdown(
-            options=numeric, value=chosen, description="sweep", **LOOK
+            raise ValueError(f"{type(self.model).__name__} has no number to sweep")
+        x, y, *_ = [checks.choice("parameter", name, numeric) for name in names] + [None, None]
+        choices = {name: name for name in numeric}
+        self._x = Menu(choices, x or numeric[0], description="sweep", **panel.LOOK)
+        self._y = Menu({NO_SECOND: None} | choices, y, description="and", **panel.LOOK)
+        measures = list(self._job.measures)
+        self._measure = widgets.Dropdown(options=measures, description="measure", **panel.LOOK)
+        self._x.observe(self._axis_chosen, "value")
+        self._y.observe(self._axis_chosen, "value")
+        self._measure.observe(lambda _: self._restart(), "value")
+        self._picture, self._beside = Picture(self._used, gestures.HINT), widgets.VBox()
+        self._beside.children = [widgets.HTML(gestures.HINT)]
+        self._back = panel.button("Back", self.back)
+        more = panel.button("More runs", self.more_runs)
+        buttons = [self._back, more, panel.button("Code", lambda: self._list(self.code))]
+        self.widget = panel.side_by_side(
+            [self._x, self._y, self._measure, self._controls.widget],
+            [panel.toolbar(buttons), self._picture, self._notice, self._listing],
+            [self._beside],
         )
-        self._measure = widgets.Dropdown(options=list(job.measures), description="measure", **LOOK)
-        self._parameter.observe(lambda _: self._restart_or_report(), "value")
-        self._measure.observe(lambda _: self._draw(), "value")
-        self._image, self._lock = widgets.Image(layout={"max_width": "600px"}), threading.RLock()
-        self._cancel = threading.Event()
-        self._plan()  # refuse bad arguments now, in the cell
-        left = [self._parameter, self._measure, self._controls.widget]
-        self.widget = panel.side_by_side(left, [self._image, self._notice])
 
     @property
     def model(self) -> Model:
         """The model as the sliders have it."""
         return self._controls.model
 
-    def _plan(self, runs: int | None = None) -> Plan:
-        slider = self.controls[self._parameter.value]
-        values = np.linspace(slider.min, slider.max, self._points)
-        values = (
-            np.unique(values.round().astype(int))
-            if isinstance(slider, widgets.IntSlider)
-            else values
-        )
-        job = dataclasses.replace(self._job, model=self.model, signatures={})
-        return Plan(job, {self._parameter.value: values}, runs or self._runs, Executor())
+    @property
+    def code(self) -> str:
+        """The call of `sweep` that gives `table`. Until there is one, the call that is awaited."""
+        return (self._pass or self._passes()[-1]).code()
+
+    def watch(self, **point: float) -> None:
+        """Play the first run at the nearest point of `table`, as a click does.
+
+        Args:
+            **point: a value for each swept name.
+        """
+        if self._pass is None or point.keys() != set(self._names):
+            raise ValueError(f"Once there is a table, give a value for each of {self._names}")
+        cell = gestures.nearest(self._pass.grid, point)
+        self._play(cell)
+        self._chosen = cell
+        self._mark()
+
+    def zoom(self, **ranges: tuple[float, float]) -> None:
+        """Spread the points over a narrower range, as a drag does.
+
+        Args:
+            **ranges: `(low, high)` for one swept name or both.
+        """
+        grid = self._grid()
+        shown = self._pass.grid if self._pass else grid
+        for name, ends in ranges.items():
+            kind = type(grid[checks.choice("swept name", name, grid)][0])
+            low, high = sorted(kind(checks.number(name, end)) for end in ends)
+            grid[name] = survey.spread(low, high, self._count, reusing=shown[name])
+        self._zooms.append(grid)
+        self._restart()
+
+    def back(self) -> None:
+        """Undo the last zoom."""
+        del self._zooms[-1:]
+        self._restart()
+
+    def more_runs(self) -> None:
+        """Double the number of runs at each point."""
+        self._runs *= 2
+        self._restart()
+
+    def close(self) -> None:
+        """Stop any work and remove the widgets. Running the explorer's cell again does this."""
+        self._cancel.set()
+        super().close()
+
+    @property
+    def _names(self) -> list[str]:
+        return [menu.value for menu in (self._x, self._y) if menu.value is not None]
+
+    @property
+    def _count(self) -> int:
+        return self._points if len(self._names) == 1 else min(self._points, MOST_ACROSS_A_MAP)
+
+    def _grid(self) -> survey.Grid:
+        if self._zooms:
+            return dict(self._zooms[-1])
+        sliders = {name: self.controls[name] for name in self._names}
+        return {name: survey.spread(one.min, one.max, self._count) for name, one in sliders.items()}
+
+    def _job_now(self) -> Job:
+        return dataclasses.replace(self._job, model=self.model, signatures={})
+
+    def _passes(self) -> list[survey.Pass]:
+        return survey.passes(self._job_now(), self._grid(), self._runs, threading.Event())
+
+    def _axis_chosen(self, change: dict[str, Any]) -> None:
+        if self._x.value == self._y.value:  # the other menu gives way, and that calls this again
+            other = self._x if change["owner"] is self._y else self._y
+            other.value = change["old"] or next(k for k in self._x.options if k != change["new"])
+            return
+        self._zooms, self._chosen = [], None
+        self._hide_flock()
+        self._restart()
+
+    def _changed(self) -> None:
+        self._restart()
+        if self._chosen is not None:
+            try:
+                self._play(self._chosen)
+            except ValueError:  # the model now refuses that point
+                self._chosen = None
+                self._hide_flock()
+
+    def _shown(self) -> None:
+        super()._shown()
+        self._restart()
 
     def _restart(self) -> None:
-        fresh = self._plan()
         with self._lock:
             self._cancel.set()
             self._cancel = threading.Event()
-            for name, control in self.controls.items():
-                control.disabled = name == self._parameter.value
+            self.table, self._pass, self._listing.value = None, None, ""
+            self._picture.wait()
             self._say("Starting")
-        threading.Thread(target=self._fill, args=(fresh, self._cancel), daemon=True).start()
+        for name, control in self.controls.items():
+            control.disabled = name in self._names
+        self._back.disabled = not self._zooms
+        work = self._job_now(), self._grid(), self._runs, self._measure.value, self._cancel
+        threading.Thread(target=self._fill, args=work, daemon=True).start()
 
-    def _restart_or_report(self) -> None:
-        with self._reporting():
-            self._restart()
+    def _fill(
+        self, job: Job, grid: survey.Grid, runs: int, measure: str, cancel: threading.Event
+    ) -> None:
+        def progress(done: int) -> None:
+            nonlocal said_at
+            with self._lock:
+                if self.widget.comm is None:  # the widget was closed, and not the panel
+                    cancel.set()
+                if done < total and not cancel.is_set() and time.monotonic() > said_at + 0.4:
+                    self._say(f"{done} of {total} runs done.")
+                    said_at = time.monotonic()
 
-    _shown = _restart_or_report
-
-    def _fill(self, running: Plan, cancel: threading.Event) -> None:
-        done, total, drawn = 0, running.results.seeds.size, 0.0
-        with self._reporting(), contextlib.closing(running.fill()) as filling:
-            for finished in filling:
-                done += finished
+        if cancel.wait(0.1):  # a slider that is being dragged restarts the sweep many times
+            return
+        try:
+            todo = survey.passes(job, grid, runs, cancel)
+            total, said_at = len(todo[-1].points) * runs, time.monotonic()
+            for one, table, failures in survey.tables(todo, self._known, cancel, progress):
+                figure, ax = chart(table[measure], list(grid))
+                svg = themed(figure)
                 with self._lock:
-                    if cancel.is_set() or self.closed or self.widget.comm is None:
+                    if cancel.is_set():
                         return
-                    if finished and (done == total or time.monotonic() - drawn > 0.4):
-                        self.table = running.dataset()
-                        self._draw()
-                        failures, drawn = running.results.failures(), time.monotonic()
-                        self._say(f"{done} of {total} runs done. {failures}", error=bool(failures))
+                    self.table, self._pass, self._listing.value = table, one, ""
+                    self._picture.show(svg, ax)
+                    self._mark()
+                    done = len(one.points) * one.runs
+                    self._say(f"{done} of {total} runs done. {failures}", error=bool(failures))
+        except Exception as error:
+            with self._lock:
+                if not cancel.is_set():
+                    self.table, self._pass = None, None
+                    self._picture.show("")
+                    self._mark()
+                    self._failed(error)
 
-    def _draw(self) -> None:
+    def _used(self, kind: str, what: Any) -> None:
+        """Act on a click, a drag or a key. Places come as rows (x, y) of the picture's data."""
         with self._lock, self._reporting():
-            if self.table is not None and self._measure.value in self.table:
-                values = self.table[self._measure.value]
-                self._image.value = _curve(values, str(values.dims[0]), "Mean and 95% interval")
+            if self._pass is None:
+                return
+            grid = self._pass.grid
+            here = self._chosen or gestures.middle(grid)
+            if kind == "click":
+                self.watch(**dict(zip(grid, what[0], strict=False)))
+            elif kind == "drag":
+                self.zoom(**gestures.dragged(grid, what))
+            elif what == "-":
+                self.back()
+            elif what == "+":
+                self.zoom(**gestures.around(grid, here))
+            else:
+                self.watch(**gestures.nearest(grid, here, gestures.ARROWS[what]))
 
-    def _still(self) -> bytes:
-        brief = self._plan(runs=1)
-        list(brief.fill())
-        title = "A still picture. In JupyterLab this cell has sliders."
-        return _curve(brief.dataset()[self._measure.value], self._parameter.value, title)
+    def _play(self, point: Point) -> None:
+        job = self._job_now()
+        (seed,) = Identity.of(job, point).seeds(range(1))
+        setup = job.setup(point, seed)
+        options = setup.options.replace(dt=setup.dt)
+        where = " and ".join(f"{name} = {value:.4g}" for name, value in point.items())
+        if self.flock is None or self.flock.closed:
+            look = {"colour": scene.BLUE, "cmap": "viridis"}
+            self.flock = Player(setup.model, options, job.measures, look)
+            self._beside.children = [widgets.Label(), self.flock.widget, self.flock._pace]
+            self.flock._shown()
+        self._beside.children[0].value = f"The first run at {where}"
+        self.flock._replay(setup.model, options)
+
+    def _hide_flock(self) -> None:
+        if self.flock is not None:
+            self.flock.close()
+            self.flock, self._beside.children = None, [widgets.HTML(gestures.HINT)]
+
+    def _mark(self) -> None:
+        point, table = self._chosen, self.table
+        place = None if point is None else list(point.values())
+        if point is not None and table is not None and len(point) == 1:  # it is on the curve
+            place = [*point.values(), float(table[self._measure.value].mean("run").interp(point))]
+        self._picture.mark(place)
+
+    def _still(self) -> Figure:
+        most = max(self._points, _MOST_STILL)
+        quick = [one for one in self._passes() if one.runs == 1 and len(one.points) <= most]
+        *_, (_, table, _) = survey.tables(quick[-1:], {}, threading.Event(), lambda _: None)
+        figure, ax = chart(table[self._measure.value], self._names)
+        ax.set_title(panel.STILL, size=10)
+        return figure
 
 
 def explore_sweep(
     model: Model,
-    parameter: str | None = None,
+    parameter: str | Sequence[str] | None = None,
     *,
     measures: Measures = USUAL_MEASURES,
     runs: int = 8,
     points: int = 9,
     **options: Any,
 ) -> SweepExplorer:
-    """Sweep one parameter in JupyterLab, and show a curve that fills in as runs finish.
+    """Sweep one parameter or two in JupyterLab, and show a curve or a map that sharpens as it runs.
 
-    Moving another slider cancels the sweep and starts the next.
+    Click a point to see its flock, and drag a range to zoom in. Moving another slider cancels the
+    sweep and starts the next.
 
     Args:
         model: the model to sweep.
-        parameter: the name to sweep over its slider's range. By default the first with a slider.
+        parameter: the name to sweep over its slider's range, or two names for a map. By default
+            the first name with a slider. Values that the model refuses are left out.
         measures: as in `sweep`. A menu chooses which one is drawn.
         runs: the number of runs at each point.
-        points: the number of evenly spaced values. A count is rounded, so it may have fewer.
+        points: the number of evenly spaced values of each name, of which a map takes at most 65.
+            A count is rounded, so it may have fewer.
         **options: further arguments of `sweep`, from `start` to `window`.
 
     Returns:
-        A panel to display. Its attributes are the current `model`, the results so far as `table`,
-        and the widgets by name as `controls`.
+        A panel to display. Its attributes are the current `model`, the results that are shown as
+        `table`, the call of `sweep` that gives them as `code`, the chosen run as `flock`, and the
+        widgets by name as `controls`. Its methods `watch`, `zoom`, `back` and `more_runs` do what
+        the mouse does.
     """
     check_model(model)
+    if isinstance(parameter, list | tuple):
+        names = list(parameter)
+    else:
+        names = [parameter] if parameter else []
+    if len(names) > 2 or (len(names) == 2 and names[0] == names[1]):
+        raise ValueError(f"parameter must be one name or two different ones, but got {parameter!r}")
     for name in options:
         checks.choice("option", name, [*RunOptions().parameters(), "window"])
     window = options.pop("window", None)
     job = Job(model, RunOptions(**options), by_name(measures), window)
     points = checks.count("points", points, at_least=2, at_most=10**4)
-    return SweepExplorer(job, parameter, points, checks.count("runs", runs, at_least=1))
-
-
-class Browser(panel.Panel):
-    """What `browse` returns.
-
-    Attributes:
-        controls: a slider for each of the sweep's dimensions, by name.
-    """
-
-    def __init__(self, table: xr.Dataset) -> None:
-        super().__init__()
-        self._table, self._image = table, widgets.Image(layout={"max_width": "600px"})
-        dims = [str(dim) for dim in table.dims if dim != "run"]
-        listed = [
-            str(name)
-            for name, values in table.coords.items()
-            if values.dims == ("point",) and name != "point"
-        ]
-        self._measure = widgets.Dropdown(
-            options=list(table.data_vars), description="measure", **LOOK
-        )
-        self._along = widgets.Dropdown(options=listed + dims, description="against", **LOOK)
-        self.controls = {
-            dim: widgets.SelectionSlider(
-                options=[(_short(v), k) for k, v in enumerate(table[dim].values)],
-                description=dim,
-                **LOOK,
-            )
-            for dim in dims
-        }
-        left = [self._measure, self._along, *self.controls.values()]
-        for control in left:
-            control.observe(lambda _: self._draw(), "value")
-        self.widget = panel.side_by_side(left, [self._image, self._notice])
-
-    def _still(self) -> bytes:
-        values, along = self._table[self._measure.value], self._table[self._along.value].dims
-        if along[0] not in values.dims:
-            raise ValueError(f"{self._measure.value} does not vary with {self._along.value}")
-        for dim, control in self.controls.items():
-            control.disabled = dim in along or dim not in values.dims
-        chosen = {
-            dim: control.value for dim, control in self.controls.items() if not control.disabled
-        }
-        return _curve(values.isel(chosen), self._along.value, "Mean and 95% interval")
-
-    def _draw(self) -> None:
-        with self._reporting():
-            self._image.value = self._still()
-            self._say("")
-
-    _shown = _draw
-
-
-def _short(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
-
-
-def browse(table: xr.Dataset) -> Browser:
-    """Show a finished sweep in JupyterLab, as one curve with a slider for each other dimension.
-
-    Args:
-        table: the dataset that `sweep` returned, with one or more swept names.
-
-    Returns:
-        A panel to display. Its attribute `controls` holds the sliders by name.
-    """
-    if not isinstance(table, xr.Dataset) or "run" not in table.dims or len(table.dims) < 2:
-        raise TypeError("browse takes the dataset that sweep returns, with at least one swept name")
-    return Browser(table)
+    return SweepExplorer(job, names, points, checks.count("runs", runs, at_least=1))

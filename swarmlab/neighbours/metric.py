@@ -60,7 +60,7 @@ class Within(Rule):
             # Its mask only keeps an animal from itself, as `beyond` will, so that test is spared.
             everyone = Neighbours(everyone._position, everyone._box, jnp.ones_like(everyone._mask))
         if checks.traced(self.angle) or self.angle < 360:
-            ahead = None if self.facing == "x" else everyone.own(_axes(state, self.facing, jnp))
+            ahead = None if self.facing == "x" else everyone.own(cone_axes(state, self.facing, jnp))
             margin = _margin(everyone.offset, ahead, _cosine(self.angle, jnp))
             everyone = everyone.where(margin >= 0)
         return everyone.within(self.radius, self.beyond)
@@ -84,7 +84,9 @@ class Within(Rule):
             return links
         own = links.own[:, None]
         offset = shortest(state.position[links.mate] - state.position[own], box)
-        inside = _margin(offset, _axes(state, self.facing, np)[own], _cosine(self.angle, np)) >= 0
+        inside = (
+            _margin(offset, cone_axes(state, self.facing, np)[own], _cosine(self.angle, np)) >= 0
+        )
         return Links(links.own, np.where(inside, links.mate, own))
 
     def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
@@ -123,7 +125,7 @@ class Nearest(Rule):
 
     def _zone(self, state: State, everyone: Neighbours) -> Array:
         offset = everyone.offset
-        ahead = None if self.facing == "x" else everyone.own(_axes(state, self.facing, jnp))
+        ahead = None if self.facing == "x" else everyone.own(cone_axes(state, self.facing, jnp))
         margin = _margin(offset, ahead, _cosine(self.angle, jnp, self.strict))
         inside = margin > 0 if self.strict else margin >= 0
         if self.or_within is not None:
@@ -162,7 +164,7 @@ class Nearest(Rule):
 
         if self.count == 0:
             return Links(*np.zeros((2, 1), np.int32))
-        facing = _axes(state, self.facing, np)
+        facing = cone_axes(state, self.facing, np)
         reach = -1.0 if self.or_within is None else self.or_within**2 * (1 + geometry.EDGE)
         zone = float(_cosine(self.angle, np, self.strict)), float(reach), self.strict
         return tree.nearest(state.position, facing, int(self.count), zone, box, TIE_BITS)
@@ -179,7 +181,7 @@ def _cosine(angle: float, xp: ModuleType, strict: bool = False) -> Array:
     return xp.cos(xp.radians(angle) / 2) + geometry.EDGE * (1 if strict else -1)
 
 
-def _axes(state: State, facing: str, xp: ModuleType) -> Any:
+def cone_axes(state: State, facing: str, xp: ModuleType) -> Any:
     """The axis of each animal's cone, as a unit vector. `xp` is numpy or jax.numpy."""
     if facing == "x":
         return np.broadcast_to(np.eye(state.dimension)[0], state.position.shape)

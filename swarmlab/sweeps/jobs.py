@@ -41,6 +41,11 @@ class Outcome(NamedTuple):
     typo: bool = False
     need_frames: tuple[str, ...] = ()
 
+    @property
+    def is_lasting(self) -> bool:
+        """Whether it is worth keeping. A failure other than a blow-up may pass."""
+        return not self.failure or self.failure.startswith("BlowUp")
+
 
 @dataclasses.dataclass(frozen=True)
 class Job:

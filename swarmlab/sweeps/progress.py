@@ -8,10 +8,18 @@ import tqdm
 
 
 def live_notebook() -> bool:
-    """Whether a person is at a notebook. papermill, nbval and nbconvert forbid input."""
+    """Whether a person is at a notebook. papermill, nbval and nbconvert forbid input.
+
+    So does Voila, which is known by its own name. A widget's callback says nothing about input.
+    """
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     kernel = getattr(shell, "kernel", None)
-    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+    if kernel is None:
+        return False
+    if os.environ.get("SERVER_SOFTWARE", "").startswith("voila"):
+        return True
+    request = kernel.get_parent()
+    return request.get("msg_type") == "comm_msg" or request.get("content", {}).get("allow_stdin")
 
 
 def bar(progress: bool | str | None, total: int, done: int = 0, unit: str = "run") -> tqdm.tqdm:

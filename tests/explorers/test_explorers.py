@@ -1,13 +1,17 @@
 import sys
 import threading
-import time
+from types import SimpleNamespace
 
 import imageio_ffmpeg
 import numpy as np
 import pytest
+from matplotlib.path import Path
 from PIL import Image
 
 import swarmlab as sl
+from swarmlab.core.box import shortest
+from swarmlab.explorers import surface
+from swarmlab.sweeps.progress import live_notebook
 from tests.helpers import MODELS, Growth, Spring
 
 VEES = sl.models.CristianiFrascaPiccoli(repulsion_angle=60, noise=3)
@@ -27,13 +31,14 @@ def test_every_slider_of_every_model_works_at_both_ends(model):
 def test_a_slider_acts_on_the_running_flock_and_the_code_repeats_it(compilations):
     live = sl.explore(VEES, size=12, seed=3)
     with compilations() as seen:
-        for moves in (3, 25):  # the second overflows the changes that are kept
+        for moves in (3, 25):
             for k in range(moves):
                 live.step()
                 live.controls["neighbours"].value = 1 + k % 9
             exec(live.code, namespace := {})
             np.testing.assert_array_equal(namespace["run"].position[-1], live.run.position[-1])
-            assert namespace["model"] == live.model
+            assert namespace["model"] == live.model and "position" not in live.code
+            assert "size=12" in live.code and len(live.code) < 1500
     assert not seen and live.run.time[-1] == pytest.approx(28 * 0.08)
 
 
@@ -65,6 +70,7 @@ def test_a_blow_up_pauses_and_keeps_the_last_good_state():
     for _ in range(20):
         live.step()
     assert "blew up" in live.message and not live._canvas.playing
+    assert "press Reset" in live.message and "dt" not in live.message
     assert np.isfinite(live.run.position).all() and live.run.time[-1] > 0.9
 
 
@@ -103,28 +109,119 @@ def test_without_a_person_there_is_a_still_picture_and_no_thread():
 def test_frames_come_in_bursts_only_while_playing(monkeypatch):
     live, sent = sl.explore(VEES, size=12), []
     monkeypatch.setattr(live._canvas, "send", lambda message, _: sent.append(message["times"]))
-    live._asked(None, "next", None)
+    live._asked("next")
     live._canvas.playing = True
     for _ in range(130):
-        live._asked(None, "next", None)
+        live._asked("next")
     assert sent[:2] == [[0], [0.08, 0.16, 0.24, 0.32]] and live.run.sizes["time"] == 500
 
 
-def test_moving_a_slider_cancels_the_sweep():
-    swept = sl.explore_sweep(VEES, "spacing", size=12, duration=1e7)
+def sent_by(live, monkeypatch):
+    messages = []
+    monkeypatch.setattr(live._canvas, "send", lambda message, _: messages.append(message))
+    return messages
 
-    def working():
-        return sum(thread.name.startswith("swarmlab") for thread in threading.enumerate())
 
-    for value in (1, 2, 3):
-        swept.controls["noise"].value = value
-    time.sleep(1)
-    assert working()
-    swept.close()
-    deadline = time.monotonic() + 30
-    while working() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    assert not working()
+def test_the_code_repeats_moves_of_weights_to_the_bit():
+    live = sl.explore(sl.models.BernardiScianna(), size=12)
+    for name, value in [("attraction", 0.3), ("escape", 0.17), ("alignment", 0.9)]:
+        live.step()
+        live.controls[name].value = value
+    exec(live.code, namespace := {})
+    np.testing.assert_array_equal(namespace["run"].position[-1], live.run.position[-1])
+    assert namespace["model"] == live.model
+
+
+def test_a_typed_value_widens_the_range_and_one_button_undoes_it_all():
+    live = sl.explore(VEES, size=12)
+    box, slider = live._controls._boxes["spacing"], live.controls["spacing"]
+    top = slider.max
+    box.value = 123.456
+    assert live.model.spacing == slider.value == slider.max == 123.456
+    box.value = -1
+    assert "spacing must be" in live.message and live.model.spacing == box.value == 123.456
+    live._controls._boxes["neighbours"].value = 2.5
+    assert "whole number" in live.message and live.model.neighbours == VEES.neighbours
+    live._controls.widget.children[-1].children[0].click()
+    assert live.model == VEES and slider.max == top and box.value == VEES.spacing
+
+
+def test_none_is_a_choice_in_its_menu():
+    live = sl.explore(sl.models.BernardiScianna(), size=12)
+    menu = live.controls["predator"]
+    assert menu.label == "None"
+    menu.index = 1
+    assert live.model.predator == menu.value == menu.label
+    menu.index = 0
+    assert live.model.predator is menu.value is None and menu.index == 0
+    menu.value = "focused"
+    menu.value = None
+    assert live.model.predator is None and menu.index == 0
+
+
+def test_a_wall_moves_while_the_flock_is_paused(monkeypatch):
+    class Tank(Spring):
+        wall: sl.Disc = sl.parameter(sl.Disc(radius=5))
+
+    live = sl.explore(Tank(), size=2, dimension=2)
+    sent = sent_by(live, monkeypatch)
+    live.controls["wall.radius"].value = 8
+    assert np.max(sent[-1]["about"]["walls"][0]["points"]) == pytest.approx(8)
+    assert live.run.sizes["time"] == 1
+
+
+@pytest.mark.parametrize(
+    "model",
+    [VEES, sl.models.BernardiScianna(), sl.models.Vicsek(box=4)],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_chosen_animal_shows_the_zones_that_hold_its_mates(model, monkeypatch):
+    live = sl.explore(model, size=12)
+    sent, state = sent_by(live, monkeypatch), sl.State(live.run)
+    graphs, seen = sl.attends_to(model, state), 0
+    for own in range(12):
+        live._asked({"chosen": own})
+        offsets = shortest(state.position - state.position[own], model.box)
+        for rule in sent[-1]["chosen"][0]["rules"]:
+            assert rule["mates"] == graphs.get(rule["name"], graphs)[own]
+            # A polygon cuts the corners of its arcs, so allow 1% at the edges.
+            inside = [
+                np.any([Path(one).contains_points(scale * offsets) for one in rule["zone"]], axis=0)
+                for scale in (0.99, 1.01)
+            ]
+            surely, maybe = (set(np.flatnonzero(f(inside, axis=0))) for f in (np.all, np.any))
+            assert surely - {own} <= set(rule["mates"]) <= maybe
+            seen += len(rule["mates"])
+    assert seen > 12
+
+
+def test_a_drawing_that_never_appears_is_replaced(monkeypatch):
+    monkeypatch.setattr(surface, "PATIENCE", [0])
+    live = sl.explore(VEES, size=12)
+    first = live._canvas
+    first.trails = False
+    live._surface._replace_while_missing()
+    second = live._canvas
+    assert first.comm is None and live._surface.children == (second,) and not second.trails
+    second._handle_custom_msg("current", [])
+    live._surface._replace_while_missing()
+    assert live._canvas is second
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "server", "live"),
+    [
+        ("execute_request", {"allow_stdin": True}, "", True),
+        ("execute_request", {"allow_stdin": False}, "", False),
+        ("execute_request", {"allow_stdin": False}, "voila/0.5", True),
+        ("comm_msg", {}, "", True),
+    ],
+)
+def test_who_counts_as_being_at_the_notebook(kind, content, server, live, monkeypatch):
+    kernel = SimpleNamespace(get_parent=lambda: {"msg_type": kind, "content": content})
+    monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=kernel))
+    monkeypatch.setenv("SERVER_SOFTWARE", server)
+    assert bool(live_notebook()) is live
 
 
 def test_the_stability_explorer_follows_the_formation():

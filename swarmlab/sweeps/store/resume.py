@@ -74,9 +74,9 @@ class Resumption:
                     yield (place, run["run"]), folder.outcome(run)
 
     def add(self, index: tuple[int, int], seed: int, outcome: Outcome) -> None:
-        """Note a finished run. A failure other than a blow-up may pass, so it is not kept."""
+        """Note a finished run, unless it failed for a reason that may pass."""
         place, number = index
-        if not outcome.failure or outcome.failure.startswith("BlowUp"):
+        if outcome.is_lasting:
             about = {"key": self._keys[place], "point": self._shown[place], "run": number}
             about["seed"] = seed
             made = {"signature": self._signatures[place], "conditions": self._replayer.conditions}

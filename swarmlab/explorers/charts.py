@@ -1,0 +1,27 @@
+"""A sweep's measure as a curve over one name, or a map over two."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from swarmlab.explorers import panel
+from swarmlab.plot import curve, phase_diagram
+
+NO_SECOND = "nothing: a curve"  # in the menu of names for the vertical axis
+
+
+def chart(values: xr.DataArray, names: Sequence[str]) -> tuple[Figure, Axes]:
+    """The figure, and its main axes."""
+    figure, ax = panel.figure(width=5.4)
+    runs = values.sizes["run"]
+    title = "One run at each point" if runs == 1 else f"The mean of {runs} runs"
+    if len(names) == 2:
+        phase_diagram(values, names[0], names[1], ax)
+    else:
+        curve(values, names[0], ax)
+        if runs > 1:
+            title += ", with its 95% interval"
+    ax.set_title(title, size=10)
+    return figure, ax

@@ -1,0 +1,182 @@
+import re
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import swarmlab as sl
+from swarmlab.measure import polarisation
+from swarmlab.sweeps.jobs import Job
+
+VICSEK = sl.models.Vicsek(box=5)
+BRIEF = {"size": 8, "duration": 16, "runs": 2, "points": 3, "measures": [polarisation]}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def finished(swept):
+    wait_until(lambda: re.match(r"(\d+) of \1 runs done|\w*Error", swept.message))
+    assert swept.table is not None, swept.message
+    return swept.table
+
+
+def started(*given, **options):
+    swept = sl.explore_sweep(*given, **BRIEF | options)
+    swept._shown()
+    return swept
+
+
+def by_code(swept):
+    exec(swept.code, namespace := {})
+    return namespace["table"]
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    seeds, run = [], Job.run
+
+    def counted(job, point, seed, *rest):
+        seeds.append(seed)
+        return run(job, point, seed, *rest)
+
+    monkeypatch.setattr(Job, "run", counted)
+    return seeds
+
+
+def test_a_map_sharpens_and_its_code_gives_each_table(monkeypatch):
+    swept = sl.explore_sweep(VICSEK, ("noise", "speed"), **BRIEF | {"points": 5, "window": (2, 9)})
+    shown = []
+    monkeypatch.setattr(swept._picture, "show", lambda *_: shown.append((swept.table, swept.code)))
+    swept._shown()
+    finished(swept)
+    assert [table.polarisation.shape for table, _ in shown] == [(3, 3, 1), (5, 5, 1), (5, 5, 2)]
+    for table, code in shown:
+        assert table.noise[[0, -1]].values.tolist() == [0, 360]
+        exec(code, namespace := {})
+        assert namespace["table"].identical(table)
+
+
+def test_no_run_is_computed_twice(computed):
+    swept = started(VICSEK, ("noise", "speed"))
+    first = finished(swept)
+    swept.zoom(noise=(0, 180))
+    assert swept.table is None
+    assert finished(swept).noise.values.tolist() == [0, 90, 180] and len(computed) == 18 + 6
+    swept.back()
+    assert finished(swept).identical(first)
+    swept.controls["radius"].value = 2
+    assert not finished(swept).equals(first)
+    swept.controls["radius"].value = VICSEK.radius
+    swept.more_runs()
+    assert finished(swept).isel(run=[0, 1]).equals(first)
+    assert len(computed) == len(set(computed)) == 18 + 6 + 18 + 18
+    assert by_code(swept).identical(swept.table)
+
+
+def test_an_edited_model_is_not_answered_from_memory():
+    class Drifting(sl.FirstOrder):
+        a: float = sl.parameter(1.0, slider=(1, 2))
+
+        def attends_to(self):
+            return sl.neighbours.Everyone()
+
+        def velocity(self, state, mates):
+            return 0 * state.position + self.a * factor
+
+    factor, measures = 1, {"x": lambda run: run.velocity.isel(space=0)}
+    swept = started(Drifting(), "a", measures=measures, duration=0.1)
+    before = finished(swept).x
+    factor = 2
+    swept.back()
+    np.testing.assert_allclose(finished(swept).x, 2 * before)
+    assert "'x': ..." in swept.code and swept.code.startswith("# Put your own function")
+
+
+def test_the_chosen_flock_is_the_run_that_was_measured():
+    swept = started(VICSEK, ("noise", "speed"))
+    for radius in (1, 0.5):
+        swept.controls["radius"].value = radius
+        one = finished(swept).isel(noise=1, speed=2, run=0)
+        if swept.flock is None:
+            swept.watch(noise=170, speed=99)
+        swept.flock.step()
+        wait = int(16 - swept.flock.run.time[-1])
+        for _ in range(wait):
+            swept.flock.step()
+        assert swept.flock.run.seed == one.seed and swept.flock.model.radius == radius
+        assert polarisation(swept.flock.run).sel(time=16) == one.polarisation
+    flock = swept.flock
+    swept._y.value = None
+    assert swept.flock is None and flock.closed and finished(swept).polarisation.ndim == 2
+
+
+def test_values_that_the_model_refuses_are_left_out():
+    swept = started(VICSEK, "noise", points=5)
+    finished(swept)
+    swept._x.value = "radius"
+    assert swept.table is None and swept.controls["radius"].disabled
+    table = finished(swept)
+    assert table.sizes["radius"] == 5 and 1.5 < table.radius.max() <= 2.5
+    swept._y.value = "radius"  # and the other menu gives way
+    assert finished(swept).polarisation.dims[1] == "radius" and swept._x.value != "radius"
+
+
+def test_a_map_of_weights_has_a_hole_where_they_sum_to_more_than_one():
+    swept = started(sl.models.BernardiScianna(), ("repulsion", "alignment"), runs=1, duration=0.1)
+    table = finished(swept)
+    assert table.sizes["point"] == 6 and (table.repulsion + table.alignment <= 1).all()
+    assert by_code(swept).identical(table)
+
+
+def test_when_every_run_fails_nothing_old_is_shown():
+    def fussy(run):
+        if '"radius": 2' in run.parameters:
+            raise ZeroDivisionError("not there")
+        return 1
+
+    swept = started(VICSEK, "noise", measures=[fussy])
+    finished(swept)
+    swept.controls["radius"].value = 2
+    wait_until(lambda: "not there" in swept.message)
+    assert swept.table is None and not swept._picture.drawing.svg
+
+
+def test_moving_a_slider_cancels_the_sweep_and_closing_stops_it():
+    def working():
+        return sum(thread.name.startswith("swarmlab") for thread in threading.enumerate())
+
+    swept = started(VICSEK, "noise", duration=1e12)
+    wait_until(working)
+    first = {thread for thread in threading.enumerate() if thread.name.startswith("swarmlab")}
+    swept.controls["radius"].value = 2
+    wait_until(lambda: working() and not first & set(threading.enumerate()))
+    swept.close()
+    wait_until(lambda: not working())
+
+
+@pytest.mark.parametrize(
+    "names", [("noise", "noise"), ("noise", "speed", "radius"), ("noise", "x")]
+)
+def test_bad_names_are_refused_in_the_cell(names):
+    with pytest.raises(ValueError, match="parameter"):
+        sl.explore_sweep(VICSEK, names)
+
+
+def test_browse_opens_two_swept_names_as_a_map_and_a_ramp_as_a_loop():
+    options = {"size": 8, "duration": 2, "measures": [polarisation]}
+    browser = sl.browse(sl.sweep(VICSEK, {"noise": [0, 9], "speed": [1, 2]}, **options))
+    ax, bar = browser._still().axes
+    assert (ax.get_xlabel(), bar.get_ylabel()) == ("noise (°)", "polarisation")
+    browser._y.value = None
+    assert (
+        not browser.controls["speed"].disabled
+        and "speed = 1" in browser._still().axes[0].get_title()
+    )
+    (ax,) = sl.browse(sl.ramp(VICSEK, "noise", [0, 9, 0], **options))._still().axes
+    assert len(ax.get_legend().get_texts()) == 2
