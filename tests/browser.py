@@ -15,6 +15,7 @@ from playwright.sync_api import sync_playwright
 
 ADVICE = "No Chromium. Install it (apt-get install chromium), or set SWARMLAB_CHROMIUM to its path."
 FLOCK = "canvas.swarmlab-flock"
+PICTURE = ".swarmlab-picture"
 _QUIET = [
     "--disable-quic",
     "--disable-background-networking",
@@ -104,10 +105,43 @@ class Lab:
         box = self.slider(label).bounding_box()
         self.slider(label).click(position={"x": share * box["width"], "y": box["height"] / 2})
 
+    def drag(self, element, *places, pause=0, steps=5):
+        """Press at the first place, pass through the others, and let go. They are shares (x, y)."""
+        element.scroll_into_view_if_needed()
+        box = element.bounding_box()
+        first, *others = [
+            (box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in places
+        ]
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        for place in others:
+            self.page.mouse.move(*place, steps=steps)
+            self.page.wait_for_timeout(pause)
+        self.page.mouse.up()
+
+    def drag_slider(self, label, *shares, **pace):
+        """Take a slider by its handle to some shares of its range."""
+        track = self.slider(label)
+        track.scroll_into_view_if_needed()
+        box, handle = track.bounding_box(), track.locator(".noUi-handle").bounding_box()
+        now = (handle["x"] + handle["width"] / 2 - box["x"]) / box["width"]
+        self.drag(track, *[(share, 0.5) for share in (now, *shares)], **pace)
+
+    def box(self, label):
+        """The box for typing beside a slider."""
+        return self.page.locator(".widget-slider", has_text=label).locator("..").locator("input")
+
+    def until(self, expression):
+        """Wait for something to be true in the kernel."""
+        deadline = time.monotonic() + 120
+        while self.ask(f"bool({expression})") != "True":
+            assert time.monotonic() < deadline, expression
+            self.page.wait_for_timeout(100)
+
     def wait_for_flock(self, condition):
         self.page.wait_for_function(
-            f"(({{time, changes}}) => {condition})(document.querySelector('{FLOCK}')?.dataset ?? "
-            f"{{}})"
+            f"(({{time, changes, chosen}}) => {condition})"
+            f"(document.querySelector('{FLOCK}')?.dataset ?? {{}})"
         )
 
 

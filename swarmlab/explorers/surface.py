@@ -53,6 +53,6 @@ class Surface(widgets.Box):
             if self._appeared or self.comm is None:
                 return
             old = self.drawing
-            own = [name for name in old.class_own_traits(sync=True) if not name.startswith("_")]
+            own = [name for name in old.trait_names(sync=True) if not name.startswith("_")]
             self._hold(type(old)(**{name: getattr(old, name) for name in own}))
             old.close()
