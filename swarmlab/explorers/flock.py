@@ -59,7 +59,7 @@ class Explorer(Player):
         left = [self._sliders, self._pace, self._size, self._seed]
         if len(cases) > 1:
             left.insert(0, self._case)
-        self.widget = panel.side_by_side([widgets.VBox(left)], [self.widget])
+        self.widget = panel.side_by_side(left, [self.widget])
 
     def reset(self) -> None:
         """Start again, with the current parameters, size and seed."""

@@ -19,7 +19,7 @@ from swarmlab.sweeps.progress import live_notebook
 
 LOOK: dict[str, Any] = {
     "style": {"description_width": "min(175px, 35cqw)"},
-    "layout": {"width": "auto", "min_width": "0", "flex": "1 1 auto", "height": "auto"},
+    "layout": {"width": "auto", "min_width": "0", "height": "auto"},
 }
 STILL = "A still picture. In JupyterLab this cell has sliders."
 _by_cell: dict[str, list["Panel"]] = collections.defaultdict(list)
@@ -54,7 +54,8 @@ class Panel(abc.ABC):
     def _list(self, code: str) -> None:
         """Show some code under the panel, or hide it if it is there already."""
         style = "white-space: pre-wrap; line-height: 1.4; user-select: all; max-height: 24em"
-        text = f'<pre style="{style}; overflow: auto">{html.escape(code)}</pre>'
+        style += "; overflow: auto; word-break: normal"
+        text = f'<pre style="{style}">{html.escape(code)}</pre>'
         self._listing.value = "" if self._listing.value == text else text
 
     @contextlib.contextmanager
@@ -129,4 +130,6 @@ def side_by_side(controls: list[widgets.Widget], *pictures: list[widgets.Widget]
     left.add_class("swarmlab-controls")
     wide = {"flex": "1 1 360px", "max_width": "760px", "min_width": "0", "margin": "0 0 0 8px"}
     columns = [widgets.VBox(picture, layout=wide) for picture in pictures]
-    return widgets.HBox([left, *columns], layout={"flex_flow": "row wrap"})
+    # The pictures stay beside each other for as long as they can.
+    together = {"flex": f"1 1 {370 * len(columns)}px", "flex_flow": "row wrap", "min_width": "0"}
+    return toolbar([left, widgets.HBox(columns, layout=together)])

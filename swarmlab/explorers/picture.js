@@ -5,6 +5,7 @@ const KEYS = ["ArrowLeft", "ArrowRight", "ArrowUp", "ArrowDown", "+", "-"];
 const PAGE = `<style>
   #figure { color: var(--jp-ui-font-color1, #222); fill: currentColor; transition: opacity 0.15s; }
   svg { display: block; width: 100%; height: auto; }
+  [id^=QuadMesh] { shape-rendering: crispEdges; } /* or seams show between the cells */
   #band, #mark { position: absolute; box-sizing: border-box; pointer-events: none; }
   #band, #mark { border: 2px solid white; box-shadow: 0 0 0 1.5px black; }
   #mark { width: 14px; height: 14px; margin: -7px; border-radius: 50%; }

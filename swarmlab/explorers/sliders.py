@@ -27,7 +27,8 @@ class Slider(widgets.Widget):
         wanted = min(low, value), max(high, value), value
         if wanted != (self.min, self.max, self.value):
             self.continuous_update = False  # so the browser reports only the user's own moves
-            with self.hold_trait_notifications():
+            # In one message, or the browser would clip the old value to the new range.
+            with self.hold_sync(), self.hold_trait_notifications():
                 self.min, self.max, self.value = wanted
             self.continuous_update = True
 

@@ -18,6 +18,7 @@ class Drawing(anywidget.AnyWidget):
     _css = """
         .swarmlab-controls { container-type: inline-size; }
         .swarmlab-controls .widget-inline-hbox { align-items: center; min-height: 28px; }
+        .swarmlab-controls .widget-hbox > .widget-slider { flex: 1 1 0; }
         .swarmlab-controls .widget-label {
             white-space: normal; overflow-wrap: anywhere; line-height: 1.15; height: auto;
         }

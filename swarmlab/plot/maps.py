@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from swarmlab.core import checks
 from swarmlab.plot.style import COLOURS, label, new_axes
@@ -108,8 +109,13 @@ def _lay_out(ax: Axes, which: str, values: np.ndarray) -> tuple[np.ndarray, np.n
         axis.set_ticks(places, [label(value) for value in values])
         return places, np.arange(len(values) + 1) - 0.5
     if not _is_geometric(values):
+        if values.dtype.kind != "f":
+            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         return values, _edges(values)
     ax.set(**{f"{which}scale": "log"})
+    ticks = values[:: len(values) // 8 + 1]  # a short range would hold no power of ten
+    axis.set_ticks(ticks, [f"{tick:.3g}" if tick < 100 else f"{tick:.0f}" for tick in ticks])
+    axis.minorticks_off()
     return values, np.exp(_edges(np.log(values)))
 
 

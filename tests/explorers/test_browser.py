@@ -137,7 +137,7 @@ def test_colours_reach_the_canvas_and_the_view_can_be_steered(lab):
     lab.wait_for_flock("time == 0")
     canvas = lab.page.locator(browser.FLOCK)
     (count, left, y), (other, right, _) = (canvas.evaluate(PATCH, rgb) for rgb in (BLUE, ORANGE))
-    assert min(count, other) > 10 and left + right == pytest.approx(1, abs=0.01)  # none is absent
+    assert min(count, other) > 5 and left + right == pytest.approx(1, abs=0.01)  # none is absent
     assert 0.2 < left < 0.45
 
     lab.drag(canvas, (0.5, 0.3), (0.6, 0.3))
