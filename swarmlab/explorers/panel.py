@@ -38,7 +38,7 @@ class Panel(abc.ABC):
     def __init__(self) -> None:
         self._notice, self.message, self.closed = widgets.HTML(), "", False
         self._listing = widgets.HTML()  # of the panel's code
-        shell = get_ipython()
+        shell: Any = get_ipython()
         request = shell.kernel.get_parent() if hasattr(shell, "kernel") else {}
         if cell := request.get("metadata", {}).get("cellId"):
             shell.events.register("pre_run_cell", _close_those_of)  # which counts only once

@@ -76,7 +76,7 @@ def passes(job: Job, grid: Grid, runs: int, cancel: threading.Event) -> list[Pas
     if left != grid:
         grid = {name: spread(row[0], row[-1], count, row) for name, row in left.items()}
         points = _allowed(job, grid, cancel)
-    result = []
+    result: list[Pass] = []
     stride = 1
     while stride == 1 or stride < count - 1:
         kept = {name: {*row[::stride], row[-1]} for name, row in grid.items()}

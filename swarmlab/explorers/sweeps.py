@@ -193,6 +193,8 @@ class SweepExplorer(panel.Panel):
     def _fill(
         self, job: Job, grid: survey.Grid, runs: int, measure: str, cancel: threading.Event
     ) -> None:
+        said_at = time.monotonic()
+
         def progress(done: int) -> None:
             nonlocal said_at
             with self._lock:
@@ -206,7 +208,7 @@ class SweepExplorer(panel.Panel):
             return
         try:
             todo = survey.passes(job, grid, runs, cancel)
-            total, said_at = len(todo[-1].points) * runs, time.monotonic()
+            total = len(todo[-1].points) * runs
             for one, table, failures in survey.tables(todo, self._known, cancel, progress):
                 figure, ax = chart(table[measure], list(grid))
                 svg = themed(figure)

@@ -48,8 +48,8 @@ def phase_diagram(
         kinds = sorted(runs["value"].dropna().unique())
         colours = _colours(len(kinds), mesh.pop("cmap", None))
         codes = shown.map({kind: k for k, kind in enumerate(kinds)}.get).to_numpy(float)
-        scale = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
-        ax.pcolormesh(x_edges, y_edges, codes, **scale | mesh)
+        mesh |= {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
+        ax.pcolormesh(x_edges, y_edges, codes, **mesh)
         keys += [Patch(color=colours[k], label=label(kind)) for k, kind in enumerate(kinds)]
     else:
         drawn = ax.pcolormesh(x_edges, y_edges, shown.to_numpy(float), **mesh)
