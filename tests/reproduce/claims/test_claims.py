@@ -247,7 +247,7 @@ sl.reproduce.Paper("steel2011").claim("steel.force-ratio", "C.", False, "{}",
     assert "depends" in compared(first["text/plain"])
 
 
-@pytest.mark.parametrize(("version", "paper"), [(1, "steel2011"), (2, "li2008"), (3, "pearce2014")])
+@pytest.mark.parametrize(("version", "paper"), [(1, "steel2011"), (2, "li2008"), (3, "steel2011")])
 def test_every_format_of_record_opens_whole(version, paper, tmp_path):
     """These files must open in every release. Never write them again."""
     (tmp_path / paper).mkdir()
