@@ -27,8 +27,9 @@ class Browser(panel.Panel):
             if values.dims in [("point",), ("stage",)] and name not in dims
         ]
         names = {name: name for name in listed + dims}
-        swept = [dim for dim in dims if "seed" in table.coords and dim in table["seed"].dims]
-        x, y = swept[:2] if len(swept) > 1 else (next(iter(names)), None)
+        sizes = table["seed"].sizes if "seed" in table.coords else {}
+        swept = [dim for dim in dims if sizes.get(dim, 0) > 1]  # and not a measure's own
+        x, y = swept[:2] if len(swept) > 1 else (next(iter(listed + swept + dims)), None)
         measures = list(table.data_vars)
         self._measure = widgets.Dropdown(options=measures, description="measure", **panel.LOOK)
         self._x = Menu(names, x, description="against", **panel.LOOK)

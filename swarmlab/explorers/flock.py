@@ -16,6 +16,7 @@ from swarmlab.plot.colours import Colour
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measure, Measures, by_name
 from swarmlab.simulation.options import RunOptions, Start
+from swarmlab.simulation.setup import set_up
 from swarmlab.system.spelling import suggesting
 
 USUAL_MEASURES = (polarisation, nearest_neighbour_distance)
@@ -80,7 +81,12 @@ class Explorer(Player):
         self._pace.value = self._usual_pace()
 
     def _changed(self) -> None:
-        self._model = self._controls.model
+        model = self._controls.model
+        try:
+            self._live.now(model)
+        except Exception:  # the value may yet suit a fresh start; if not, the slider springs back
+            set_up(model, self._options)
+        self._model = model
         self._changes += 1
         self._listing.value = ""
         self._say("")

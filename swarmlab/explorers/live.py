@@ -66,7 +66,9 @@ class LiveRun:
         if model is self._stages[-1].model:
             return self.last
         setup = set_up(model, self._options.replace(start=State(self.last), duration=0))
-        return self.last.assign_attrs(setup.attrs())
+        wrapped = self.last["position"].copy(data=setup.state.position[None])  # if the box shrank
+        position = wrapped.where(self.last["position"].notnull())
+        return self.last.assign(position=position).assign_attrs(setup.attrs())
 
     def dataset(self) -> xr.Dataset:
         """The frames that are kept, as a run with the latest model's attributes and roles."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from swarmlab.core.parameters import flattened
 from swarmlab.explorers import code
 from swarmlab.sweeps.executors import Done, Executor, Index, Task
 from swarmlab.sweeps.jobs import Job, Outcome
@@ -18,7 +19,7 @@ from swarmlab.sweeps.points import Point, Points
 from swarmlab.system import machine
 
 Grid = dict[str, list[Any]]
-Known = dict[tuple[str, int], Outcome]  # by the signature of the model's step, and the run's seed
+Known = dict[tuple[str, int], Outcome]  # by a text for the model, and the run's seed
 _MOST_KNOWN = 50_000
 
 
@@ -76,49 +77,59 @@ def passes(job: Job, grid: Grid, runs: int, cancel: threading.Event) -> list[Pas
     if left != grid:
         grid = {name: spread(row[0], row[-1], count, row) for name, row in left.items()}
         points = _allowed(job, grid, cancel)
-    result: list[Pass] = []
-    stride = 1
-    while stride == 1 or stride < count - 1:
-        kept = {name: {*row[::stride], row[-1]} for name, row in grid.items()}
-        coarse = [point for point in points if all(point[name] in kept[name] for name in kept)]
-        if coarse:
-            result.insert(0, Pass(job, coarse, 1))
-        stride *= 2
+    result, across = [Pass(job, points, 1)], 3
+    while across < count:
+        kept = {
+            name: {row[k] for k in spread(0, len(row) - 1, across)} for name, row in grid.items()
+        }
+        if coarse := [one for one in points if all(one[name] in kept[name] for name in kept)]:
+            result.insert(-1, Pass(job, coarse, 1))
+        across = 2 * across - 1  # a new value between each two
     while result[-1].runs < runs:
         result.append(Pass(job, points, min(2 * result[-1].runs, runs)))
     return result
 
 
 def _allowed(job: Job, grid: Grid, cancel: threading.Event) -> list[Point]:
-    points, refusals = [], []
-    for point in _points(grid):
-        try:
-            job.setup(point, 0)
-            points.append(point)
-        except ValueError as error:
-            refusals.append(error)
-        if points and cancel.is_set():
+    points = []
+    for point in allowed(job, grid):
+        points.append(point)
+        if cancel.is_set():
             break
-    if not points:
-        raise refusals[0]
     return points
 
 
-class _Remembering(Executor):
-    """Computes only the runs that are not known. A seed tells a run from any other in its panel."""
+def allowed(job: Job, grid: Grid) -> Iterator[Point]:
+    """The grid's points at which the model can run. If there is none, it raises the reason."""
+    points, refusals = _points(grid), []
+    for point in points:
+        try:
+            job.setup(point, 0)
+        except ValueError as error:
+            refusals.append(error)
+        else:
+            yield point
+    if len(refusals) == len(points):
+        raise refusals[0]
 
-    def __init__(self, known: Known, signature: str) -> None:
+
+class _Remembering(Executor):
+    """Computes only the runs that are not known."""
+
+    def __init__(self, known: Known, job: Job, point: Point) -> None:
         super().__init__(max(machine.cores() - 1, 1))  # one core is left for the flock and the page
-        self._known, self._signature = known, signature
+        # A seed stands for a run's point and number. This text stands for all else that can change.
+        values = {k: value for k, (_, value) in flattened(job.model).items() if k not in point}
+        self._known, self._model = known, job.setup(point, 0).signature() + code.source(values)
 
     def knows(self, seed: int) -> bool:
-        return (self._signature, int(seed)) in self._known
+        return (self._model, int(seed)) in self._known
 
     def run(self, job: Job, tasks: Iterable[Task]) -> Done:
         old: list[tuple[Index, Outcome]] = []
         new: dict[Index, Task] = {}
         for task in tasks:
-            if outcome := self._known.get((self._signature, task.seed)):
+            if outcome := self._known.get((self._model, task.seed)):
                 old.append((task.place, outcome))
             else:
                 new[task.place] = task
@@ -127,7 +138,7 @@ class _Remembering(Executor):
             for batch in batches:
                 for place, outcome in batch:
                     if outcome.is_lasting:
-                        self._known[self._signature, new[place].seed] = outcome
+                        self._known[self._model, new[place].seed] = outcome
                 yield batch
 
 
@@ -141,7 +152,7 @@ def tables(
     if len(known) > _MOST_KNOWN:
         known.clear()
     job, finest = todo[0].job, None
-    executor = _Remembering(known, job.setup(todo[0].points[0], 0).signature())
+    executor = _Remembering(known, job, todo[0].points[0])
     for one in todo:
         plan, done = Plan(job, one.over, one.runs, executor), 0
         if finest and not all(map(executor.knows, plan.results.seeds.flat)):

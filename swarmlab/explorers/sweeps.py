@@ -54,6 +54,7 @@ class SweepExplorer(panel.Panel):
         self._known: survey.Known = {}
         # The lock keeps a sweep that has been cancelled from showing what it has just finished.
         self._lock, self._cancel = threading.RLock(), threading.Event()
+        self._filling: threading.Thread | None = None
         self._lay_out(names)
         ends = {name: [self.controls[name].value] for name in self._names}
         Plan(job, ends, runs, Executor())  # refuse bad arguments now, in the cell
@@ -62,9 +63,12 @@ class SweepExplorer(panel.Panel):
         numeric = [name for name, control in self.controls.items() if isinstance(control, Slider)]
         if not numeric:
             raise ValueError(f"{type(self.model).__name__} has no number to sweep")
-        x, y, *_ = [checks.choice("parameter", name, numeric) for name in names] + [None, None]
+        for name in names:
+            checks.choice("parameter", name, numeric)
+        x = names[0] if names else numeric[0]
+        y = names[1] if len(names) == 2 else None
         choices = {name: name for name in numeric}
-        self._x = Menu(choices, x or numeric[0], description="sweep", **panel.LOOK)
+        self._x = Menu(choices, x, description="sweep", **panel.LOOK)
         self._y = Menu({NO_SECOND: None} | choices, y, description="and", **panel.LOOK)
         measures = list(self._job.measures)
         self._measure = widgets.Dropdown(options=measures, description="measure", **panel.LOOK)
@@ -75,7 +79,7 @@ class SweepExplorer(panel.Panel):
         self._beside.children = [widgets.HTML(gestures.HINT)]
         self._back = panel.button("Back", self.back)
         more = panel.button("More runs", self.more_runs)
-        buttons = [self._back, more, panel.button("Code", lambda: self._list(self.code))]
+        buttons = [self._back, more, panel.button("Code", self._show_code)]
         self.widget = panel.side_by_side(
             [self._x, self._y, self._measure, self._controls.widget],
             [panel.toolbar(buttons), self._picture, self._notice, self._listing],
@@ -91,6 +95,20 @@ class SweepExplorer(panel.Panel):
     def code(self) -> str:
         """The call of `sweep` that gives `table`. Until there is one, the call that is awaited."""
         return (self._pass or self._passes()[-1]).code()
+
+    def wait(self) -> xr.Dataset:
+        """Wait until the sweep has all its points and runs.
+
+        Returns:
+            The finished `table`. If there is none, it raises `RuntimeError` with the reason.
+        """
+        if self._filling is None:
+            self._restart()
+        while self._filling is not None and self._filling.is_alive():
+            self._filling.join()
+        if self.table is None or self._cancel.is_set():
+            raise RuntimeError("The panel was closed" if self._cancel.is_set() else self.message)
+        return self.table
 
     def watch(self, **point: float) -> None:
         """Play the first run at the nearest point of `table`, as a click does.
@@ -149,6 +167,10 @@ class SweepExplorer(panel.Panel):
         sliders = {name: self.controls[name] for name in self._names}
         return {name: survey.spread(one.min, one.max, self._count) for name, one in sliders.items()}
 
+    def _show_code(self) -> None:
+        with self._reporting():
+            self._list(self.code)
+
     def _job_now(self) -> Job:
         return dataclasses.replace(self._job, model=self.model, signatures={})
 
@@ -156,15 +178,20 @@ class SweepExplorer(panel.Panel):
         return survey.passes(self._job_now(), self._grid(), self._runs, threading.Event())
 
     def _axis_chosen(self, change: dict[str, Any]) -> None:
-        if self._x.value == self._y.value:  # the other menu gives way, and that calls this again
-            other = self._x if change["owner"] is self._y else self._y
-            other.value = change["old"] or next(k for k in self._x.options if k != change["new"])
+        if self._x.value == self._y.value:  # setting a menu calls this again
+            if change["owner"] is self._y and change["old"] is not None:
+                self._x.value = change["old"]  # the axes swap
+            elif change["owner"] is self._x:
+                self._y.value = change["old"]
+            else:
+                self._y.value = None
             return
         self._zooms, self._chosen = [], None
         self._hide_flock()
         self._restart()
 
     def _changed(self) -> None:
+        next(survey.allowed(self._job_now(), self._grid()))  # or else the slider springs back
         self._restart()
         if self._chosen is not None:
             try:
@@ -188,7 +215,8 @@ class SweepExplorer(panel.Panel):
             control.disabled = name in self._names
         self._back.disabled = not self._zooms
         work = self._job_now(), self._grid(), self._runs, self._measure.value, self._cancel
-        threading.Thread(target=self._fill, args=work, daemon=True).start()
+        self._filling = threading.Thread(target=self._fill, args=work, daemon=True)
+        self._filling.start()
 
     def _fill(
         self, job: Job, grid: survey.Grid, runs: int, measure: str, cancel: threading.Event
@@ -309,7 +337,7 @@ def explore_sweep(
         A panel to display. Its attributes are the current `model`, the results that are shown as
         `table`, the call of `sweep` that gives them as `code`, the chosen run as `flock`, and the
         widgets by name as `controls`. Its methods `watch`, `zoom`, `back` and `more_runs` do what
-        the mouse does.
+        the mouse does, and `wait` returns the finished table.
     """
     check_model(model)
     if isinstance(parameter, list | tuple):

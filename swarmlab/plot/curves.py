@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -27,7 +28,7 @@ def curve(
 
     Where some runs gave no value, a hollow marker shows that the mean leaves them out. The stages
     of a `ramp` are drawn in their order, with arrows: solid where x rises, and dashed where it
-    falls. A list of points gets a curve for each series of points that it holds.
+    falls. If x repeats in a list of points, the name that tells them apart is the usual `hue`.
 
     Args:
         values: one measure of a sweep or a ramp, such as `table.polarisation`.
@@ -55,7 +56,7 @@ def curve(
     ax = new_axes() if ax is None else ax
     is_ramp = along == ("stage",) and x != "stage" and values[x].dtype.kind in "iuf"
     named = is_ramp
-    for name, part in _series(values, x, hue):
+    for name, part in _series(values, hue or _usual_hue(values, x)):
         look: dict[str, Any] = {"marker": "o"} | ({"label": name} if name else {}) | line
         named |= bool(name)
         if is_ramp:
@@ -69,34 +70,34 @@ def curve(
     return ax
 
 
-def _series(values: xr.DataArray, x: str, hue: str | None) -> Iterator[tuple[str, xr.DataArray]]:
+def _series(values: xr.DataArray, hue: str | None) -> Iterator[tuple[str, xr.DataArray]]:
     """The name and the values of each curve."""
-    names = [] if hue is None else [hue]
-    if values[x].dims == ("point",) and x != "point":
-        names += [str(name) for name in values.coords if name != hue and _splits(values, name, x)]
-    for keys in itertools.product(*(dict.fromkeys(values[name].values) for name in names)):
-        part = values
-        for name, key in zip(names, keys, strict=True):
-            part = part.isel({values[name].dims[0]: part[name].values == key})
-        if part.size:
-            texts = [f"{label(name)} = {label(key)}" for name, key in zip(names, keys, strict=True)]
-            yield ", ".join(texts), part
+    if hue is None:
+        yield "", values
+        return
+    for key in dict.fromkeys(values[hue].values):
+        part = values.isel({values[hue].dims[0]: values[hue].values == key})
+        yield f"{label(hue)} = {label(key)}", part
 
 
-def _splits(values: xr.DataArray, name: object, x: str) -> bool:
-    """Whether a name sorts a list's points into series, rather than moving together with x."""
-    if values[name].dims != ("point",):
-        return False
-    own = values[name].values.tolist()
-    pairs = set(zip(own, values[x].values.tolist(), strict=True))
-    return 1 < len(set(own)) < len(pairs)
+def _usual_hue(values: xr.DataArray, x: str) -> str | None:
+    """If x repeats in a list of points, the name that sorts them into the fewest proper curves."""
+    xs = values[x].values.tolist()
+    if values[x].dims != ("point",) or len(set(xs)) == len(xs):
+        return None
+    curves = {}
+    for name in values.coords:
+        own = values[name].values.tolist()
+        if values[name].dims == ("point",) and len(set(zip(own, xs, strict=True))) == len(xs):
+            curves[str(name)] = len(set(own))
+    return min((k for k in curves if curves[k] < len(xs)), key=curves.__getitem__, default=None)
 
 
 def _legs(ax: Axes, stages: xr.DataArray, x: str, interval: str, look: dict[str, Any]) -> None:
     """Draw a ramp as a line for each stretch in one direction. Neighbouring lines share an end."""
-    falls = np.zeros(len(stages[x]) - 1, bool)
-    for k, change in enumerate(np.diff(stages[x].values.astype(float))):
-        falls[k] = change < 0 if change else falls[k - 1]  # a pause belongs to the leg before it
+    changes = np.diff(stages[x].values.astype(float))
+    # A pause belongs to the leg before it or, at the start, to the one after it.
+    falls = (pd.Series(changes).replace(0, np.nan).ffill().bfill() < 0).to_numpy()
     turns = 1 + np.flatnonzero(np.diff(falls))
     colours: dict[bool, Any] = {}
     for first, last in itertools.pairwise([0, *turns, len(falls)]):

@@ -104,7 +104,7 @@ def _colours(count: int, cmap: Any) -> list[Any]:
 def _lay_out(ax: Axes, which: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give an axis a scale for some sorted values. Return their places, and their cells' edges."""
     axis = getattr(ax, f"{which}axis")
-    if values.dtype.kind not in "iuf" or len(values) == 1:
+    if values.dtype.kind not in "iuf" or len(values) == 1 or np.isinf(values).any():
         places = np.arange(len(values))
         axis.set_ticks(places, [label(value) for value in values])
         return places, np.arange(len(values) + 1) - 0.5

@@ -1,6 +1,7 @@
 """Sweeps with a memory, in which each run carries its state from one value to the next."""
 
 import dataclasses
+import json
 import threading
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core.model import Model
-from swarmlab.core.parameters import check_name, describe, flattened
+from swarmlab.core.parameters import check_name, flattened
 from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.arguments import check_model
@@ -32,7 +33,7 @@ class Stages(Job):
 
     Attributes:
         models: the model of each stage.
-        moved: the values of the parameters that move, as text.
+        moved: the values of the parameters that move, as JSON.
     """
 
     models: tuple[Model, ...] = ()
@@ -132,24 +133,24 @@ def ramp(
     """
     check_model(model)
     moved, measures = _lists(parameter, values), by_name(measures, in_use=["stage"])
-    coords = {}
-    for name, row in moved.items():
+    for name in moved:
         check_name(model, name)
         if name in {"stage", "run", "time", "seed", "ended", "ended_at", "failure", *measures}:
             raise ValueError(f"The parameter {name!r} has the name of another part of the results")
-        unit = flattened(model)[name][0].unit if name in flattened(model) else ""
-        coords[name] = ("stage", labels(row), {"units": unit} if unit else {})
     points = [dict(zip(moved, row, strict=True)) for row in zip(*moved.values(), strict=True)]
     models = tuple(model.replace(**point) for point in points)
     options = RunOptions(
         start, size, dimension, duration, dt, save_every, seed, graph, method, tolerance, unwrapped
     )
-    text = "; ".join(f"{name} = {', '.join(map(describe, row))}" for name, row in moved.items())
+    text = json.dumps({name: labels(row).tolist() for name, row in moved.items()})
     job = Stages(models[0], options, measures, window, average, models=models, moved=text)
     for later in models[1:]:  # refuse an impossible stage now, and not after the ones before it
         dataclasses.replace(job, model=later).setup({}, 0)
     table = completed(Plan(job, {}, runs, Executor(workers, client), store), progress)
-    return table.transpose("stage", "run", ...).assign_coords(coords)
+    for name, (declared, _) in flattened(model).items():
+        if name in moved and declared.unit:
+            table[name].attrs["units"] = declared.unit
+    return table
 
 
 def _lists(parameter: object, values: Iterable[Any] | None) -> dict[str, list[Any]]:

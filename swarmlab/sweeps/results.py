@@ -1,5 +1,6 @@
 """The dataset that the outcomes of a sweep's runs fill."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,11 @@ class Results:
             "failure": self.failure.astype(str),
         }
         coords = {name: (dims, values.reshape(shape)) for name, values in per_run.items()}
-        return xr.Dataset(variables, self.coords | {"run": np.arange(shape[-1])} | coords, attrs)
+        table = xr.Dataset(variables, self.coords | {"run": np.arange(shape[-1])} | coords, attrs)
+        if "stages" not in attrs:
+            return table
+        moved = {name: ("stage", row) for name, row in json.loads(attrs["stages"]).items()}
+        return table.assign_coords(moved).transpose("stage", "run", ...)  # it is a ramp
 
 
 def check_room(runs: int, numbers: int) -> None:

@@ -1,4 +1,3 @@
-import re
 import threading
 import time
 
@@ -18,12 +17,6 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
-
-
-def finished(swept):
-    wait_until(lambda: re.match(r"(\d+) of \1 runs done|\w*Error", swept.message))
-    assert swept.table is not None, swept.message
-    return swept.table
 
 
 def started(*given, **options):
@@ -54,7 +47,7 @@ def test_a_map_sharpens_and_its_code_gives_each_table(monkeypatch):
     shown = []
     monkeypatch.setattr(swept._picture, "show", lambda *_: shown.append((swept.table, swept.code)))
     swept._shown()
-    finished(swept)
+    swept.wait()
     assert [table.polarisation.shape for table, _ in shown] == [(3, 3, 1), (5, 5, 1), (5, 5, 2)]
     for table, code in shown:
         assert table.noise[[0, -1]].values.tolist() == [0, 360]
@@ -64,17 +57,17 @@ def test_a_map_sharpens_and_its_code_gives_each_table(monkeypatch):
 
 def test_no_run_is_computed_twice(computed):
     swept = started(VICSEK, ("noise", "speed"))
-    first = finished(swept)
+    first = swept.wait()
     swept.zoom(noise=(0, 180))
     assert swept.table is None
-    assert finished(swept).noise.values.tolist() == [0, 90, 180] and len(computed) == 18 + 6
+    assert swept.wait().noise.values.tolist() == [0, 90, 180] and len(computed) == 18 + 6
     swept.back()
-    assert finished(swept).identical(first)
+    assert swept.wait().identical(first)
     swept.controls["radius"].value = 2
-    assert not finished(swept).equals(first)
+    assert not swept.wait().equals(first)
     swept.controls["radius"].value = VICSEK.radius
     swept.more_runs()
-    assert finished(swept).isel(run=[0, 1]).equals(first)
+    assert swept.wait().isel(run=[0, 1]).equals(first)
     assert len(computed) == len(set(computed)) == 18 + 6 + 18 + 18
     assert by_code(swept).identical(swept.table)
 
@@ -82,19 +75,22 @@ def test_no_run_is_computed_twice(computed):
 def test_an_edited_model_is_not_answered_from_memory():
     class Drifting(sl.FirstOrder):
         a: float = sl.parameter(1.0, slider=(1, 2))
+        size: float = 1.0  # which a run's seed does not depend on
 
         def attends_to(self):
             return sl.neighbours.Everyone()
 
         def velocity(self, state, mates):
-            return 0 * state.position + self.a * factor
+            return 0 * state.position + self.a * self.size * factor
 
     factor, measures = 1, {"x": lambda run: run.velocity.isel(space=0)}
     swept = started(Drifting(), "a", measures=measures, duration=0.1)
-    before = finished(swept).x
+    before = swept.wait().x
     factor = 2
     swept.back()
-    np.testing.assert_allclose(finished(swept).x, 2 * before)
+    np.testing.assert_allclose(swept.wait().x, 2 * before)
+    swept.controls["size"].value = 1.5
+    np.testing.assert_allclose(swept.wait().x, 3 * before)
     assert "'x': ..." in swept.code and swept.code.startswith("# Put your own function")
 
 
@@ -102,7 +98,7 @@ def test_the_chosen_flock_is_the_run_that_was_measured():
     swept = started(VICSEK, ("noise", "speed"))
     for radius in (1, 0.5):
         swept.controls["radius"].value = radius
-        one = finished(swept).isel(noise=1, speed=2, run=0)
+        one = swept.wait().isel(noise=1, speed=2, run=0)
         if swept.flock is None:
             swept.watch(noise=170, speed=99)
         swept.flock.step()
@@ -113,23 +109,35 @@ def test_the_chosen_flock_is_the_run_that_was_measured():
         assert polarisation(swept.flock.run).sel(time=16) == one.polarisation
     flock = swept.flock
     swept._y.value = None
-    assert swept.flock is None and flock.closed and finished(swept).polarisation.ndim == 2
+    assert swept.flock is None and flock.closed and swept.wait().polarisation.ndim == 2
 
 
 def test_values_that_the_model_refuses_are_left_out():
     swept = started(VICSEK, "noise", points=5)
-    finished(swept)
+    swept.wait()
     swept._x.value = "radius"
     assert swept.table is None and swept.controls["radius"].disabled
-    table = finished(swept)
+    table = swept.wait()
     assert table.sizes["radius"] == 5 and 1.5 < table.radius.max() <= 2.5
-    swept._y.value = "radius"  # and the other menu gives way
-    assert finished(swept).polarisation.dims[1] == "radius" and swept._x.value != "radius"
+    swept._y.value = "radius"
+    assert swept._names == ["radius"]
+    swept._y.value = "noise"
+    swept._x.value = "noise"
+    assert swept._names == ["noise", "radius"]
+    swept.close()
+
+
+@pytest.mark.parametrize("explorer", [sl.explore, sl.explore_sweep])
+def test_a_value_with_which_no_run_can_start_springs_back(explorer):
+    live = explorer(VICSEK, size=8)
+    live.controls["radius"].value = 3
+    assert "half the box" in live.message and live.model == VICSEK
+    assert live.controls["radius"].value == 1 and "radius=1.0" in live.code
 
 
 def test_a_map_of_weights_has_a_hole_where_they_sum_to_more_than_one():
     swept = started(sl.models.BernardiScianna(), ("repulsion", "alignment"), runs=1, duration=0.1)
-    table = finished(swept)
+    table = swept.wait()
     assert table.sizes["point"] == 6 and (table.repulsion + table.alignment <= 1).all()
     assert by_code(swept).identical(table)
 
@@ -141,9 +149,10 @@ def test_when_every_run_fails_nothing_old_is_shown():
         return 1
 
     swept = started(VICSEK, "noise", measures=[fussy])
-    finished(swept)
+    swept.wait()
     swept.controls["radius"].value = 2
-    wait_until(lambda: "not there" in swept.message)
+    with pytest.raises(RuntimeError, match="not there"):
+        swept.wait()
     assert swept.table is None and not swept._picture.drawing.svg
 
 

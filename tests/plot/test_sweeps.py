@@ -81,16 +81,23 @@ def test_a_ramp_is_drawn_with_its_directions_apart():
     assert [line.get_linestyle() for line in lines(ax)] == ["-", "--", "-"]
     assert legend(ax) == ["noise, rising", "noise, falling"]
     assert [np.sign(arrow.xy[0] - arrow.xyann[0]) for arrow in ax.texts] == [1, 1, 0, -1, -1, 1]
+    held = sl.plot.curve(listed("stage", [1, 2, 3], noise=[9, 9, 0]), "noise")
+    assert legend(held) == ["noise, falling"]
 
 
 @pytest.mark.parametrize("hue", [None, "size"])
 def test_a_list_of_points_gets_a_curve_for_each_series(hue):
-    coords = {"noise": [2, 1, 1, 2], "size": [5, 5, 9, 9], "radius": [4, 3, 3, 4]}
+    coords = {
+        "noise": [2, 1, 1, 2],
+        "size": [5, 5, 9, 9],
+        "radius": [4, 3, 3, 4],
+        "c": [1, 2, 3, 3],
+    }
     ax = sl.plot.curve(listed("point", [1, 2, 3, 4], **coords), "noise", hue=hue)
     assert [line.get_ydata().tolist() for line in lines(ax)] == [[2, 1], [3, 4]]
     assert legend(ax) == ["size = 5", "size = 9"]
 
 
 def test_points_along_a_path_stay_one_curve():
-    ax = sl.plot.curve(listed("point", [1, 2, 3], a=[1, 2, 3], b=[9, 8, 7]), "a")
+    ax = sl.plot.curve(listed("point", [1, 2, 3], a=[1, 2, 3], b=[9, 8, 8]), "a")
     assert len(lines(ax)) == 1 and ax.get_legend() is None

@@ -67,9 +67,7 @@ def test_a_store_resumes_a_ramp_and_refuses_another(tmp_path):
     sl.ramp(VICSEK, "noise", NOISES, store=tmp_path, **BRIEF | {"runs": 1})
     resumed = sl.ramp(VICSEK, "noise", NOISES, store=tmp_path, **BRIEF)
     assert resumed.identical(sl.ramp(VICSEK, "noise", NOISES, **BRIEF))
-    stored = sl.load(tmp_path)
-    np.testing.assert_array_equal(stored.polarisation.T, resumed.polarisation)
-    assert stored.stages == "noise = 10, 200, 90, 10"
+    assert sl.load(tmp_path).equals(resumed)
     with pytest.raises(ValueError, match="stages"):
         sl.ramp(VICSEK, "noise", [10, 200, 91, 10], store=tmp_path, **BRIEF)
     with pytest.raises(ValueError, match="different sweep"):
