@@ -71,8 +71,7 @@ function render({ model, el }) {
       model.send(["key", event.key]);
     };
   }
-  model.send("current");
   return () => listeners.forEach(([event, listener]) => model.off(event, listener));
 }
 
-export default { render };
+export default { initialize, render };

@@ -17,7 +17,7 @@ from swarmlab.explorers.surface import Drawing, Surface
 class _Svg(Drawing):
     """Places are fractions of the figure's width and height, from its lower left corner."""
 
-    _esm = scene.script("picture")
+    _esm = "\n".join(map(scene.script, ["surface", "picture"]))
     svg = traitlets.Unicode().tag(sync=True)
     busy = traitlets.Bool(False).tag(sync=True)
     hint = traitlets.Unicode().tag(sync=True)  # what can be done to it, if anything
@@ -61,7 +61,7 @@ class Picture(Surface):
 
     def _report(self, message: Any) -> None:
         ax = self._ax
-        if message == "current" or ax is None or self._used is None:
+        if ax is None or self._used is None:
             return
         kind, what = message
         if kind == "key":

@@ -30,7 +30,7 @@ _VIEWS = {"Show all": "all", "Follow the group": "group", "Follow an animal": "a
 class Canvas(Drawing):
     """The browser asks for frames as it runs out of them, so no loop runs in the kernel."""
 
-    _esm = "\n".join(map(scene.script, ["scene", "steering", "traces", "canvas"]))
+    _esm = "\n".join(map(scene.script, ["surface", "scene", "steering", "traces", "canvas"]))
     playing = traitlets.Bool(False).tag(sync=True)
     trails = traitlets.Bool(True).tag(sync=True)
     follows = traitlets.Unicode("all").tag(sync=True)

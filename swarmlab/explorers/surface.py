@@ -7,12 +7,15 @@ from typing import Any
 
 import anywidget
 import ipywidgets as widgets
+import traitlets
 
-PATIENCE = (5, 10, 20, 40)  # the seconds to wait for each copy of a widget to appear
+PATIENCE = (5, 10, 20, 40)  # the seconds to wait for each copy of a widget to answer
 
 
 class Drawing(anywidget.AnyWidget):
-    """A widget whose script sends the message "current" whenever it appears."""
+    """A widget whose script begins with `surface.js`, and so answers when it is called."""
+
+    calls = traitlets.Int(0).tag(sync=True)
 
     # Long labels wrap, where ipywidgets would cut them off.
     _css = """
@@ -26,14 +29,14 @@ class Drawing(anywidget.AnyWidget):
 
 
 class Surface(widgets.Box):
-    """Holds a drawing, and replaces it with a copy if it fails to appear.
+    """Holds a drawing, and replaces it with a copy if it does not answer.
 
     anywidget gives up on a widget for good if the browser takes over 2 s to load its script.
     """
 
     def __init__(self, drawing: Drawing, received: Callable[[Any], None]) -> None:
         super().__init__(layout={"display": "block", "flex": "0 0 auto"})
-        self._received, self._appeared = received, False
+        self._received, self._answered = received, False
         self._hold(drawing)
 
     def _hold(self, drawing: Drawing) -> None:
@@ -41,17 +44,20 @@ class Surface(widgets.Box):
         drawing.on_msg(self._heard)
 
     def _heard(self, _: object, message: Any, __: object) -> None:
-        self._appeared = True
-        self._received(message)
+        if message == "heard":
+            self._answered = True
+        else:
+            self._received(message)
 
     def watch(self) -> None:
         """Begin to wait for the drawing, which has just been sent to the browser."""
-        threading.Thread(target=self._replace_while_missing, daemon=True).start()
+        threading.Thread(target=self._replace_while_silent, daemon=True).start()
 
-    def _replace_while_missing(self) -> None:
+    def _replace_while_silent(self) -> None:
         for seconds in PATIENCE:
+            self.drawing.calls += 1
             time.sleep(seconds)
-            if self._appeared or self.comm is None:
+            if self._answered or self.comm is None:
                 return
             old = self.drawing
             own = [name for name in old.trait_names(sync=True) if not name.startswith("_")]

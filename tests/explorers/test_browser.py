@@ -185,3 +185,18 @@ def test_an_explorer_that_a_button_shows_is_live(lab):
     lab.press("Play")
     lab.wait_for_flock("time > 0")
     lab.press("Pause")
+
+
+def test_a_flock_appears_though_its_script_was_too_slow_to_load(lab):
+    lab.page.evaluate("""() => {
+        const usual = URL.createObjectURL;
+        URL.createObjectURL = (blob) => {
+            URL.createObjectURL = usual;
+            const wait = "await new Promise((done) => setTimeout(done, 2500));";
+            return usual(new Blob([wait, blob], { type: blob.type }));
+        };
+    }""")
+    show(lab, "flock")
+    lab.wait_for_flock("time == 0")
+    lab.until("live._surface._answered")
+    assert value(lab, "live._canvas.calls") > 1  # so the first one did fail

@@ -195,16 +195,16 @@ def test_a_chosen_animal_shows_the_zones_that_hold_its_mates(model, monkeypatch)
     assert seen > 12
 
 
-def test_a_drawing_that_never_appears_is_replaced(monkeypatch):
+def test_a_drawing_that_never_answers_is_replaced(monkeypatch):
     monkeypatch.setattr(surface, "PATIENCE", [0])
     live = sl.explore(VEES, size=12)
     first = live._canvas
     first.trails = False
-    live._surface._replace_while_missing()
+    live._surface._replace_while_silent()
     second = live._canvas
     assert first.comm is None and live._surface.children == (second,) and not second.trails
-    second._handle_custom_msg("current", [])
-    live._surface._replace_while_missing()
+    second._handle_custom_msg("heard", [])
+    live._surface._replace_while_silent()
     assert live._canvas is second
 
 
