@@ -6,11 +6,10 @@ import pytest
 
 from swarmlab.reproduce import papers
 from tests import generated_docs
+from tests.helpers import UNJUDGED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# Its notebook says why it has no verdict. The id stays, since users' copies still judge it.
-UNJUDGED = {"cristiani.random-baseline"}
 
 
 def blocks(page):

@@ -58,11 +58,9 @@ class Browser(panel.Panel):
             control.disabled = dim in along or dim not in values.dims
             if not control.disabled:
                 chosen[dim] = control.value
-        figure, ax = chart(values.isel(chosen), names)
         # A slider has room for only the start of a long value.
         held = [f"{dim} = {self.controls[dim].label}".replace("$", r"\$") for dim in chosen]
-        ax.set_title("\n".join([ax.get_title(), *held]).strip(), size=10, wrap=True)
-        return figure
+        return chart(values.isel(chosen), names, held)[0]
 
     def _draw(self) -> None:
         self._picture.wait()

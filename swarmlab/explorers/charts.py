@@ -12,8 +12,10 @@ from swarmlab.plot import curve, phase_diagram
 NO_SECOND = "nothing: a curve"  # in the menu of names for the vertical axis
 
 
-def chart(values: xr.DataArray, names: Sequence[str]) -> tuple[Figure, Axes]:
-    """The figure, and its main axes."""
+def chart(
+    values: xr.DataArray, names: Sequence[str], held: Sequence[str] = ()
+) -> tuple[Figure, Axes]:
+    """The figure, and its main axes. `held` are further lines for its title."""
     figure, ax = panel.figure(width=5.4)
     runs = values.sizes["run"]
     title = "One run at each point" if runs == 1 else f"The mean of {runs} runs"
@@ -23,5 +25,5 @@ def chart(values: xr.DataArray, names: Sequence[str]) -> tuple[Figure, Axes]:
         curve(values, names[0], ax)
         if runs > 1:
             title += ", with its 95% interval"
-    ax.set_title(title, size=10)
+    ax.set_title("\n".join([title, *held]), size=10, wrap=True)
     return figure, ax

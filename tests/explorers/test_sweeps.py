@@ -183,9 +183,8 @@ def test_browse_opens_two_swept_names_as_a_map_and_a_ramp_as_a_loop():
     ax, bar = browser._still().axes
     assert (ax.get_xlabel(), bar.get_ylabel()) == ("noise (°)", "polarisation")
     browser._y.value = None
-    assert (
-        not browser.controls["speed"].disabled
-        and "speed = 1" in browser._still().axes[0].get_title()
-    )
+    (ax,) = browser._still().axes
+    title = ax.get_title("left") or ax.get_title()  # whichever the style has chosen
+    assert title == "One run at each point\nspeed = 1" and not browser.controls["speed"].disabled
     (ax,) = sl.browse(sl.ramp(VICSEK, "noise", [0, 9, 0], **options))._still().axes
     assert len(ax.get_legend().get_texts()) == 2
