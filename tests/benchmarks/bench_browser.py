@@ -13,7 +13,7 @@ CASES = {
     "CristianiFrascaPiccoli": "spacing",
     "LiLukeman": "drag",
     "SteelOlfatiSaber": "squared spacing",
-    "BernardiScianna": "speed v",
+    "BernardiScianna": "speed, v",
     "PearceTurner": "noise",
 }
 SETUP = """import jax, psutil, swarmlab as sl
