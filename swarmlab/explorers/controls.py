@@ -33,14 +33,13 @@ class Controls:
 
     Attributes:
         by_name: the controls.
-        changes: how often the model has changed.
     """
 
     def __init__(
         self, model: Model, changed: Callable[[], None], failed: Callable[[Exception], None]
     ) -> None:
         self.model, self._changed, self._failed = model, changed, failed
-        self.changes, self._syncing = 0, False
+        self._syncing = False
         walls = [name for name, value in model.parameters().items() if isinstance(value, Wall)]
         made = {
             name: _control(name, *entry, in_full=name.split(".")[0] in walls)
@@ -76,7 +75,6 @@ class Controls:
         ranges_before = {k: (self.by_name[k].min, self.by_name[k].max) for k in self._boxes}
         try:
             self.model = make()
-            self.changes += 1
             self._show(ranges)
             self._changed()
         except Exception as error:
