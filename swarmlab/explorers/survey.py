@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import itertools
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -25,11 +24,12 @@ _MOST_KNOWN = 50_000
 
 @dataclasses.dataclass(frozen=True)
 class Pass:
-    """One whole sweep, over some of a survey's points."""
+    """One whole sweep, over some of a survey's points. `total` is the survey's count of runs."""
 
     job: Job
     points: list[Point]
     runs: int
+    total: int
 
     @property
     def grid(self) -> Grid:
@@ -66,51 +66,56 @@ def _points(grid: Grid) -> list[Point]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
-def passes(job: Job, grid: Grid, runs: int, cancel: threading.Event) -> list[Pass]:
+def passes(job: Job, grid: Grid, runs: int) -> Iterator[Pass]:
     """Passes that halve the spacing of the grid, and then double the runs.
 
-    They leave out the points that the model refuses, and spread the grid over what remains.
+    They leave out the points that the model refuses, and spread the grid over what remains. Each
+    is worked out only when it is wanted, since trying all the points of a map takes a second.
     """
     count = max(map(len, grid.values()))
-    points = _allowed(job, grid, cancel)
-    left = Pass(job, points, runs).grid
+    check_some_allowed(job, grid)
+    left = {name: _allowed_range(job, grid, name) for name in grid}
     if left != grid:
         grid = {name: spread(row[0], row[-1], count, row) for name, row in left.items()}
-        points = _allowed(job, grid, cancel)
-    result, across = [Pass(job, points, 1)], 3
+    across = 3
     while across < count:
-        kept = {
-            name: {row[k] for k in spread(0, len(row) - 1, across)} for name, row in grid.items()
+        coarse = {
+            name: [row[k] for k in spread(0, len(row) - 1, across)] for name, row in grid.items()
         }
-        if coarse := [one for one in points if all(one[name] in kept[name] for name in kept)]:
-            result.insert(-1, Pass(job, coarse, 1))
+        if points := list(_allowed(job, coarse)):
+            yield Pass(job, points, 1, total=len(_points(grid)) * runs)
         across = 2 * across - 1  # a new value between each two
-    while result[-1].runs < runs:
-        result.append(Pass(job, points, min(2 * result[-1].runs, runs)))
-    return result
+    points, so_far = list(_allowed(job, grid)), 1
+    while so_far < runs:
+        yield Pass(job, points, so_far, total=len(points) * runs)
+        so_far *= 2
+    yield Pass(job, points, runs, total=len(points) * runs)
 
 
-def _allowed(job: Job, grid: Grid, cancel: threading.Event) -> list[Point]:
-    points = []
-    for point in allowed(job, grid):
-        points.append(point)
-        if cancel.is_set():
-            break
-    return points
-
-
-def allowed(job: Job, grid: Grid) -> Iterator[Point]:
-    """The grid's points at which the model can run. If there is none, it raises the reason."""
-    points, refusals = _points(grid), []
-    for point in points:
+def _allowed(job: Job, grid: Grid) -> Iterator[Point]:
+    """The grid's points at which the model can run."""
+    for point in _points(grid):
         try:
             job.setup(point, 0)
-        except ValueError as error:
-            refusals.append(error)
-        else:
-            yield point
-    if len(refusals) == len(points):
-        raise refusals[0]
+        except ValueError:
+            continue
+        yield point
+
+
+def _allowed_range(job: Job, grid: Grid, name: str) -> list[Any]:
+    """The values of one name, from the first to the last at which the model can run at all."""
+
+    def refused(value: Any) -> bool:
+        return not any(_allowed(job, grid | {name: [value]}))
+
+    from_first = list(itertools.dropwhile(refused, grid[name]))
+    return list(itertools.dropwhile(refused, from_first[::-1]))[::-1]
+
+
+def check_some_allowed(job: Job, grid: Grid) -> None:
+    """Raise the model's reason, if it can run at no point of the grid."""
+    if not any(_allowed(job, grid)):
+        job.setup(_points(grid)[0], 0)
 
 
 class _Remembering(Executor):
@@ -143,31 +148,31 @@ class _Remembering(Executor):
 
 
 def tables(
-    todo: list[Pass], known: Known, cancel: threading.Event, progress: Callable[[int], None]
+    todo: Iterable[Pass], known: Known, progress: Callable[[int, int], None]
 ) -> Iterator[tuple[Pass, xr.Dataset, str]]:
     """Compute some passes. Yield the finest so far, with its table and a sentence on its failures.
 
-    That is whenever a wait begins, and at the end. `progress` is told how many runs are done.
+    That is whenever a wait begins, and at the end. `progress` is told how many runs are done, and
+    of how many.
     """
     if len(known) > _MOST_KNOWN:
         known.clear()
-    job, finest = todo[0].job, None
-    executor = _Remembering(known, job, todo[0].points[0])
+    finest = failure = None
     for one in todo:
-        plan, done = Plan(job, one.over, one.runs, executor), 0
+        executor = _Remembering(known, one.job, one.points[0])
+        plan, done = Plan(one.job, one.over, one.runs, executor), 0
         if finest and not all(map(executor.knows, plan.results.seeds.flat)):
             yield finest
         try:
             with contextlib.closing(plan.fill()) as filling:
                 for finished in filling:
-                    if cancel.is_set():
-                        return
                     done += finished
-                    progress(done)
-        except RuntimeError:  # every run failed, but those of a finer pass may not
-            if one is todo[-1]:
-                raise
+                    progress(done, one.total)
+        except RuntimeError as error:  # every run failed, but those of a finer pass may not
+            failure = error
         else:
-            finest = one, plan.dataset(), plan.results.failures()
+            finest, failure = (one, plan.dataset(), plan.results.failures()), None
+    if failure is not None:
+        raise failure
     assert finest is not None
     yield finest

@@ -1,8 +1,8 @@
 """A sweep that runs as you watch, and whose runs play at a click."""
 
 import dataclasses
+import functools
 import threading
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +15,7 @@ from swarmlab.core.model import Model
 from swarmlab.explorers import gestures, panel, scene, survey
 from swarmlab.explorers.charts import NO_SECOND, chart
 from swarmlab.explorers.controls import Controls
+from swarmlab.explorers.filling import Filling
 from swarmlab.explorers.flock import USUAL_MEASURES
 from swarmlab.explorers.picture import Picture, themed
 from swarmlab.explorers.player import Player
@@ -53,8 +54,8 @@ class SweepExplorer(panel.Panel):
         self._zooms: list[survey.Grid] = []
         self._known: survey.Known = {}
         # The lock keeps a sweep that has been cancelled from showing what it has just finished.
-        self._lock, self._cancel = threading.RLock(), threading.Event()
-        self._filling: threading.Thread | None = None
+        self._lock = threading.RLock()
+        self._filling: Filling | None = None
         self._lay_out(names)
         ends = {name: [self.controls[name].value] for name in self._names}
         Plan(job, ends, runs, Executor())  # refuse bad arguments now, in the cell
@@ -102,12 +103,12 @@ class SweepExplorer(panel.Panel):
         Returns:
             The finished `table`. If there is none, it raises `RuntimeError` with the reason.
         """
-        if self._filling is None:
+        if self._filling is None and not self.closed:
             self._restart()
-        while self._filling is not None and self._filling.is_alive():
-            self._filling.join()
-        if self.table is None or self._cancel.is_set():
-            raise RuntimeError("The panel was closed" if self._cancel.is_set() else self.message)
+        while self._filling is not None and self._filling.thread.is_alive():
+            self._filling.thread.join()
+        if self.table is None or self.closed:
+            raise RuntimeError("The panel was closed" if self.closed else self.message)
         return self.table
 
     def watch(self, **point: float) -> None:
@@ -150,7 +151,7 @@ class SweepExplorer(panel.Panel):
 
     def close(self) -> None:
         """Stop any work and remove the widgets. Running the explorer's cell again does this."""
-        self._cancel.set()
+        self._cancel()
         super().close()
 
     @property
@@ -175,7 +176,7 @@ class SweepExplorer(panel.Panel):
         return dataclasses.replace(self._job, model=self.model, signatures={})
 
     def _passes(self) -> list[survey.Pass]:
-        return survey.passes(self._job_now(), self._grid(), self._runs, threading.Event())
+        return list(survey.passes(self._job_now(), self._grid(), self._runs))
 
     def _axis_chosen(self, change: dict[str, Any]) -> None:
         if self._x.value == self._y.value:  # setting a menu calls this again
@@ -191,66 +192,63 @@ class SweepExplorer(panel.Panel):
         self._restart()
 
     def _changed(self) -> None:
-        next(survey.allowed(self._job_now(), self._grid()))  # or else the slider springs back
-        self._restart()
-        if self._chosen is not None:
-            try:
+        survey.check_some_allowed(self._job_now(), self._grid())  # or else the slider springs back
+        # Python runs one thread at a time, so the sweep stops first and the flock answers next.
+        self._cancel()
+        try:
+            if self._chosen is not None:
                 self._play(self._chosen)
-            except ValueError:  # the model now refuses that point
-                self._chosen = None
-                self._hide_flock()
+        except ValueError:  # the model now refuses that point
+            self._chosen = None
+            self._hide_flock()
+        finally:
+            self._restart(settle=True)
 
     def _shown(self) -> None:
         super()._shown()
         self._restart()
 
-    def _restart(self) -> None:
+    def _cancel(self) -> None:
         with self._lock:
-            self._cancel.set()
-            self._cancel = threading.Event()
-            self.table, self._pass, self._listing.value = None, None, ""
-            self._picture.wait()
-            self._say("Starting")
+            if self._filling is not None:
+                self._filling.cancel.set()
+
+    def _restart(self, settle: bool = False) -> None:
+        self._cancel()
+        self.table, self._pass, self._listing.value = None, None, ""
+        self._picture.wait()
+        self._say("Starting")
         for name, control in self.controls.items():
             control.disabled = name in self._names
         self._back.disabled = not self._zooms
-        work = self._job_now(), self._grid(), self._runs, self._measure.value, self._cancel
-        self._filling = threading.Thread(target=self._fill, args=work, daemon=True)
-        self._filling.start()
+        work = functools.partial(self._fill, self._grid(), self._runs, self._measure.value)
+        self._filling = Filling(self._job_now(), work, settle)
+        self._filling.thread.start()
 
-    def _fill(
-        self, job: Job, grid: survey.Grid, runs: int, measure: str, cancel: threading.Event
-    ) -> None:
-        said_at = time.monotonic()
-
-        def progress(done: int) -> None:
-            nonlocal said_at
+    def _fill(self, grid: survey.Grid, runs: int, measure: str, filling: Filling) -> None:
+        def progress(done: int, total: int) -> None:
             with self._lock:
                 if self.widget.comm is None:  # the widget was closed, and not the panel
-                    cancel.set()
-                if done < total and not cancel.is_set() and time.monotonic() > said_at + 0.4:
+                    filling.cancel.set()
+                filling.check()
+                if done < total and filling.count_is_due():
                     self._say(f"{done} of {total} runs done.")
-                    said_at = time.monotonic()
 
-        if cancel.wait(0.1):  # a slider that is being dragged restarts the sweep many times
-            return
         try:
-            todo = survey.passes(job, grid, runs, cancel)
-            total = len(todo[-1].points) * runs
-            for one, table, failures in survey.tables(todo, self._known, cancel, progress):
+            todo = survey.passes(filling.job, grid, runs)
+            for one, table, failures in survey.tables(todo, self._known, progress):
                 figure, ax = chart(table[measure], list(grid))
                 svg = themed(figure)
                 with self._lock:
-                    if cancel.is_set():
-                        return
+                    filling.check()
                     self.table, self._pass, self._listing.value = table, one, ""
                     self._picture.show(svg, ax)
                     self._mark()
                     done = len(one.points) * one.runs
-                    self._say(f"{done} of {total} runs done. {failures}", error=bool(failures))
+                    self._say(f"{done} of {one.total} runs done. {failures}", error=bool(failures))
         except Exception as error:
             with self._lock:
-                if not cancel.is_set():
+                if not filling.cancel.is_set():
                     self.table, self._pass = None, None
                     self._picture.show("")
                     self._mark()
@@ -303,7 +301,7 @@ class SweepExplorer(panel.Panel):
     def _still(self) -> Figure:
         most = max(self._points, _MOST_STILL)
         quick = [one for one in self._passes() if one.runs == 1 and len(one.points) <= most]
-        *_, (_, table, _) = survey.tables(quick[-1:], {}, threading.Event(), lambda _: None)
+        *_, (_, table, _) = survey.tables(quick[-1:], {}, lambda *_: None)
         figure, ax = chart(table[self._measure.value], self._names)
         ax.set_title(panel.STILL, size=10)
         return figure
