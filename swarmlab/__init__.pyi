@@ -21,8 +21,10 @@ from .explorers.formations import explore_stability as explore_stability
 from .explorers.sweeps import explore_sweep as explore_sweep
 from .files import load as load
 from .files import save as save
+from .formations.branch import follow as follow
 from .formations.find import NoFormation as NoFormation
 from .formations.find import find_formation as find_formation
+from .formations.growth import growth_rate as growth_rate
 from .formations.stability import Stability as Stability
 from .formations.stability import stability as stability
 from .plot.video import animate as animate

@@ -1,18 +1,30 @@
-"""Sliders that move a formation's eigenvalues."""
+"""Sliders that carry a formation along its branch, and move its eigenvalues."""
 
+import ipywidgets as widgets
+import numpy as np
 from matplotlib.figure import Figure
 
 from swarmlab.core.model import Model
+from swarmlab.core.parameters import flattened
 from swarmlab.core.state import State
-from swarmlab.explorers import panel
+from swarmlab.explorers import panel, scene
 from swarmlab.explorers.controls import Controls
 from swarmlab.explorers.picture import Picture, themed
-from swarmlab.formations.find import NoFormation, find_formation
+from swarmlab.explorers.player import Player
+from swarmlab.formations import steady
+from swarmlab.formations.branch import can_follow, carried
+from swarmlab.formations.find import NoFormation, nearest_formation
+from swarmlab.formations.frame import Frame
 from swarmlab.formations.stability import stability
+from swarmlab.measure import milling
 from swarmlab.neighbours.graph import Graph
 from swarmlab.plot import snapshot, spectrum
 from swarmlab.simulation.arguments import check_model
+from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.pairs import attends_to
+
+_NUDGE = 0.01  # of the distance between mates, so that a mill which is unstable shows it
+_MOST_ARROWS = 200  # more would hide the animals, and be slow to draw
 
 
 class StabilityExplorer(panel.Panel):
@@ -20,17 +32,22 @@ class StabilityExplorer(panel.Panel):
 
     Attributes:
         controls: the parameters' widgets by name.
-        state: the current formation.
-        result: its `Stability`.
+        state: the current formation or, while there is none, the last one.
+        result: the `Stability` of that state under the current model.
+        flock: the player of a formation that turns, or None.
     """
 
     def __init__(self, model: Model, state: State, graph: Graph | None) -> None:
         super().__init__()
         self._controls = Controls(model, self._update, self._failed)
         self.controls, self.state, self._graph = self._controls.by_name, state, graph
-        self._picture = Picture()
+        self._picture, self._beneath = Picture(), widgets.VBox()
+        self.flock: Player | None = None
+        self._last: Frame | None = None  # the last formation that there was
+        self._is_live = False
         self._solve()
-        self.widget = panel.side_by_side([self._controls.widget], [self._picture, self._notice])
+        pictures = [self._picture, self._notice, self._beneath]
+        self.widget = panel.side_by_side([self._controls.widget], pictures)
 
     @property
     def model(self) -> Model:
@@ -47,34 +64,72 @@ class StabilityExplorer(panel.Panel):
             raise
 
     def _solve(self) -> None:
-        result, message = stability(self.model, self.state, self._graph), ""
-        if result.verdict == "not a formation":
-            try:
-                self.state = find_formation(self.model, self.state, self._graph)
-                result = stability(self.model, self.state, self._graph)
-            except NoFormation as error:
-                message = str(error)
-        self.result = result
-        self._say(message, error=True)
+        try:
+            frame, absence = self._formation(), ""
+            state = steady.state_of(frame, steady.unknowns_of(frame))
+            result = stability(self.model, state, self._graph)
+            self._last, self.state, self.result = frame, state, result
+        except NoFormation as error:
+            self.result, absence = stability(self.model, self.state, self._graph), str(error)
+        self._exists = not absence
+        self._say(absence, error=True)
+
+    def _formation(self) -> Frame:
+        """The last formation, carried along its branch. Only a change of kind needs a search."""
+        if self._last is not None:
+            before, now = flattened(self._last.here.model), flattened(self.model)
+            changes = {k: v for k, (_, v) in now.items() if not np.array_equal(v, before[k][1])}
+            if all(can_follow(*before[name]) and can_follow(*now[name]) for name in changes):
+                return carried(self._last, changes) if changes else self._last
+        return nearest_formation(self.model, self.state, self._graph, "state")
 
     def _draw(self) -> None:
         self._picture.show(themed(self._still()))
+        turns = self._exists and self._last is not None and self._last.turning
+        self._beneath.layout.display = None if turns else "none"
+        if turns and self._is_live:
+            self._play()
+        elif self.flock is not None:
+            self.flock._set_playing(False)
+
+    def _play(self) -> None:
+        assert self._last is not None
+        size = _NUDGE * self._last.here.scales.length
+        nudge = np.random.default_rng(0).normal(0, size, self.state.position.shape)
+        start = self.state.replace(position=self.state.position + nudge)
+        options = RunOptions(start, graph=self._graph)
+        if self.flock is None:
+            look = {"colour": scene.BLUE, "cmap": "viridis"}
+            self.flock = Player(self.model, options, {"milling": milling}, look)
+            title = widgets.Label(f"A run from this formation, nudged by {_NUDGE:.0%} of a link")
+            self._beneath.children = [title, self.flock.widget, self.flock._pace]
+            self.flock._shown()
+        self.flock._replay(self.model, options)
 
     def _shown(self) -> None:
         super()._shown()
+        self._is_live = True
         self._draw()
 
     def _still(self) -> Figure:
         figure, (left, right) = panel.figure(2, width=7.6)
+        if not self._exists:
+            snapshot(self.state, left, colour="0.6").set_title("The last state", size=10)
+            right.set_axis_off()
+            figure.suptitle("No formation", size=10)
+            return figure
         graph = attends_to(self.model, self.state) if self._graph is None else self._graph
-        snapshot(self.state, left, graph=graph)
+        pairs = 0 if self._last is None else len(self._last.here.pairs())
+        snapshot(self.state, left, graph=graph if pairs <= _MOST_ARROWS else None)
         spectrum(self.result, right)
         figure.suptitle(repr(self.result).replace("; ", ";\n"), size=10)
         return figure
 
 
 def explore_stability(model: Model, state: State, graph: Graph | None = None) -> StabilityExplorer:
-    """Show a formation beside its spectrum in JupyterLab, and find it anew as a slider moves.
+    """Show a formation beside its spectrum in JupyterLab, and follow its branch as a slider moves.
+
+    A formation that turns is also played. Beyond a fold, the panel says that there is none.
 
     Args:
         model: a first- or second-order model.

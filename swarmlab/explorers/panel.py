@@ -15,7 +15,7 @@ from IPython.core.interactiveshell import ExecutionInfo
 from matplotlib.figure import Figure
 
 from swarmlab.explorers.surface import Surface
-from swarmlab.sweeps.progress import live_notebook
+from swarmlab.system.progress import live_notebook
 
 LOOK: dict[str, Any] = {
     "style": {"description_width": "min(175px, 35cqw)"},

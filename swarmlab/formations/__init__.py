@@ -1,1 +1,1 @@
-"""Groups that move rigidly, and their stability."""
+"""Groups that move rigidly, their stability, and how both change with a parameter."""

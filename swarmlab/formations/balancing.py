@@ -4,8 +4,8 @@ import numpy as np
 import scipy.linalg
 
 
-def balanced(matrix: np.ndarray) -> np.ndarray:
-    """D⁻¹ A D for the diagonal D that makes it smallest, for an irreducible A.
+def balanced(matrix: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """D⁻¹ A D for the diagonal D that makes it smallest, for an irreducible A, and D⁻¹ `vectors`.
 
     The eigenvalues are the same. A chain that is coupled ten times as strongly to the front as to
     the back becomes symmetric, though its D spans a hundred powers of ten. LAPACK's own balancing
@@ -33,7 +33,7 @@ def balanced(matrix: np.ndarray) -> np.ndarray:
             break
         logs += step
     if np.ptp(logs) < np.log(100):  # too mild to matter
-        return matrix
+        return matrix, vectors
     result = matrix.copy()
     result[rows, columns] *= np.exp(logs[columns] - logs[rows])
-    return result
+    return result, vectors * np.exp(logs.min() - logs)[:, None]

@@ -1,17 +1,18 @@
 """Finding a formation near a guess."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import optimistix as optx
 from jaxtyping import Array
 
+from swarmlab.core import checks
 from swarmlab.core.model import Continuous, Model
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.state import State
+from swarmlab.formations import steady
+from swarmlab.formations.frame import Frame, own_frame
 from swarmlab.formations.linearise import Linearisation
+from swarmlab.formations.motions import Motions, spin
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.compiling.program import compiled
-from swarmlab.simulation.equation import Equation
 from swarmlab.simulation.rules import LinksByRule
 
 
@@ -19,10 +20,12 @@ class NoFormation(RuntimeError):
     """No formation was found near the guess."""
 
 
-def find_formation(model: Model, guess: State, graph: Graph | None = None) -> State:
-    """Find a state near `guess` that moves rigidly at constant velocity, stable or not.
+def find_formation(
+    model: Model, guess: State, graph: Graph | None = None, *, turning: bool = False
+) -> State:
+    """Find a state near `guess` that moves rigidly and steadily, stable or not.
 
-    Levenberg–Marquardt adjusts the positions, the common velocity and any variables that have a
+    Levenberg–Marquardt adjusts the positions, the group's motion and any variables that have a
     rate. It holds the neighbours fixed, and starts again if the model's rule then picks others.
     It raises `NoFormation` unless the residual falls below 1e-9, and is also small beside the
     model's own rates.
@@ -31,9 +34,11 @@ def find_formation(model: Model, guess: State, graph: Graph | None = None) -> St
         model: a first- or second-order model.
         guess: the `State` to search from, such as the last frame of a run.
         graph: `graph[i]` lists whom animal i attends to. By default the model's rule decides.
+        turning: True looks for a group that rotates, such as a mill, and in 3D may also travel
+            along its axis. By default all animals have one velocity.
 
     Returns:
-        The formation, as a `State` in which all animals have the same velocity.
+        The formation, as a `State` with each animal's velocity.
 
     Example:
         >>> model = sl.models.DOrsogna(propulsion=2, friction=0.5)
@@ -41,50 +46,74 @@ def find_formation(model: Model, guess: State, graph: Graph | None = None) -> St
         >>> np.linalg.norm(pair.velocity, axis=1).round(6).tolist()  # √(propulsion / friction)
         [2.0, 2.0]
     """
+    checks.choice("value of turning", turning, [True, False])
     here = Linearisation(model, guess, graph, "guess")
-    state, best = here.state, here.residual
+    if turning and here.state.dimension == 1:
+        raise ValueError("Nothing can turn in one dimension: leave out turning=True")
+    return _search(Frame(here, turning), graph)[0]
+
+
+def nearest_formation(model: Model, state: State, graph: Graph | None, name: str) -> Frame:
+    """`state` itself if it is a formation. Otherwise one near it, which turns if it seems to."""
+    here = Linearisation(model, state, graph, name)
+    frame = own_frame(here, 1e-9)
+    if _is_formation(frame):
+        return frame
+    velocity = here.state.velocity
+    if not velocity.any() and here.model.order == 1:
+        velocity = here.rates[: velocity.size].reshape(velocity.shape)
+    spread, unexplained = spin(here.state.position, velocity, model.box)
+    moves = abs(velocity).max() > 1e-6 * here.scales.length * here.scales.rate
+    # The slower the rotation is beside the travel, the cleaner it must be to count.
+    if not frame.turning and moves and spread > 1e-2 and unexplained < 0.3 * spread:
+        frame = Frame(here, turning=True)
+    return _search(frame, graph)[1]
+
+
+def _is_formation(frame: Frame) -> bool:
+    # Far from the origin, the positions themselves are rounded too coarsely for 1e-9.
+    here = frame.here
+    rounding = 1e-15 * abs(here.state.position).max() * here.stiffness()[0]
+    return frame.residual < 1e-9 + rounding * max(here.scales.rate, 1) and not frame.only_slow()
+
+
+def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
+    here, turning, best = frame.here, frame.turning, frame.residual
+    if turning:
+        frame.check_rotation()
     # A force that fades with distance has a root at infinity, which is no formation.
-    reach = 100 * (np.ptp(state.position, axis=0).max() or 1)
+    reach = 100 * (np.ptp(here.state.position, axis=0).max() or 1)
+    rate = here.scales.rate
     for _ in range(8):
-        solve = compiled(_solve, model, here.signature, optimise=state.size >= 50)
-        position, velocity, variables = jax.tree.map(np.asarray, solve(here.state, here.links))
-        if not np.ptp(position, axis=0).max() < reach or not np.isfinite(velocity).all():
+        solve = compiled(_solve, here.model, here.signature, optimise=here.state.size >= 50)
+        found = np.asarray(solve(here.state, here.links, frame.motions, steady.unknowns_of(frame)))
+        if not np.isfinite(found).all():
             break
-        velocities = np.tile(velocity, (state.size, 1))
-        moved = state.replace(position=position, velocity=velocities, **variables)
-        here = Linearisation(model, moved, graph, "guess")
-        if here.residual < 1e-9 and not here.only_slow():
-            return moved
-        best = min(best, here.residual)
+        state = steady.state_of(frame, found)
+        if np.ptp(state.position, axis=0).max() >= reach:
+            break
+        here = Linearisation(here.model, state, graph, "guess", here.signatures)
+        frame = Frame(here, turning)
+        if _is_formation(frame):
+            if turning and Frame(here, turning=False).residual < 1e-8 * rate**here.model.order:
+                raise NoFormation(
+                    "The search led to a formation that does not turn. There may be none that "
+                    "does. Try a guess whose velocities go round its centre."
+                )
+            return state, frame
+        best = min(best, frame.residual)
+    advice = "" if turning else " For a mill, pass turning=True."
     raise NoFormation(
         f"No formation was found near this guess: the smallest residual was {best:.3g}. There may "
-        "be none. Try the end of a run as the guess, or fix the neighbours with graph=."
+        f"be none. Try the end of a run as the guess, or fix the neighbours with graph=.{advice}"
     )
 
 
-Unknowns = tuple[Array, Array, dict[str, Array]]  # positions, the common velocity, variables
+def _solve(
+    model: Continuous, state: State, links: LinksByRule, motions: Motions, start: Array
+) -> Array:
+    def residuals(unknowns: Array, _: None) -> Array:
+        return steady.residuals(model, state, links, motions, unknowns)
 
-
-def _solve(model: Continuous, state: State, links: LinksByRule) -> Unknowns:
-    def rates(position: Array, velocity: Array, variables: dict[str, Array]) -> tuple[Array, ...]:
-        velocities = jnp.broadcast_to(velocity, position.shape)
-        now = unchecked(position, velocities, state.time, state.variables | variables)
-        equation = Equation(model, now, links)
-        field, *others = equation.rate(state.time, equation.start)[model.order - 1 :]
-        return field - velocities if model.order == 1 else field, *others
-
-    def residuals(unknowns: Unknowns, _: None) -> list[Array]:
-        position, velocity, variables = unknowns
-        motion, *changes = rates(*unknowns)
-        if not variables:
-            return [motion]
-        # The variables may all drift at one rate, if that changes nothing.
-        drifts = [change.mean(axis=0, keepdims=True) for change in changes]
-        drifted = {name: variables[name] + d for name, d in zip(rated, drifts, strict=True)}
-        later = rates(position, velocity, drifted)[1:]
-        return [motion, *(c - d for c, d in zip([*changes, *later], 2 * drifts, strict=True))]
-
-    rated = Equation(model, state, links).rated
     solver: optx.AbstractLeastSquaresSolver = optx.LevenbergMarquardt(rtol=1e-13, atol=1e-13)
-    start = state.position, state.velocity.mean(axis=0), {name: state[name] for name in rated}
     return optx.least_squares(residuals, solver, start, max_steps=200, throw=False).value

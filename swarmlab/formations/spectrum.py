@@ -1,5 +1,8 @@
 """The eigenvalues, modes and transient growth of a Jacobian that may be defective."""
 
+import graphlib
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
 from scipy.optimize import linear_sum_assignment, minimize_scalar
@@ -10,43 +13,113 @@ from scipy.sparse.linalg import svds
 from swarmlab.formations.balancing import balanced
 
 
+class Neutral(NamedTuple):
+    """The modes that symmetries make neutral.
+
+    Attributes:
+        modes: an orthonormal basis for them, in columns.
+        frequency: the rate at which the frame turns. Their eigenvalues are 0, or ±i times this.
+        tolerance: the size below which an entry of `modes` counts as zero.
+    """
+
+    modes: np.ndarray
+    frequency: float
+    tolerance: float
+
+
+class Spectrum(NamedTuple):
+    """A Jacobian's eigenvalues, the least stable first.
+
+    Attributes:
+        by_symmetry: whether each belongs to a symmetry.
+        block: the place, among the `blocks`, of the one that each came from.
+        band: the size below which a real part counts as zero.
+        uncertainty: 0 or, if rounding moves the real parts visibly, by how much.
+    """
+
+    values: np.ndarray
+    by_symmetry: np.ndarray
+    block: np.ndarray
+    band: float
+    uncertainty: float
+
+    @property
+    def others(self) -> np.ndarray:
+        """The eigenvalues that belong to no symmetry."""
+        return self.values[~self.by_symmetry]
+
+    @property
+    def growth_rate(self) -> float:
+        """The largest real part among the `others`, or minus infinity if there are none."""
+        return float(self.others.real.max(initial=-np.inf))
+
+
 def blocks(jacobian: np.ndarray) -> list[np.ndarray]:
-    """The strongly connected sets of variables. The matrix is block triangular over them."""
+    """The strongly connected sets of variables, each after all those that it depends on."""
     labels = connected_components(csr_array(jacobian != 0), connection="strong")[1]
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    needs = {
+        label: set(labels[jacobian[own].any(axis=0)].tolist()) - {label}
+        for label, own in enumerate(members)
+    }
+    return [members[label] for label in graphlib.TopologicalSorter(needs).static_order()]
 
 
-def eigenvalues(jacobian: np.ndarray, error: float) -> tuple[np.ndarray, float]:
-    """All eigenvalues, the least stable first, for entries known to within `error`.
+def eigenvalues(
+    jacobian: np.ndarray, error: float, neutral: Neutral | None = None, checked: bool = True
+) -> Spectrum:
+    """All eigenvalues, for entries known to within `error`. `checked` adds their uncertainty.
 
     A chain repeats one block, so its Jacobian is defective and a dense solver scatters each
     eigenvalue over a circle. Solving the diagonal blocks one at a time avoids that.
 
-    The second result is 0 or, if rounding moves the real parts visibly, by how much.
+    The `neutral` modes are divided out of each block before it is solved. So they are never told
+    from the others by their size, and a slow real mode is never taken for one of them.
     """
-    parts, uncertainty = [], 0.0
-    for indices in blocks(jacobian):
+    modes, frequency, tolerance = neutral or (np.zeros((len(jacobian), 0)), 0.0, 0.0)
+    found, uncertainty = [], 0.0
+    for number, indices in enumerate(blocks(jacobian)):
+        # Modes that moved no earlier block stay within this one. The rest are left to later ones.
+        inside, sizes, rows = np.linalg.svd(modes[indices])
+        count = np.count_nonzero(sizes > tolerance)
+        inside, modes = inside[:, :count], modes @ rows[count:].T
         block = jacobian[np.ix_(indices, indices)]
         large = len(block) > 8  # a smaller block cannot be lopsided enough to matter
-        block = balanced(block) if large else block
-        parts.append(_of_block(block, error))
         if large:
-            uncertainty = max(uncertainty, _sensitivity(block, parts[-1], error))
-    values = np.concatenate(parts)
-    return values[np.lexsort((-values.imag, -values.real))], uncertainty
+            block, inside = balanced(block, inside)
+        scale = abs(block).sum(axis=1).max()
+        if count:  # in a basis that starts with those modes, the block is triangular again
+            basis = np.linalg.qr(inside, mode="complete")[0]
+            block = basis.T @ block @ basis
+        own = _on_the_axis(np.linalg.eigvals(block[:count, :count]), frequency)
+        others = _of_block(block[count:, count:], error, scale)
+        found += [(value, True, number) for value in own]
+        found += [(value, False, number) for value in others]
+        if large and checked and len(others):
+            uncertainty = max(uncertainty, _sensitivity(block[count:, count:], others, error))
+    values, by_symmetry, places = map(np.array, zip(*found, strict=True))
+    order = np.lexsort((-values.imag, -values.real))
+    band = 1e-10 * abs(jacobian).sum(axis=1).max() + error
+    return Spectrum(values[order], by_symmetry[order], places[order], band, uncertainty)
+
+
+def _on_the_axis(values: np.ndarray, frequency: float) -> np.ndarray:
+    """The symmetries' eigenvalues, without the rounding that splits those that are defective."""
+    turns = np.round(values.imag / frequency) if frequency else np.zeros(len(values))
+    return 1j * frequency * turns + 0.0
 
 
 def _sensitivity(block: np.ndarray, values: np.ndarray, error: float) -> float:
     """How far a perturbation a little above rounding moves the real parts, if that is visible."""
     scale = abs(block).max()
     noise = np.random.default_rng(0).normal(size=block.shape) * 1e-14 * scale
-    moved = abs(np.sort(_of_block(block + noise, error).real) - np.sort(values.real)).max()
+    perturbed = _of_block(block + noise, error, abs(block).sum(axis=1).max())
+    moved = abs(np.sort(perturbed.real) - np.sort(values.real)).max()
     return float(moved) if moved > 1e-3 * scale else 0.0
 
 
-def _of_block(block: np.ndarray, error: float) -> np.ndarray:
+def _of_block(block: np.ndarray, error: float, scale: float) -> np.ndarray:
     values = np.linalg.eigvals(block).astype(complex)
-    scale = np.abs(block).sum(axis=1).max()
     if scale == 0:
         return values
     # An error e splits a k-fold defective zero by as much as e^(1/k), but leaves the sums of the

@@ -10,6 +10,7 @@ from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
 from swarmlab.formations import spectrum
+from swarmlab.formations.frame import own_frame
 from swarmlab.formations.linearise import Linearisation
 from swarmlab.neighbours.graph import Graph
 
@@ -27,6 +28,11 @@ class Stability:
         neutral: how many eigenvalues have a real part of zero, translations included.
         switching: the animals that are on a switching surface, such as a tie or a zone's edge.
             If there are any, the linearisation holds on one side of it only.
+        angular_velocity: the rate at which the group turns, in radians per time. It is positive
+            if anticlockwise, and a vector in 3D. The Jacobian is for the frame that turns so.
+        by_symmetry: whether each eigenvalue is one that the verdict sets aside: those of the
+            model's shifts and, if the group turns, of all its symmetries.
+        state: the state that was analysed.
     """
 
     verdict: str
@@ -36,6 +42,9 @@ class Stability:
     neutral: int
     switching: tuple[int, ...]
     _band: float
+    angular_velocity: float | np.ndarray
+    by_symmetry: np.ndarray
+    state: State
 
     @functools.cached_property
     def modes(self) -> np.ndarray:
@@ -56,6 +65,8 @@ class Stability:
             return f"not a formation: residual {self.residual:.3g}"
         if (others := self.eigenvalues.real[abs(self.eigenvalues.real) > self._band]).size:
             text += f", leading rate {others[0]:.4g}"
+        if turning := np.linalg.norm(self.angular_velocity):
+            text += f"; turning at {turning:.4g}"
         if self.switching:
             text += "; on a switching surface, so this holds on one side only"
         return text
@@ -71,10 +82,12 @@ def stability(
 ) -> Stability:
     """Judge whether a formation is stable, by linearising the model's equation about it.
 
-    Noise is left out, and the neighbours are held fixed. A formation is unstable if an eigenvalue's
-    real part is positive, stable if only translations are neutral, and otherwise marginal. A real
-    part counts as zero within 1e-10 ‖J‖ + 100 × residual, where J is the Jacobian. It warns if the
-    tolerance is too coarse for the model's rates, or if rounding moves the eigenvalues.
+    Noise is left out, and the neighbours are held fixed. A group that turns is linearised in the
+    frame that turns with it. A formation is unstable if an eigenvalue's real part is positive. It
+    is stable if only the model's translations are neutral or, for one that turns, only the model's
+    symmetries. Otherwise it is marginal. A real part counts as zero within 1e-10 ‖J‖ + 100 ×
+    residual, where J is the Jacobian. It warns if the tolerance is too coarse for the model's
+    rates, or if rounding moves the eigenvalues.
 
     Args:
         model: a first- or second-order model.
@@ -92,10 +105,10 @@ def stability(
         'marginal'
     """
     tolerance = checks.number("tolerance", tolerance, above=0)
-    here = Linearisation(model, state, graph, "state")
-    jacobian, residual = here.jacobian, here.residual
+    frame = own_frame(Linearisation(model, state, graph, "state"), tolerance)
+    residual = frame.residual
     formation = residual <= tolerance
-    if formation and here.only_slow():
+    if formation and frame.only_slow():
         warnings.warn(
             f"The tolerance {tolerance:g} is too coarse for a model this slow: the residual, "
             f"{residual:.3g}, is large beside its rates, so this is probably not a formation. "
@@ -103,26 +116,39 @@ def stability(
             RuntimeWarning,
             stacklevel=2,
         )
-    error = 100 * residual if formation else 0.0
-    band = 1e-10 * np.abs(jacobian).sum(axis=1).max() + error
-    values, uncertainty = spectrum.eigenvalues(jacobian, error)
-    if uncertainty:
-        warnings.warn(
-            f"The eigenvalues cannot be trusted: a change of the Jacobian as small as rounding "
-            f"moves them by {uncertainty:.2g}, as when a long group is coupled far more strongly "
-            "one way than the other. Check the verdict with a smaller group, or with simulate.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    neutral = int(np.count_nonzero(abs(values.real) <= band))
-    # Summing over the animals gives the response to shifting the whole group along each axis.
-    by_position = jacobian[:, : state.position.size].reshape(len(jacobian), *state.position.shape)
-    responses = np.linalg.svd(by_position.sum(axis=1), compute_uv=False)
-    translations = np.count_nonzero(responses <= band * state.size**0.5)
+    if formation:
+        found = frame.spectrum(only_shifts=not frame.turning, checked=True)
+    else:
+        found = spectrum.eigenvalues(frame.jacobian, 0.0)
+    warn_if_uncertain(found)
     if not formation:
         verdict = "not a formation"
-    elif values[0].real > band:
+    elif found.growth_rate > found.band:
         verdict = "unstable"
     else:
-        verdict = "stable" if neutral <= translations else "marginal"
-    return Stability(verdict, residual, jacobian, values, neutral, here.switching(), band)
+        verdict = "stable" if found.growth_rate < -found.band else "marginal"
+    return Stability(
+        verdict,
+        residual,
+        frame.jacobian,
+        found.values,
+        neutral=int(np.count_nonzero(abs(found.values.real) <= found.band)),
+        switching=frame.here.switching(),
+        _band=found.band,
+        angular_velocity=frame.angular_velocity,
+        by_symmetry=found.by_symmetry,
+        state=state,
+    )
+
+
+def warn_if_uncertain(found: spectrum.Spectrum) -> None:
+    """Warn the caller of a public function, if rounding moves the eigenvalues."""
+    if found.uncertainty:
+        warnings.warn(
+            f"The eigenvalues cannot be trusted: a change of the Jacobian as small as rounding "
+            f"moves them by {found.uncertainty:.2g}, as when a long group is coupled far more "
+            "strongly one way than the other. Check the verdict with a smaller group, or with "
+            "simulate.",
+            RuntimeWarning,
+            stacklevel=3,
+        )

@@ -15,8 +15,8 @@ from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.points import Points
-from swarmlab.sweeps.progress import bar
 from swarmlab.system.atomic import PathLike
+from swarmlab.system.progress import bar
 from swarmlab.system.spelling import suggesting
 
 

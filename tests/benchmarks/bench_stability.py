@@ -1,10 +1,12 @@
-"""500 fish in a soldier formation, beside finite differences and a dense solver."""
+"""A line of 500, a mill of 200 and a branch, beside finite differences and SciPy."""
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import approx_fprime, brentq, least_squares
 
 import swarmlab as sl
 from tests.benchmarks.timing import race, report
+from tests.formations import mills
+from tests.formations.mills import DRAG, HUMPED, QUARTER
 
 SIZE, model = 500, sl.models.LiLukeman()
 d = brentq(lambda x: 0.5 * np.exp(-x / 50) - np.exp(-x) - 0.1**0.5, 0, 5, xtol=1e-15)
@@ -36,3 +38,55 @@ fast, slow = race(ours, theirs, rounds=2)
 report("Stability of 500 fish: seconds", fast, f"the peer takes {slow:.1f} s", at_most=2)
 for name, values in found.items():
     report(f"  largest eigenvalue error, {name}", abs(values[:, None] - exact).min(axis=1).max())
+
+
+def in_the_frame(y, turning, attraction=0.7):
+    """The mill's equation in a frame that turns, written by hand."""
+    x, v = y.reshape(2, -1, 2)
+    r = np.roll(x, -1, axis=0) - x
+    s = np.linalg.norm(r, axis=1, keepdims=True)
+    push = (attraction * np.exp(-s / 50) - np.exp(-s)) * r / s - DRAG * v
+    return np.ravel([v - turning * x @ QUARTER.T, push - turning * v @ QUARTER.T])
+
+
+def mill_spectrum_by_differences(y, turning, attraction=0.7):
+    return np.linalg.eigvals(approx_fprime(y, in_the_frame, 1e-7, turning, attraction))
+
+
+def mill_of(size):
+    state = mills.mill(size, mills.humped(size)[0])
+    return state, np.ravel([state.position, state.velocity]), DRAG * np.tan(np.pi / size)
+
+
+large, y, turning = mill_of(200)
+fast, slow = race(
+    lambda: found.update(autodiff=sl.stability(HUMPED, large).eigenvalues),
+    lambda: found.update({"finite differences": mill_spectrum_by_differences(y, turning)}),
+    rounds=3,
+)
+report("Stability of a mill of 200: seconds", fast, f"the peer takes {slow:.1f} s", at_most=2)
+exact = mills.mill_spectrum(200, mills.humped(200)[1])
+for name, values in found.items():
+    report(f"  largest eigenvalue error, {name}", abs(values[:, None] - exact).min(axis=1).max())
+
+small, y, turning = mill_of(20)
+
+
+def followed():
+    found["branch"] = sl.follow(HUMPED, small, "front_force.attraction", 0.3, steps=28)
+
+
+def stepped():
+    """As many plain steps of the parameter, which stop short of the fold and locate nothing."""
+    unknowns = np.append(y, turning)
+    for attraction in np.linspace(0.7, 0.42, found["branch"].sizes["step"]):
+        solved = least_squares(lambda u, a=attraction: in_the_frame(u[:-1], u[-1], a), unknowns)
+        unknowns = solved.x
+        mill_spectrum_by_differences(unknowns[:-1], unknowns[-1], attraction)
+
+
+followed()
+fast, slow = race(followed, stepped, rounds=2)
+points, special = found["branch"].sizes["step"], int((found["branch"].bifurcation != "").sum())
+detail = f"{points} points, {special} of them special; the peer takes {slow:.1f} s"
+report("A branch of a mill of 20: seconds", fast, detail, at_most=5)

@@ -11,7 +11,10 @@ from PIL import Image
 import swarmlab as sl
 from swarmlab.core.box import shortest
 from swarmlab.explorers import surface
-from swarmlab.sweeps.progress import live_notebook
+from swarmlab.models import SteelOlfatiSaber
+from swarmlab.system.progress import live_notebook
+from tests.formations import mills
+from tests.formations.test_branches import CHAIN, V
 from tests.helpers import MODELS, Growth, Spring
 
 VEES = sl.models.CristianiFrascaPiccoli(repulsion_angle=60, noise=3)
@@ -230,6 +233,35 @@ def test_the_stability_explorer_follows_the_formation():
     panel.controls["stiffness"].min = -2
     panel.controls["stiffness"].value = -2
     assert panel.result.verdict == "unstable" and panel.result.eigenvalues[0] == pytest.approx(2)
+
+
+def test_a_jump_and_a_slow_drag_end_at_the_same_v():
+    jumped, dragged = (sl.explore_stability(SteelOlfatiSaber(), V, CHAIN) for _ in range(2))
+    for value in (0.5, 5):
+        jumped.controls["squared_spacing"].value = value
+    for value in (2.5, 3.7, 5):
+        dragged.controls["squared_spacing"].value = value
+    for one in (jumped, dragged):
+        shape = one.state.position - one.state.position[2]
+        np.testing.assert_allclose(shape, 2.5**0.5 * V.position, atol=1e-8)
+        assert one.result.verdict == "marginal" and not one.message
+
+
+def test_a_mill_plays_and_past_its_fold_there_is_none():
+    guess = mills.mill(6, 1.05 * mills.humped(6)[0])
+    panel = sl.explore_stability(mills.HUMPED, guess, mills.cycle(6))
+    panel._shown()
+    first, pull = panel.state, panel.controls["front_force.attraction"]
+    panel.flock.step()
+    assert panel.result.verdict == "stable" and sl.measure.milling(panel.flock.run)[-1] > 0.99
+    pull.value = 0.3
+    assert "no such formation" in panel.message and "0.482005, because it folds" in panel.message
+    assert panel.result.verdict == "not a formation" and not panel.flock._canvas.playing
+    pull.value = 0.49
+    assert panel.result.verdict == "stable" and panel.flock.model == panel.model
+    pull.value = 0.7
+    np.testing.assert_allclose(panel.state.position, first.position, atol=1e-7)
+    assert not panel.message and panel.flock._canvas.playing
 
 
 def test_animate(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""A bar for a sweep's progress, where someone is there to see it."""
+"""A bar for the progress of long work, where someone is there to see it."""
 
 import importlib
 import os
@@ -22,7 +22,9 @@ def live_notebook() -> bool:
     return request.get("msg_type") == "comm_msg" or request.get("content", {}).get("allow_stdin")
 
 
-def bar(progress: bool | str | None, total: int, done: int = 0, unit: str = "run") -> tqdm.tqdm:
+def bar(
+    progress: bool | str | None, total: int | None, done: int = 0, unit: str = "run"
+) -> tqdm.tqdm:
     """A bar. `progress` turns it on or off, or is its label."""
     notebook = live_notebook()
     watched = sys.stderr.isatty() or notebook

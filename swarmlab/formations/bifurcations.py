@@ -1,0 +1,115 @@
+"""A walk along a branch, with the folds, Hopf points, branch points and switches on the way."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from swarmlab.formations.continuation import Family, Solution, Stuck
+
+_PRECISION = 2e-9  # how closely a special point is located
+_TOGETHER = 2e-5  # special points that are closer than this count as one
+_MOST_STEPS = 40  # times as many as the straight way would take
+
+
+def walk(family: Family, steps: int, with_spectra: bool) -> Iterator[tuple[Solution, str]]:
+    """Each point of a branch, with its kind if it is special.
+
+    It goes on until the parameters reach either of their ends, or raises `Stuck`. Without spectra,
+    the only bifurcation that it sees is a turn of the parameters, which it calls a fold.
+    """
+    # A first step that is no round share keeps the points off bifurcations at round values.
+    point, distance, kind = family.first_point(), 1 / steps / np.pi, ""
+    yield point, kind
+    for _ in range(_MOST_STEPS * steps):
+        after, distance = point.longest_step(distance)
+        if after.other_mates is None:
+            yield from _bifurcations(point, after, with_spectra)
+            kind = ""
+            yield after, kind
+        else:
+            (last, first), *_ = _changes(point, after, lambda one: one.other_mates is None)
+            if kind == "switch" and point.distance_to(last) < _TOGETHER:
+                raise Stuck("the rule's choice of mates keeps switching. Fix it with graph=")
+            yield from _bifurcations(point, last, with_spectra)
+            kind = "switch"
+            yield last, kind
+            assert first.other_mates is not None
+            after = first.with_links(first.other_mates)
+        if after.share in (0, 1):
+            return
+        point, distance = after, min(2 * distance, 1 / steps)
+    raise Stuck(f"it has taken {_MOST_STEPS * steps:,} steps, and the group may grow without limit")
+
+
+def _bifurcations(
+    before: Solution, after: Solution, with_spectra: bool
+) -> Iterator[tuple[Solution, str]]:
+    """Those between two neighbouring points, in their order."""
+
+    def label(point: Solution) -> tuple[bool, int]:
+        return point.slope > 0, _unstable(point) if with_spectra else 0
+
+    clusters: list[list[tuple[Solution, Solution]]] = []
+    for low, high in _changes(before, after, label, _crossing if with_spectra else None):
+        if clusters and clusters[-1][-1][1].distance_to(low) < _TOGETHER:
+            clusters[-1].append((low, high))
+        else:
+            clusters.append([(low, high)])
+    for cluster in clusters:
+        (low, _), (_, high) = cluster[0], cluster[-1]
+        if low.slope * high.slope <= 0:
+            # At a fold an eigenvalue crosses zero. At the tip of a pitchfork it only touches zero.
+            folds = not with_spectra or _unstable(low) != _unstable(high)
+            # The eigenvalue places it more exactly than the slope does.
+            exact = next((a for a, b in cluster if label(a)[1] != label(b)[1]), low)
+            yield exact, "fold" if folds else "branch point"
+        elif label(low) != label(high):
+            calmer, wilder = sorted([low, high], key=_unstable)
+            crossing = wilder.spectrum.others[_unstable(calmer) : _unstable(wilder)]
+            swings = abs(crossing.imag).max() > 1e-6 * high.frame.here.scales.rate
+            yield low, "hopf" if swings else "branch point"
+
+
+def _unstable(point: Solution) -> int:
+    """How many eigenvalues are unstable.
+
+    A determinant would not do: a symmetric group has double eigenvalues, which leave its sign.
+    """
+    return int(np.count_nonzero(point.spectrum.others.real > point.spectrum.band))
+
+
+def _changes(
+    low: Solution,
+    high: Solution,
+    label: Callable[[Solution], object],
+    estimate: Callable[[Solution, Solution], float] | None = None,
+    halve: bool = False,
+) -> list[tuple[Solution, Solution]]:
+    """The solutions just before and after each change of a label.
+
+    The interval is cut at an `estimate` of the change. Where that gains little, it is halved next.
+    """
+    if label(low) == label(high):
+        return []
+    if low.distance_to(high) < _PRECISION:
+        return [(low, high)]
+    part = 0.5 if halve or estimate is None else estimate(low, high)
+    middle = low.towards(high, part)
+    earlier = _changes(low, middle, label, estimate, halve=part > 0.9)
+    return earlier + _changes(middle, high, label, estimate, halve=part < 0.1)
+
+
+def _crossing(low: Solution, high: Solution) -> float:
+    """The part of the way at which an eigenvalue crosses, by the secant rule, or else a half."""
+    rank = min(_unstable(low), _unstable(high))
+    if (
+        _unstable(low) == _unstable(high)
+        or min(len(p.spectrum.others) for p in (low, high)) <= rank
+    ):
+        return 0.5
+    first, last = (p.spectrum.others[rank].real - p.spectrum.band for p in (low, high))
+    part = first / (first - last)
+    if min(abs(first), abs(last)) < 2 * low.spectrum.band:  # a neutral one, which tells nothing
+        return 0.5
+    # A little towards the middle, so that the crossing is left in the shorter piece.
+    return part + 1e-3 * np.sign(0.5 - part)

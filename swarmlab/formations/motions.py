@@ -1,0 +1,124 @@
+"""The ways in which a group can move without changing its shape."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from swarmlab.core.box import shortest
+from swarmlab.simulation.equation import Equation
+
+# What each motion does. A drift adds the same to every animal's variable, a twist turns a variable
+# that is a vector, and a boost adds the same to every velocity.
+TRAVEL = ("shift", "drift")
+TURNING = (*TRAVEL, "rotation", "twist")
+
+# For each dimension, the matrices that give ω × r for a unit ω about each axis.
+_ROTATIONS = {
+    1: np.zeros((0, 1, 1)),
+    2: np.array([[[0.0, -1.0], [1.0, 0.0]]]),
+    3: np.array([np.cross(axis, np.eye(3)).T for axis in np.eye(3)]),
+}
+
+
+class Motions(NamedTuple):
+    """Motions that treat all animals alike. Its methods take NumPy's arrays or JAX's.
+
+    Under motion k, an animal's coordinates c change at the rate
+    `matrices[k] @ (c - origin) + constants[k]`. A mixture has one of `speeds` for each motion.
+
+    Attributes:
+        places: where each animal's coordinates are in y, the flat vector of them all.
+        origin: the point that rotations are about, laid out as y is.
+    """
+
+    matrices: Any
+    constants: Any
+    places: Any
+    origin: Any
+
+    def field(self, speeds: Any, y: Any) -> Any:
+        """dy/dt under a mixture of the motions."""
+        constant = (speeds @ self.constants)[None].repeat(len(self.places), axis=0)
+        return self.turned(speeds, y - self.origin) + self._flat(constant)
+
+    def turned(self, speeds: Any, change: Any) -> Any:
+        """The derivative of `field` along a change of y."""
+        return self._flat(change[self.places] @ self.matrix(speeds).T)
+
+    def matrix(self, speeds: Any) -> Any:
+        """The matrix by which a mixture acts on one animal."""
+        return (speeds[:, None, None] * self.matrices).sum(axis=0)
+
+    def fields(self, y: np.ndarray) -> np.ndarray:
+        """The `field` of each motion alone, in rows."""
+        return np.array([self.field(one, y) for one in np.eye(len(self.constants))])
+
+    def moved(self, speeds: np.ndarray, y: np.ndarray, time: float) -> np.ndarray:
+        """Where a mixture takes y in some time."""
+        # An extra coordinate that is always 1 makes the motion linear.
+        affine = np.column_stack([self.matrix(speeds), speeds @ self.constants])
+        flow = scipy.linalg.expm(time * np.pad(affine, ((0, 1), (0, 0))))[:-1]
+        later = (y - self.origin)[self.places] @ flow[:, :-1].T + flow[:, -1]
+        return self.origin + self._flat(later)
+
+    def only(self, chosen: np.ndarray) -> "Motions":
+        """Some of the motions, chosen by a mask."""
+        return self._replace(matrices=self.matrices[chosen], constants=self.constants[chosen])
+
+    def _flat(self, rows: Any) -> Any:
+        return rows.ravel()[self.places.ravel().argsort()]
+
+
+def all_motions(equation: Equation) -> tuple[Motions, np.ndarray]:
+    """Every motion that might be a symmetry of an equation, and the name of each one's kind."""
+    parts, order = equation.start, equation.model.order
+    size, dimension = parts[0].shape
+    ends = np.cumsum([part.size for part in parts])
+    places = np.hstack([one.reshape(size, -1) for one in np.split(np.arange(ends[-1]), ends[:-1])])
+    width = places.shape[1]
+    columns = np.split(np.arange(width), ends[:-1] // size)  # those of each part
+
+    def adding(kind: str, part: int) -> list[tuple[str, np.ndarray, np.ndarray]]:
+        return [(kind, np.zeros((width, width)), one) for one in np.eye(width)[columns[part]]]
+
+    def turning(kind: str, turned: range) -> list[tuple[str, np.ndarray, np.ndarray]]:
+        matrices = np.zeros((len(_ROTATIONS[dimension]), width, width))
+        for part in turned:
+            own = columns[part]
+            matrices[:, own[:, None], own[None, :]] = _ROTATIONS[dimension]
+        return [(kind, matrix, np.zeros(width)) for matrix in matrices]
+
+    found = adding("shift", 0) + turning("rotation", range(order))
+    if order == 2:
+        found += adding("boost", 1)
+    for part in range(order, len(parts)):
+        found += adding("drift", part)
+        if parts[part].shape[1:] == (dimension,):
+            found += turning("twist", range(part, part + 1))
+    kinds, matrices, constants = map(np.array, zip(*found, strict=True))
+    origin = np.zeros(ends[-1])
+    origin[: ends[0]] = (parts[0] - arms(parts[0], equation.model.box)).ravel()
+    return Motions(matrices, constants, places, origin), kinds
+
+
+def arms(position: np.ndarray, box: Any) -> np.ndarray:
+    """The vectors from a group's centroid to its animals, though a side of the box may cut it."""
+    from_first = shortest(position - position[0], box)
+    return from_first - from_first.mean(axis=0)
+
+
+def spin(position: np.ndarray, velocity: np.ndarray, box: Any) -> tuple[float, float]:
+    """How much velocities look like a rotation's.
+
+    Returns:
+        Their spread about their mean, as a share of their size, and the share of that spread which
+        no rigid rotation explains.
+    """
+    relative = (velocity - velocity.mean(axis=0)).ravel()
+    if position.shape[1] == 1 or not relative.any():
+        return 0.0, 1.0
+    fields = np.array([(arms(position, box) @ m.T).ravel() for m in _ROTATIONS[position.shape[1]]])
+    unexplained = relative - fields.T @ np.linalg.lstsq(fields.T, relative)[0]
+    spread = np.linalg.norm(relative)
+    return float(spread / np.linalg.norm(velocity)), float(np.linalg.norm(unexplained) / spread)

@@ -1,0 +1,87 @@
+"""Which motions leave a model's equation as it is, found by asking the equation itself."""
+
+import numpy as np
+import scipy.linalg
+
+from swarmlab.formations.linearise import Linearisation, with_other_mates
+from swarmlab.formations.motions import Motions
+
+_NUDGE = 1e-3  # of a typical distance, speed or time
+_ROUNDING = 1e-9
+
+
+class Symmetries:
+    """The mixtures of some motions that turn every solution near a state into another solution.
+
+    A motion ξ does so if it commutes with the equation f, so that Df ξ − Dξ f − ∂ξ/∂t = 0. That is
+    linear in the mixture. It could hold at one state by chance, so it is asked of a nudged one too.
+    """
+
+    def __init__(self, here: Linearisation, motions: Motions, kinds: np.ndarray) -> None:
+        self._here, self._motions, self._kinds = here, motions, kinds
+        self._units = here.units()
+        self._fields = motions.fields(here.y) / self._units
+        lengths = np.sqrt((self._fields**2).mean(axis=1))
+        self._sizes = np.where(lengths > _ROUNDING, lengths, 1)  # of each motion at unit speed
+        later = _NUDGE / here.scales.rate
+        nudge = _NUDGE * self._units * np.random.default_rng(0).normal(size=len(here.y))
+        self._nudged = here.y + later * here.rates + nudge
+        self._defects = np.hstack([self._defect(here.y, 0), self._defect(self._nudged, later)])
+
+    def _defect(self, y: np.ndarray, later: float) -> np.ndarray:
+        motions, fields = self._motions, self._motions.fields(y)
+        # A boost is the one motion that depends on time: it has shifted the group by velocity × t.
+        by_time = np.zeros_like(fields)
+        if "boost" in self._kinds:
+            by_time[self._kinds == "boost"] = fields[self._kinds == "shift"]
+        directions = np.pad(fields + later * by_time, ((0, 0), (0, 1)))
+        rates, changes = self._here.derivatives(y, directions, later)
+        turned = [motions.turned(one, rates) for one in np.eye(len(fields))]
+        defect = np.nan_to_num(changes - turned - by_time) / self._units / self._here.scales.rate
+        return defect / self._sizes[:, None] / np.sqrt(len(y))
+
+    def _mixtures(self, chosen: np.ndarray) -> np.ndarray:
+        """A basis for the symmetries among some motions, in columns and in units of `_sizes`."""
+        # Rows of zeros make sure that there is a singular value for each motion.
+        defects = np.pad(self._defects[chosen].T, ((0, len(chosen)), (0, 0)))
+        _, values, rows = np.linalg.svd(defects, full_matrices=False)
+        return np.eye(len(chosen))[:, chosen] @ rows[values < _ROUNDING].T
+
+    def modes(self, chosen: np.ndarray, tolerance: float) -> np.ndarray:
+        """A basis for the changes of y that the symmetries among the `chosen` motions make.
+
+        Some make none, to within `tolerance`, as when a line of animals turns about itself.
+        """
+        changes = (self._fields / self._sizes[:, None]).T @ self._mixtures(chosen)
+        basis, values, _ = np.linalg.svd(changes / np.sqrt(len(changes)), full_matrices=False)
+        return np.linalg.qr(basis[:, values > tolerance] * self._units[:, None])[0]
+
+    def check_rotation(self, speeds: np.ndarray) -> None:
+        """Refuse a model in which no group could keep turning, at about these speeds."""
+        mixtures, rotation = self._mixtures(self._kinds != "boost"), self._kinds == "rotation"
+        refusal = f"{type(self._here.model).__name__} is not symmetric under rotation"
+        if abs(mixtures[rotation]).max(initial=0) < 1e-6:
+            raise ValueError(
+                f"{refusal} near this state, so no formation can keep turning there. Look for a "
+                "fixed direction in its equation, such as a thrust, a leader's course or a wall."
+            )
+        nearest = mixtures @ (mixtures.T @ (speeds * self._sizes)) / self._sizes
+        if (rate := scipy.linalg.norm(nearest[rotation])) and self._mates_change(nearest / rate):
+            raise ValueError(
+                f"{refusal}: its rule chooses other mates when the whole group is turned. Look for "
+                "a zone that points a fixed way, or fix the neighbours with graph=."
+            )
+
+    def _mates_change(self, speeds: np.ndarray) -> bool:
+        """Whether they do under a turn at one radian per unit of time. The nudge breaks ties."""
+        here, dimension = self._here, self._here.state.dimension
+
+        def mates_after(angle: float) -> dict:
+            state = here.state_at(self._motions.moved(speeds, self._nudged, angle))
+            if here.model.order == 1:  # its velocity is no part of y, but a rule may read it
+                turn = self._motions.matrix(speeds)[:dimension, :dimension]
+                state = state.replace(velocity=state.velocity @ scipy.linalg.expm(angle * turn).T)
+            return here.mates_at(state)
+
+        at_first = mates_after(0)
+        return any(with_other_mates(at_first, mates_after(angle)) for angle in (1, 2.5, 4.4))
