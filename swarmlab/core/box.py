@@ -50,6 +50,12 @@ def shortest(offset: Any, box: Box) -> Any:
     return offset if box is None else offset - box * (offset * (1 / box)).round()
 
 
+def arms(position: np.ndarray, box: Box) -> np.ndarray:
+    """The vectors from a small group's centroid to its animals, though a side may cut the group."""
+    from_first = shortest(position - position[0], box)
+    return from_first - from_first.mean(axis=0)
+
+
 def wrapped(position: Any, box: Box) -> Any:
     """`position` brought into [0, side), for JAX and NumPy arrays alike."""
     if isinstance(box, tuple):

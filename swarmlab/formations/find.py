@@ -9,7 +9,7 @@ from swarmlab.core.model import Continuous, Model
 from swarmlab.core.state import State
 from swarmlab.formations import steady
 from swarmlab.formations.frame import Frame, own_frame
-from swarmlab.formations.linearise import Linearisation
+from swarmlab.formations.linearise import Linearisation, with_other_mates
 from swarmlab.formations.motions import Motions, spin
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.compiling.program import compiled
@@ -84,15 +84,17 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
     # A force that fades with distance has a root at infinity, which is no formation.
     reach = 100 * (np.ptp(here.state.position, axis=0).max() or 1)
     rate = here.scales.rate
+    # A search for a mill goes in shorter rounds, and gives up once they stop gaining.
+    first = here.model, range(40 if turning else 200)  # a range, since its length is not traced
     for _ in range(8):
-        solve = compiled(_solve, here.model, here.signature, optimise=here.state.size >= 50)
-        found = np.asarray(solve(here.state, here.links, frame.motions, steady.unknowns_of(frame)))
+        solve = compiled(_solve, first, here.signature, optimise=here.state.size >= 50)
+        found = np.asarray(solve(here.state, here.links, frame.motions, _start(frame)))
         if not np.isfinite(found).all():
             break
         state = steady.state_of(frame, found)
         if np.ptp(state.position, axis=0).max() >= reach:
             break
-        here = Linearisation(here.model, state, graph, "guess", here.signatures)
+        last, here = frame, Linearisation(here.model, state, graph, "guess", here.signatures)
         frame = Frame(here, turning)
         if _is_formation(frame):
             if turning and Frame(here, turning=False).residual < 1e-8 * rate**here.model.order:
@@ -102,18 +104,39 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
                 )
             return state, frame
         best = min(best, frame.residual)
-    advice = "" if turning else " For a mill, pass turning=True."
+        stalled = abs(frame.residual - last.residual) < 0.1 * last.residual
+        if turning and stalled and not with_other_mates(last.here.links, here.links):
+            break
+    advice = " For a mill, pass turning=True."
+    if turning:
+        advice = " A mill whose inner animals lap its outer ones is not rigid, so is no formation."
     raise NoFormation(
         f"No formation was found near this guess: the smallest residual was {best:.3g}. There may "
         f"be none. Try the end of a run as the guess, or fix the neighbours with graph=.{advice}"
     )
 
 
+def _start(frame: Frame) -> np.ndarray:
+    """The first unknowns. A group that travels starts from the velocity that the guess states."""
+    if frame.turning:
+        return steady.unknowns_of(frame)
+    unknowns, state = steady.unknowns_of(frame), frame.here.state
+    shifts = len(unknowns) - len(frame.speeds)  # which come first among the speeds
+    unknowns[shifts : shifts + state.dimension] = state.velocity.mean(axis=0)
+    return unknowns
+
+
 def _solve(
-    model: Continuous, state: State, links: LinksByRule, motions: Motions, start: Array
+    first: tuple[Continuous, range],
+    state: State,
+    links: LinksByRule,
+    motions: Motions,
+    start: Array,
 ) -> Array:
+    model, steps = first
+
     def residuals(unknowns: Array, _: None) -> Array:
         return steady.residuals(model, state, links, motions, unknowns)
 
     solver: optx.AbstractLeastSquaresSolver = optx.LevenbergMarquardt(rtol=1e-13, atol=1e-13)
-    return optx.least_squares(residuals, solver, start, max_steps=200, throw=False).value
+    return optx.least_squares(residuals, solver, start, max_steps=len(steps), throw=False).value

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from swarmlab.core.box import shortest
+from swarmlab.core.box import arms
 from swarmlab.simulation.equation import Equation
 
 # What each motion does. A drift adds the same to every animal's variable, a twist turns a variable
@@ -100,12 +100,6 @@ def all_motions(equation: Equation) -> tuple[Motions, np.ndarray]:
     origin = np.zeros(ends[-1])
     origin[: ends[0]] = (parts[0] - arms(parts[0], equation.model.box)).ravel()
     return Motions(matrices, constants, places, origin), kinds
-
-
-def arms(position: np.ndarray, box: Any) -> np.ndarray:
-    """The vectors from a group's centroid to its animals, though a side of the box may cut it."""
-    from_first = shortest(position - position[0], box)
-    return from_first - from_first.mean(axis=0)
 
 
 def spin(position: np.ndarray, velocity: np.ndarray, box: Any) -> tuple[float, float]:

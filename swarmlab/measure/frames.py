@@ -108,8 +108,8 @@ def mean(values: np.ndarray, axis: int) -> np.ndarray:
 
 def direction(vectors: np.ndarray) -> np.ndarray:
     """Unit vectors, NaN for a vector of zero length."""
-    with np.errstate(invalid="ignore"):
-        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(length > 0, length, np.nan)
 
 
 def forward(frames: Frames, heading: str) -> np.ndarray:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from swarmlab.core import checks
-from swarmlab.formations.motions import arms
+from swarmlab.core.box import arms
 from swarmlab.plot.flock import snapshot
 from swarmlab.plot.style import COLOURS, label, new_axes
 

@@ -15,6 +15,13 @@ sl.explore(Tank(), start, colour="leads")""",
     "weights": "sl.explore(sl.models.BernardiScianna(), size=10)",
     "map": "sl.explore_sweep(sl.models.Vicsek(box=5), ('noise', 'speed'), size=10, duration=5, "
     "points=3, runs=1)",
+    "vee": """places = [[-2, 2], [-1, 1], [0, 0], [-1, -1], [-2, -2]]
+chain = {0: [1], 1: [2], 3: [2], 4: [3]}
+sl.explore_stability(sl.models.SteelOlfatiSaber(), sl.State(places, [[1, 0]] * 5), chain)""",
+    "mill": """import numpy as np
+x, y = 4 * np.cos(np.arange(6) * np.pi / 3), 4 * np.sin(np.arange(6) * np.pi / 3)
+fish = sl.models.LiLukeman(thrust=0, front_force=sl.models.Exponential(0.7))
+sl.explore_stability(fish, sl.State(np.c_[x, y], 0.3 * np.c_[-y, x]))""",
     "button": """button, out = ipywidgets.Button(description="Show"), ipywidgets.Output()
 button.on_click(out.capture()(lambda _: display(sl.explore(model))))
 ipywidgets.VBox([button, out])""",
@@ -200,3 +207,22 @@ def test_a_flock_appears_though_its_script_was_too_slow_to_load(lab):
     lab.wait_for_flock("time == 0")
     lab.until("live._surface._answered")
     assert value(lab, "live._canvas.calls") > 1  # so the first one did fail
+
+
+def test_a_brisk_drag_keeps_the_v(lab):
+    show(lab, "vee")
+    lab.drag_slider("squared spacing", -0.1, 1.1, steps=2)
+    lab.until("live.model.squared_spacing == 5 and not live._picture.drawing.busy")
+    shape = value(lab, "((live.state.position - live.state.position[2]) / 2.5**0.5).tolist()")
+    assert sum(shape, []) == pytest.approx(sum(value(lab, "places"), []), abs=1e-6)
+
+
+def test_a_mill_plays_until_a_drag_takes_it_past_its_fold(lab):
+    show(lab, "mill")
+    lab.wait_for_flock("time > 1")
+    lab.drag_slider("attraction, A", 0.2, steps=2)
+    lab.page.get_by_text("because it folds back there").wait_for()
+    lab.page.locator(browser.FLOCK).wait_for(state="hidden")
+    lab.drag_slider("attraction, A", 0.9, steps=2)
+    lab.page.locator(browser.FLOCK).wait_for()
+    assert value(lab, "live.result.verdict") == "stable"
