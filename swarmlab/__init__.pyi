@@ -35,7 +35,9 @@ from .recordings.fit.fit import fit as fit
 from .recordings.learn.learn import LearntFit as LearntFit
 from .recordings.learn.learn import learn as learn
 from .recordings.learn.learnt import Learnt as Learnt
+from .recordings.tidy import to_dataframe as to_dataframe
 from .recordings.tracks.read import read_tracks as read_tracks
+from .recordings.units import rescale as rescale
 from .simulation.advance import advance as advance
 from .simulation.pairs import attends_to as attends_to
 from .simulation.simulate import simulate as simulate

@@ -1,5 +1,6 @@
 """The one dataset that simulated runs and recordings share."""
 
+import functools
 from typing import Any, TypeVar
 
 import numpy as np
@@ -79,9 +80,14 @@ def axis_numbers(data: xr.Dataset | xr.DataArray) -> list[int]:
     return list(range(data.sizes.get("space", 0)))
 
 
+def finite(vectors: np.ndarray) -> np.ndarray:
+    """Whether each vector is finite. NumPy is slow to reduce so short an axis, so this does not."""
+    return functools.reduce(np.logical_and, np.moveaxis(np.isfinite(vectors), -1, 0))
+
+
 def present(run: xr.Dataset) -> np.ndarray:
     """Who is there, over (time, individual), in a `checked` run: as its states would say."""
-    seen = np.isfinite(run.variables["position"].values).all(axis=-1)
+    seen = finite(run.variables["position"].values)
     return seen & (run.variables["present"].values == 1) if "present" in recorded(run) else seen
 
 

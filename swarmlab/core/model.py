@@ -43,8 +43,8 @@ class Model(Parameters):
     def _mistakes(cls) -> list[str]:
         bases = [base for base in cls.__mro__[1:] if base.__module__ == __name__]
         hooks = {name for base in bases for name in [*vars(base), "check"] if name[0] != "_"}
-        if "noisy" in hooks:  # a continuous model, which may also have this
-            hooks.add("rates")
+        if "noisy" in hooks:  # a continuous model, which may also have these
+            hooks |= {"rates", "noisy_rates"}
         return [*super()._mistakes(), *subclassing.unused_hooks(cls, hooks)]
 
     @abc.abstractmethod
@@ -99,7 +99,8 @@ class Continuous(Model):
     """What first- and second-order models share.
 
     If the state has variables, a method `rates(state, mates)` may give the time derivative of some
-    of them, by name. The others are traits, which stay as they are.
+    of them, by name. The others are traits, which stay as they are. A method
+    `noisy_rates(rates, dt, key)` may add one step's noise to that dict, as `noisy` does for motion.
     """
 
     order: ClassVar[int]

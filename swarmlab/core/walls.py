@@ -2,6 +2,7 @@
 
 import abc
 import itertools
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -12,7 +13,7 @@ from jaxtyping import Array, ArrayLike
 from swarmlab.core.box import Box, shortest, sides
 from swarmlab.core.geometry import norm, unit
 from swarmlab.core.model import Model
-from swarmlab.core.parameters import Parameters, parameter
+from swarmlab.core.parameters import Parameters, added, parameter
 
 
 class Wall(Parameters):
@@ -89,28 +90,41 @@ class Disc(Wall):
 
 
 class Rectangle(Wall):
-    """A rectangular tank or obstacle, whose sides lie along the axes.
+    """A rectangular tank or obstacle.
 
     Args:
         centre: the point (x, y) or (x, y, z). The wall acts along only these axes.
         sides: the full length along each axis of `centre`.
+        angle: the degrees by which it is turned about its centre, from x towards y.
         solid: False holds the animals in, as a tank. True keeps them out, as an obstacle.
     """
 
     sides: tuple[float, ...] = parameter((1.0, 1.0), above=0, kind="vector")
+    angle: float | None = added(None, "turn about its centre", unit="°")
 
     def check(self) -> None:
         super().check()
         if np.shape(self.sides) != np.shape(self.centre):
             raise ValueError(f"sides must be one for each axis of {self.centre}, not {self.sides}")
+        if self.angle is not None and len(self.centre) < 2:
+            raise ValueError("A stretch of a line cannot be turned: leave out angle")
+
+    def _turned(self, offset: Any, sign: int) -> Any:
+        """Offsets turned by the angle, or with a `sign` of −1 turned back."""
+        if self.angle is None:
+            return offset
+        radians = sign * jnp.radians(self.angle)
+        cos, sin, (x, y, *z) = jnp.cos(radians), jnp.sin(radians), jnp.moveaxis(offset, -1, 0)
+        return jnp.stack([cos * x - sin * y, sin * x + cos * y, *z], axis=-1)
 
     def _beyond(self, offset: Array) -> Array:
-        excess = abs(offset) - jnp.array(self.sides, ndmin=offset.ndim) / 2
+        excess = abs(self._turned(offset, -1)) - jnp.array(self.sides, ndmin=offset.ndim) / 2
         return norm(jnp.maximum(excess, 0)) + jnp.minimum(excess.max(axis=-1), 0)
 
     def _outline(self) -> np.ndarray:
         corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) / 2
-        return corners * self.sides[:2]  # a stretch of a line is drawn as a square
+        # A stretch of a line is drawn as a square.
+        return np.asarray(self._turned(corners * self.sides[:2], 1))
 
 
 def outlines(model: Model) -> list[dict[str, object]]:

@@ -80,7 +80,7 @@ class StabilityExplorer(panel.Panel):
             before, now = flattened(self._last.here.model), flattened(self.model)
             changes = {k: v for k, (_, v) in now.items() if not np.array_equal(v, before[k][1])}
             if all(can_follow(*before[name]) and can_follow(*now[name]) for name in changes):
-                return carried(self._last, changes) if changes else self._last
+                return carried(self._last, changes, self._graph) if changes else self._last
         return nearest_formation(self.model, self.state, self._graph, "state")
 
     def _draw(self) -> None:

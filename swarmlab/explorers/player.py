@@ -18,7 +18,7 @@ from swarmlab.plot import snapshot
 from swarmlab.plot.colours import Colouring
 from swarmlab.simulation import output, rules
 from swarmlab.simulation.arguments import checked_state
-from swarmlab.simulation.measuring import Measure, taken
+from swarmlab.simulation.measuring import Measure, is_text, taken
 from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.stepping import BlowUp
 
@@ -177,6 +177,8 @@ class Player(panel.Panel):
         traces = {}
         for name, function in self._measures.items():
             value = taken(function, run)
+            if is_text(value):  # which has no trace
+                continue
             values = np.broadcast_to(value.mean([d for d in value.dims if d != "time"]), len(times))
             traces[name] = [number if np.isfinite(number) else None for number in values.tolist()]
         about = scene.setting(run) | {"key": self._colouring.key(), "changes": self._changes}

@@ -21,7 +21,7 @@ from swarmlab.explorers.picture import Picture, themed
 from swarmlab.explorers.player import Player
 from swarmlab.explorers.sliders import Menu, Slider
 from swarmlab.simulation.arguments import check_model
-from swarmlab.simulation.measuring import Measures, by_name
+from swarmlab.simulation.measuring import Measures, by_name, is_text
 from swarmlab.simulation.options import RunOptions
 from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.identity import Identity
@@ -294,8 +294,9 @@ class SweepExplorer(panel.Panel):
     def _mark(self) -> None:
         point, table = self._chosen, self.table
         place = None if point is None else list(point.values())
-        if point is not None and table is not None and len(point) == 1:  # it is on the curve
-            place = [*point.values(), float(table[self._measure.value].mean("run").interp(point))]
+        if place is not None and table is not None and len(place) == 1:  # it is on the curve
+            values = table[self._measure.value]
+            place.append(0.5 if is_text(values) else float(values.mean("run").interp(point)))
         self._picture.mark(place)
 
     def _still(self) -> Figure:

@@ -11,30 +11,43 @@ _TOGETHER = 2e-5  # special points that are closer than this count as one
 _MOST_STEPS = 40  # times as many as the straight way would take
 
 
-def walk(family: Family, steps: int, with_spectra: bool) -> Iterator[tuple[Solution, str]]:
+class _Leapt(Stuck):
+    """A step has landed on another branch, which passes close by."""
+
+
+def walk(family: Family, steps: int, only_odd: bool = False) -> Iterator[tuple[Solution, str]]:
     """Each point of a branch, with its kind if it is special.
 
-    It goes on until the parameters reach either of their ends, or raises `Stuck`. Without spectra,
-    the only bifurcation that it sees is a turn of the parameters, which it calls a fold.
+    It goes on until the parameters reach either of their ends, or raises `Stuck`. With `only_odd`
+    it passes over Hopf points and any others at which an even number of eigenvalues cross.
     """
     # A first step that is no round share keeps the points off bifurcations at round values.
     point, distance, kind = family.first_point(), 1 / steps / np.pi, ""
+    latest_branch_point = np.inf
     yield point, kind
     for _ in range(_MOST_STEPS * steps):
         after, distance = point.longest_step(distance)
-        if after.other_mates is None:
-            yield from _bifurcations(point, after, with_spectra)
-            kind = ""
-            yield after, kind
-        else:
-            (last, first), *_ = _changes(point, after, lambda one: one.other_mates is None)
-            if kind == "switch" and point.distance_to(last) < _TOGETHER:
-                raise Stuck("the rule's choice of mates keeps switching. Fix it with graph=")
-            yield from _bifurcations(point, last, with_spectra)
-            kind = "switch"
-            yield last, kind
-            assert first.other_mates is not None
-            after = first.with_links(first.other_mates)
+        last: Solution = after
+        try:
+            if after.other_mates is not None:
+                (last, first), *_ = _changes(point, after, lambda one: one.other_mates is None)
+            found = list(_bifurcations(point, last, only_odd))
+        except _Leapt:
+            distance /= 4
+            continue
+        for special, name in found:
+            if name == "branch point":
+                # At a pitchfork's tip the branch is level, so rounding can turn it more than once.
+                if abs(special.share - latest_branch_point) < 1e-6:
+                    continue
+                latest_branch_point = special.share
+            yield special, name
+        if last is not after and kind == "switch" and point.distance_to(last) < _TOGETHER:
+            raise Stuck("the rule's choice of mates keeps switching. Fix it with graph=")
+        kind = "" if last is after else "switch"
+        yield last, kind
+        if kind == "switch":
+            after = first.with_chosen_mates()
         if after.share in (0, 1):
             return
         point, distance = after, min(2 * distance, 1 / steps)
@@ -42,15 +55,17 @@ def walk(family: Family, steps: int, with_spectra: bool) -> Iterator[tuple[Solut
 
 
 def _bifurcations(
-    before: Solution, after: Solution, with_spectra: bool
+    before: Solution, after: Solution, only_odd: bool
 ) -> Iterator[tuple[Solution, str]]:
     """Those between two neighbouring points, in their order."""
 
     def label(point: Solution) -> tuple[bool, int]:
-        return point.slope > 0, _unstable(point) if with_spectra else 0
+        return point.slope > 0, _unstable(point) % 2 if only_odd else _unstable(point)
 
     clusters: list[list[tuple[Solution, Solution]]] = []
-    for low, high in _changes(before, after, label, _crossing if with_spectra else None):
+    for low, high in _changes(before, after, label, _crossing):
+        if before.slope * after.slope > 0 and not low.adjoins(high):
+            raise _Leapt
         if clusters and clusters[-1][-1][1].distance_to(low) < _TOGETHER:
             clusters[-1].append((low, high))
         else:
@@ -59,9 +74,9 @@ def _bifurcations(
         (low, _), (_, high) = cluster[0], cluster[-1]
         if low.slope * high.slope <= 0:
             # At a fold an eigenvalue crosses zero. At the tip of a pitchfork it only touches zero.
-            folds = not with_spectra or _unstable(low) != _unstable(high)
+            folds = _unstable(low) != _unstable(high)
             # The eigenvalue places it more exactly than the slope does.
-            exact = next((a for a, b in cluster if label(a)[1] != label(b)[1]), low)
+            exact = next((a for a, b in cluster if _unstable(a) != _unstable(b)), low)
             yield exact, "fold" if folds else "branch point"
         elif label(low) != label(high):
             calmer, wilder = sorted([low, high], key=_unstable)
@@ -102,10 +117,8 @@ def _changes(
 def _crossing(low: Solution, high: Solution) -> float:
     """The part of the way at which an eigenvalue crosses, by the secant rule, or else a half."""
     rank = min(_unstable(low), _unstable(high))
-    if (
-        _unstable(low) == _unstable(high)
-        or min(len(p.spectrum.others) for p in (low, high)) <= rank
-    ):
+    fewest = min(len(low.spectrum.others), len(high.spectrum.others))
+    if _unstable(low) == _unstable(high) or fewest <= rank:
         return 0.5
     first, last = (p.spectrum.others[rank].real - p.spectrum.band for p in (low, high))
     part = first / (first - last)

@@ -11,9 +11,10 @@ from swarmlab.core.model import Model
 from swarmlab.core.parameters import Declaration, check_name, flattened
 from swarmlab.core.state import State
 from swarmlab.formations.bifurcations import walk
-from swarmlab.formations.continuation import Family, Solution, Stuck
+from swarmlab.formations.continuation import Solution, Stuck, family_through
 from swarmlab.formations.find import NoFormation, nearest_formation
 from swarmlab.formations.frame import Frame
+from swarmlab.formations.linearise import Linearisation
 from swarmlab.formations.stability import warn_if_uncertain
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.arguments import check_model
@@ -77,10 +78,11 @@ def follow(
     ends = {parameter: _ends(model, parameter, to)}
     frame = nearest_formation(model, formation, graph, "formation")
     warn_if_uncertain(frame.spectrum(checked=True))
-    family, rows = Family(frame, ends), []
+    rows = []
     try:
+        family = family_through(frame, ends)
         with bar(progress, None, unit="point") as shown:
-            for point, kind in walk(family, steps, with_spectra=True):
+            for point, kind in walk(family, steps):
                 rows.append(_row(point, kind))
                 shown.set_postfix(family.values(point.share), refresh=False)
                 shown.update()
@@ -95,20 +97,20 @@ def follow(
     return _dataset(model, parameter, ends[parameter], rows).assign_attrs(ended=ended)
 
 
-def carried(frame: Frame, changes: dict[str, float]) -> Frame:
+def carried(frame: Frame, changes: dict[str, float], graph: Graph | None) -> Frame:
     """Where a formation goes as some numbers change, or `NoFormation` if it does not get there."""
-    values = flattened(frame.here.model)
-    family = Family(frame, {name: (values[name][1], to) for name, to in changes.items()})
-    share = 0.0
+    model, state, signatures = frame.here.model, frame.here.state, frame.here.signatures
+    frame = Frame(Linearisation(model, state, graph, "state", signatures), frame.turning)
+    reached = {name: flattened(model)[name][1] for name in changes}
     try:
-        for point, kind in walk(family, steps=8, with_spectra=False):
-            frame, share = point.frame, point.share
-            if kind == "fold":
+        family = family_through(frame, {name: (reached[name], changes[name]) for name in changes})
+        for point, kind in walk(family, steps=8, only_odd=True):
+            if kind == "fold" or (point.slope < 0 and not kind):
+                reached = family.values(point.share) if kind else reached
                 raise Stuck("it folds back there")
-        if share != 1:
-            raise Stuck("it turns back at a switch of mates")
+            frame, reached = point.frame, family.values(point.share)
     except Stuck as stuck:
-        where = ", ".join(f"{name} = {value:.6g}" for name, value in family.values(share).items())
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in reached.items())
         ending = f"Its branch ends at {where}, because {stuck}."
         raise NoFormation(f"There is no such formation here. {ending}") from None
     return frame

@@ -24,7 +24,7 @@ _SHORTEST, _NEARLY_STRAIGHT = 1e-8, 1e-3
 _NEWTON_STEPS = 8
 _LEAST_COSINE = 0.97  # between one tangent and the next
 _NONE_BEYOND = "no formation was found just beyond"
-_BROKEN = "none lies next to this formation, as when the parameter breaks a symmetry that it needs"
+_BROKEN = "no formation lies next to that one. The parameter may break a symmetry, or send it afar"
 
 
 class Stuck(Exception):
@@ -118,9 +118,16 @@ class Solution:
         slope = self.slope + part * (other.slope - self.slope)
         return Solution(self.family, at, frame, slope, self.guide)
 
-    def with_links(self, links: LinksByRule) -> "Point":
-        """The same formation with other mates, if it still is one."""
-        frame = self.family.frame(self.at, links)
+    def adjoins(self, other: "Solution") -> bool:
+        """Whether two that are level along the branch both solve the equations, at one place."""
+        apart = np.linalg.norm(self.guide.components(other.at - self.at))
+        frames = self.frame, other.frame
+        solved = all(frame.relative_residual < 1e-9 or frame.is_steady(0) for frame in frames)
+        return bool(solved and apart < 1e-4)
+
+    def with_chosen_mates(self) -> "Point":
+        """The same formation with the `other_mates`, if it still is one."""
+        frame = self.family.frame(self.at, self.other_mates or self.frame.here.links)
         if frame.relative_residual > 1e-7:
             raise Stuck(
                 "the rule chooses other mates there, with which this is no formation. Pass graph= "
@@ -148,7 +155,7 @@ class Point(Solution):
             self.corrections = np.zeros((len(basis), 1))
         # Of the free directions, the tangent is the one that changes the parameters most.
         direction = rows[is_free].T @ rows[is_free, -1]
-        self._is_isolated = np.linalg.norm(direction) < 1e-13
+        self.is_isolated = np.linalg.norm(direction) < 1e-13
         self._direction = direction / max(np.linalg.norm(direction), 1e-13)
         if last is not None and self._cosine(last) < 0:
             self._direction = -self._direction
@@ -163,16 +170,20 @@ class Point(Solution):
 
     def _cosine(self, other: "Point") -> float:
         """That of the angle between two points' tangents."""
-        theirs = np.linalg.solve(self._equations.basis, other._tangent)
+        theirs = self.components(other._tangent)
         return self._direction @ theirs / np.linalg.norm(theirs)
 
     def along_tangent(self, change: np.ndarray) -> float:
         """The component of a change along the tangent."""
-        return self._direction @ np.linalg.solve(self._equations.basis, change)
+        return self._direction @ self.components(change)
+
+    def components(self, change: np.ndarray) -> np.ndarray:
+        """A change of `at`, in the basis that gives it a length."""
+        return np.linalg.solve(self._equations.basis, change)
 
     def ahead(self, distance: float) -> "Point":
         """The point a short way on or, if the branch passes an end before that, the point there."""
-        if self._is_isolated:
+        if self.is_isolated:
             raise Stuck(_BROKEN)
         corrections, share = self.corrections, self.share + distance * self.slope
         end = None if 0 < share < 1 else float(share >= 1)
@@ -215,3 +226,12 @@ class Point(Solution):
                 distance /= 2
                 if distance < _SHORTEST:
                     raise
+
+
+def family_through(frame: Frame, ends: Mapping[str, tuple[float, float]]) -> Family:
+    """The formations through one. They may turn, if a group that only travels could not go on."""
+    family, here = Family(frame, ends), frame.here
+    if not frame.turning and here.state.dimension > 1 and family.first_point().is_isolated:
+        turning = Family(Frame(here, turning=True), ends)
+        return family if turning.first_point().is_isolated else turning
+    return family

@@ -1,5 +1,7 @@
 """Finding a formation near a guess."""
 
+from typing import NamedTuple
+
 import numpy as np
 import optimistix as optx
 from jaxtyping import Array
@@ -71,10 +73,9 @@ def nearest_formation(model: Model, state: State, graph: Graph | None, name: str
 
 
 def _is_formation(frame: Frame) -> bool:
-    # Far from the origin, the positions themselves are rounded too coarsely for 1e-9.
-    here = frame.here
-    rounding = 1e-15 * abs(here.state.position).max() * here.stiffness()[0]
-    return frame.residual < 1e-9 + rounding * max(here.scales.rate, 1) and not frame.only_slow()
+    # The limit of 1e-9 would pass anything in a small enough unit, and nothing in a large one.
+    is_small = frame.relative_residual < 1e-8 or not frame.turning
+    return frame.is_steady(1e-9) and is_small and not frame.only_slow()
 
 
 def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
@@ -83,12 +84,12 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
         frame.check_rotation()
     # A force that fades with distance has a root at infinity, which is no formation.
     reach = 100 * (np.ptp(here.state.position, axis=0).max() or 1)
-    rate = here.scales.rate
+    scales = here.scales
     # A search for a mill goes in shorter rounds, and gives up once they stop gaining.
     first = here.model, range(40 if turning else 200)  # a range, since its length is not traced
     for _ in range(8):
         solve = compiled(_solve, first, here.signature, optimise=here.state.size >= 50)
-        found = np.asarray(solve(here.state, here.links, frame.motions, _start(frame)))
+        found = np.asarray(solve(here.state, here.links, frame.motions, _coordinates(frame)))
         if not np.isfinite(found).all():
             break
         state = steady.state_of(frame, found)
@@ -97,7 +98,9 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
         last, here = frame, Linearisation(here.model, state, graph, "guess", here.signatures)
         frame = Frame(here, turning)
         if _is_formation(frame):
-            if turning and Frame(here, turning=False).residual < 1e-8 * rate**here.model.order:
+            moves = abs(state.velocity).max() > 1e-8 * scales.length * scales.rate
+            spins = np.linalg.norm(frame.angular_velocity) > 1e-8 * scales.rate
+            if turning and not (moves and spins):
                 raise NoFormation(
                     "The search led to a formation that does not turn. There may be none that "
                     "does. Try a guess whose velocities go round its centre."
@@ -107,7 +110,9 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
         stalled = abs(frame.residual - last.residual) < 0.1 * last.residual
         if turning and stalled and not with_other_mates(last.here.links, here.links):
             break
-    advice = " For a mill, pass turning=True."
+    advice = " A mill needs find_formation(..., turning=True)."
+    if not 1e-2 < min(scales) <= max(scales) < 1e2:
+        advice += " The search also works best in units in which distances and rates are near 1."
     if turning:
         advice = " A mill whose inner animals lap its outer ones is not rigid, so is no formation."
     raise NoFormation(
@@ -116,14 +121,25 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
     )
 
 
-def _start(frame: Frame) -> np.ndarray:
-    """The first unknowns. A group that travels starts from the velocity that the guess states."""
+class _Coordinates(NamedTuple):
+    """The solver moves from `start`. Its numbers u stand for the unknowns origin + basis @ u."""
+
+    start: np.ndarray
+    origin: np.ndarray
+    basis: np.ndarray
+    units: np.ndarray  # of the residuals
+
+
+def _coordinates(frame: Frame) -> _Coordinates:
+    """A mill's have no units. A travelling group keeps the model's, and the guess's velocity."""
+    unknowns, here = steady.unknowns_of(frame), frame.here
+    equations = steady.Equations(here, frame, here.scales, {}, np.append(unknowns, 0))
+    zeros = np.zeros(len(unknowns))
     if frame.turning:
-        return steady.unknowns_of(frame)
-    unknowns, state = steady.unknowns_of(frame), frame.here.state
+        return _Coordinates(zeros, unknowns, equations.basis[:-1, :-1], equations.units)
     shifts = len(unknowns) - len(frame.speeds)  # which come first among the speeds
-    unknowns[shifts : shifts + state.dimension] = state.velocity.mean(axis=0)
-    return unknowns
+    unknowns[shifts : shifts + here.state.dimension] = here.state.velocity.mean(axis=0)
+    return _Coordinates(unknowns, zeros, np.eye(len(unknowns)), np.ones(len(equations.units)))
 
 
 def _solve(
@@ -131,12 +147,13 @@ def _solve(
     state: State,
     links: LinksByRule,
     motions: Motions,
-    start: Array,
+    coordinates: _Coordinates,
 ) -> Array:
-    model, steps = first
+    (model, steps), (start, origin, basis, units) = first, coordinates
 
-    def residuals(unknowns: Array, _: None) -> Array:
-        return steady.residuals(model, state, links, motions, unknowns)
+    def residuals(numbers: Array, _: None) -> Array:
+        return steady.residuals(model, state, links, motions, origin + basis @ numbers) / units
 
     solver: optx.AbstractLeastSquaresSolver = optx.LevenbergMarquardt(rtol=1e-13, atol=1e-13)
-    return optx.least_squares(residuals, solver, start, max_steps=len(steps), throw=False).value
+    found = optx.least_squares(residuals, solver, start, max_steps=len(steps), throw=False)
+    return origin + basis @ found.value

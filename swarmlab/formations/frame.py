@@ -38,7 +38,11 @@ class Frame:
                 here.derivatives(drifted, np.zeros((1, len(steady) + 1)))[0] - here.rates
             )
         self.residual = float(np.abs(changes).max())
-        self.relative_residual = float(abs(changes[0] / here.units()).max() / here.scales.rate)
+        # The same, in the model's own scales.
+        relative = (
+            np.array([changes[0], changes[1] / here.scales.rate, *changes[2:]]) / here.units()
+        )
+        self.relative_residual = float(abs(relative).max() / here.scales.rate)
 
     def _travelling_speeds(self) -> np.ndarray:
         return self.motions.constants @ self.here.rates[self.motions.places].mean(axis=0)
@@ -69,6 +73,11 @@ class Frame:
         """Refuse a model that is not symmetric under rotation."""
         self._symmetries.check_rotation(self._all_speeds())
 
+    def is_steady(self, tolerance: float) -> bool:
+        """Whether the residual is within a tolerance, or is only that of rounding."""
+        far = abs(self.here.state.position).max() / self.here.scales.length
+        return self.residual <= tolerance or self.relative_residual < 1e-14 * (1 + far / 4)
+
     def only_slow(self) -> bool:
         """Whether the residual is large beside the model's own rates, however small it is.
 
@@ -87,16 +96,17 @@ class Frame:
         modes = self._symmetries.modes(chosen, tolerance)
         frequency = float(np.linalg.norm(self.angular_velocity))
         neutral = spectrum.Neutral(modes, frequency, tolerance)
-        return spectrum.eigenvalues(self.jacobian, 100 * self.residual, neutral, checked)
+        error = self.relative_residual * self.here.scales.rate if self.turning else self.residual
+        return spectrum.eigenvalues(self.jacobian, 100 * error, neutral, checked)
 
 
 def own_frame(here: Linearisation, tolerance: float) -> Frame:
     """The frame that turns, if the state fits that far better than one that only travels."""
     travelling, state = Frame(here, turning=False), here.state
-    if travelling.residual <= tolerance or state.dimension == 1:
+    if (travelling.is_steady(tolerance) and not travelling.only_slow()) or state.dimension == 1:
         return travelling
     turning = Frame(here, turning=True)
-    fits = turning.residual < 0.01 * travelling.residual
+    fits = turning.relative_residual < 0.01 * travelling.relative_residual
     spread, unexplained = spin(state.position, state.velocity, here.model.box)
     # Two animals' velocities are often those of a rotation by chance.
     meant_to_turn = state.size > 2 and spread > 1e-3 and unexplained < 1e-6

@@ -35,6 +35,7 @@ class Spectrum(NamedTuple):
         block: the place, among the `blocks`, of the one that each came from.
         band: the size below which a real part counts as zero.
         uncertainty: 0 or, if rounding moves the real parts visibly, by how much.
+        symmetric_modes: those of `Neutral`.
     """
 
     values: np.ndarray
@@ -42,6 +43,7 @@ class Spectrum(NamedTuple):
     block: np.ndarray
     band: float
     uncertainty: float
+    symmetric_modes: np.ndarray
 
     @property
     def others(self) -> np.ndarray:
@@ -77,7 +79,7 @@ def eigenvalues(
     from the others by their size, and a slow real mode is never taken for one of them.
     """
     modes, frequency, tolerance = neutral or (np.zeros((len(jacobian), 0)), 0.0, 0.0)
-    found, uncertainty = [], 0.0
+    found, uncertainty, every_mode = [], 0.0, modes
     for number, indices in enumerate(blocks(jacobian)):
         # Modes that moved no earlier block stay within this one. The rest are left to later ones.
         inside, sizes, rows = np.linalg.svd(modes[indices])
@@ -100,7 +102,7 @@ def eigenvalues(
     values, by_symmetry, places = map(np.array, zip(*found, strict=True))
     order = np.lexsort((-values.imag, -values.real))
     band = 1e-10 * abs(jacobian).sum(axis=1).max() + error
-    return Spectrum(values[order], by_symmetry[order], places[order], band, uncertainty)
+    return Spectrum(values[order], by_symmetry[order], places[order], band, uncertainty, every_mode)
 
 
 def _on_the_axis(values: np.ndarray, frequency: float) -> np.ndarray:

@@ -45,11 +45,19 @@ class Stability:
     angular_velocity: float | np.ndarray
     by_symmetry: np.ndarray
     state: State
+    _symmetric_modes: np.ndarray
 
     @functools.cached_property
     def modes(self) -> np.ndarray:
         """A unit eigenvector for each eigenvalue, in columns. A defective one's vector repeats."""
-        return spectrum.modes(self.jacobian, self.eigenvalues)
+        vectors = spectrum.modes(self.jacobian, self.eigenvalues)
+        # Where a symmetry shares its eigenvalue, it gets the vector that is most like its own.
+        for value in np.unique(self.eigenvalues[self.by_symmetry]):
+            same = np.flatnonzero(self.eigenvalues == value)
+            likeness = np.linalg.norm(self._symmetric_modes.T @ vectors[:, same], axis=0)
+            places = same[np.argsort(self.by_symmetry[same], kind="stable")]
+            vectors[:, places] = vectors[:, same[np.argsort(likeness.round(6), kind="stable")]]
+        return vectors
 
     @functools.cached_property
     def transient_growth(self) -> float:
@@ -107,7 +115,7 @@ def stability(
     tolerance = checks.number("tolerance", tolerance, above=0)
     frame = own_frame(Linearisation(model, state, graph, "state"), tolerance)
     residual = frame.residual
-    formation = residual <= tolerance
+    formation = frame.is_steady(tolerance)
     if formation and frame.only_slow():
         warnings.warn(
             f"The tolerance {tolerance:g} is too coarse for a model this slow: the residual, "
@@ -138,6 +146,7 @@ def stability(
         angular_velocity=frame.angular_velocity,
         by_symmetry=found.by_symmetry,
         state=state,
+        _symmetric_modes=found.symmetric_modes,
     )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.linalg
 
 from swarmlab.formations.linearise import Linearisation, with_other_mates
-from swarmlab.formations.motions import Motions
+from swarmlab.formations.motions import TRAVEL, Motions
 
-_NUDGE = 1e-3  # of a typical distance, speed or time
-_ROUNDING = 1e-9
+_NUDGE, _LATER = 1e-3, 0.1  # of a typical distance or speed, and of a typical time
+_ROUNDING = 1e-11
 
 
 class Symmetries:
@@ -22,8 +22,8 @@ class Symmetries:
         self._units = here.units()
         self._fields = motions.fields(here.y) / self._units
         lengths = np.sqrt((self._fields**2).mean(axis=1))
-        self._sizes = np.where(lengths > _ROUNDING, lengths, 1)  # of each motion at unit speed
-        later = _NUDGE / here.scales.rate
+        self._sizes = np.where(lengths > 1e-9, lengths, 1)  # of each motion at unit speed
+        later = _LATER / here.scales.rate
         nudge = _NUDGE * self._units * np.random.default_rng(0).normal(size=len(here.y))
         self._nudged = here.y + later * here.rates + nudge
         self._defects = np.hstack([self._defect(here.y, 0), self._defect(self._nudged, later)])
@@ -42,10 +42,21 @@ class Symmetries:
 
     def _mixtures(self, chosen: np.ndarray) -> np.ndarray:
         """A basis for the symmetries among some motions, in columns and in units of `_sizes`."""
+        plain = self._null_space(chosen & np.isin(self._kinds, TRAVEL))
+        mixtures = self._null_space(chosen)
+        # A weak field that spoils a shift can be all but cancelled by a trace of a boost or a turn.
+        # So a mixture counts only if it has none of those, or more than a trace.
+        _, values, rows = np.linalg.svd(mixtures[~np.isin(self._kinds, TRAVEL)])
+        others = mixtures @ rows[: np.count_nonzero(values > 1e-3)].T
+        return np.linalg.qr(np.hstack([plain, others]))[0]
+
+    def _null_space(self, chosen: np.ndarray) -> np.ndarray:
+        here = self._here
+        rounding = _ROUNDING + 1e-15 * abs(here.state.position).max() / here.scales.length
         # Rows of zeros make sure that there is a singular value for each motion.
         defects = np.pad(self._defects[chosen].T, ((0, len(chosen)), (0, 0)))
         _, values, rows = np.linalg.svd(defects, full_matrices=False)
-        return np.eye(len(chosen))[:, chosen] @ rows[values < _ROUNDING].T
+        return np.eye(len(chosen))[:, chosen] @ rows[values < rounding].T
 
     def modes(self, chosen: np.ndarray, tolerance: float) -> np.ndarray:
         """A basis for the changes of y that the symmetries among the `chosen` motions make.

@@ -11,23 +11,42 @@ from swarmlab.measure.frames import Frames
 from swarmlab.system import machine
 
 
-def _correlation(tree: cKDTree, velocity: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def _correlation(
+    tree: cKDTree, velocity: np.ndarray, edges: np.ndarray, rounding: float
+) -> np.ndarray:
     known = ~np.isnan(velocity[:, 0])
     if known.sum() < 2:
         return np.full(len(edges) - 1, np.nan)
     fluctuation = np.where(known[:, None], velocity - velocity[known].mean(axis=0), 0)
+    mean_square = (fluctuation[known] ** 2).sum(1).mean()
+    if mean_square <= (rounding + 1e-13 * abs(velocity[known]).max()) ** 2:
+        return np.full(len(edges) - 1, np.nan)
+    # The tree counts two animals on one spot together with each animal and itself.
+    spot_is_shared = edges[0] == 0 and tree.count_neighbors(tree, 0) > tree.n
 
     def over_pairs(weights: np.ndarray) -> np.ndarray:
         """For each bin, the sum over its pairs of the product of the two animals' weights."""
         weights = np.ascontiguousarray(weights, float)
-        return tree.count_neighbors(tree, edges, weights=weights, cumulative=False)[1:]
+        sums = tree.count_neighbors(tree, edges, weights=weights, cumulative=False)
+        if spot_is_shared:
+            sums[1] += sums[0] - weights @ weights
+        return sums[1:]
 
-    mean_square = (fluctuation[known] ** 2).sum(1).mean()
     with np.errstate(divide="ignore", invalid="ignore"):
         return sum(map(over_pairs, fluctuation.T)) / over_pairs(known) / mean_square
 
 
-def _edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike) -> np.ndarray:
+def _rounding(frames: Frames) -> float:
+    """The error that rounded positions leave in velocities which are their differences."""
+    if frames.has_true_velocity or not frames.present.any():
+        return 0.0
+    gaps = abs(np.diff(frames.run["time"].values.astype(float)))
+    step = gaps[gaps > 0].min() if gaps.any() else 1 / frames.run.attrs.get("fps", 1)
+    return 1e-15 * np.nanmax(abs(frames.position)) / step
+
+
+def bin_edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike) -> np.ndarray:
+    """The edges that `bins` stands for. In open space, a count divides the group's `spread`."""
     if np.ndim(bins) == 0:
         reach = smallest_side(frames.box) / 2 if frames.box else spread or 1.0
         count = checks.count("bins", bins, at_least=1)
@@ -58,16 +77,18 @@ def velocity_correlation(
     Returns:
         The mean scalar product of two fluctuations, over (time, distance). It is divided by the
         mean square, so it is 1 for an animal with itself. `distance` is the middle of each bin, and
-        a bin with no pairs is NaN.
+        a bin with no pairs is NaN. So is a frame in which all velocities are the same.
     """
     frames = Frames(run, predators, box)
-    trees, velocity = list(frames.trees()), frames.velocity
+    trees, velocity, rounding = list(frames.trees()), frames.velocity, _rounding(frames)
     spread = max((np.linalg.norm(tree.maxes - tree.mins) for *_, tree in trees), default=0)
-    edges = _edges(frames, spread, bins)
+    edges = bin_edges(frames, spread, bins)
     values = np.full((len(velocity), len(edges) - 1), np.nan)
     for frame, who, tree in trees:
-        values[frame] = _correlation(tree, velocity[frame, who], edges)
-    return frames.result("velocity_correlation", values, distance=(edges[1:] + edges[:-1]) / 2)
+        values[frame] = _correlation(tree, velocity[frame, who], edges, rounding)
+    result = frames.result("velocity_correlation", values, distance=(edges[1:] + edges[:-1]) / 2)
+    result["distance"].attrs = frames.length_attrs
+    return result
 
 
 def correlation_length(
@@ -86,9 +107,10 @@ def correlation_length(
     """
     frames = Frames(run, predators, box)
     lengths, velocity = np.full(len(frames.position), np.nan), frames.velocity
+    rounding = _rounding(frames)
     for frame, who, tree in frames.trees():
-        edges = _edges(frames, np.linalg.norm(tree.maxes - tree.mins), bins)
-        values = np.append(1, _correlation(tree, velocity[frame, who], edges))
+        edges = bin_edges(frames, np.linalg.norm(tree.maxes - tree.mins), bins)
+        values = np.append(1, _correlation(tree, velocity[frame, who], edges, rounding))
         distance = np.append(0, (edges[1:] + edges[:-1]) / 2)[np.isfinite(values)]
         values = values[np.isfinite(values)]
         if k := np.argmax(values <= 0):  # which is 0 if there is no fall, as values[0] is 1

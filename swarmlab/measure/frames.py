@@ -2,7 +2,8 @@
 
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,13 @@ _OUTSIDE = (
     "The positions span {:.3g}, so they are wrapped into the run's periodic box of {}. If you have "
     "rescaled them, rescale the box too, with run.assign_attrs(box=...)."
 )
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def combines_frames(measure: Function) -> Function:
+    """Mark a measure that needs several frames at once, so that the engines keep them for it."""
+    measure.combines_frames = True  # type: ignore[attr-defined]
+    return measure
 
 
 class Frames:
@@ -27,13 +35,44 @@ class Frames:
             self.run = self.run.isel(individual=~dataset.predators(self.run))
         self._given_box = checked(box, self.run.sizes["space"])
         self.present = dataset.present(self.run)
-        self.position = self._array("position")
         self.length_unit = self.run.attrs.get("length_unit", "")
+        self.time_unit = self.run.attrs.get("time_unit", "")
+        self.length_attrs = {"units": self.length_unit} if self.length_unit else {}
+        self.time_attrs = {"units": self.time_unit} if self.time_unit else {}
 
-    def _array(self, name: str) -> np.ndarray:
+    def vectors(self, name: str) -> np.ndarray:
+        """A variable over space, in which a vector is either finite or wholly NaN."""
         values = np.asarray(self.run.variables[name].values, float)
-        known = np.isfinite(values) & self.present[..., None]
-        return values if known.all() else np.where(known.all(-1, keepdims=True), values, np.nan)
+        known = dataset.finite(values) & self.present
+        if known.all() or np.isnan(values[~known]).all():
+            return values
+        return np.where(known[..., None], values, np.nan)
+
+    @functools.cached_property
+    def position(self) -> np.ndarray:
+        """The positions."""
+        return self.vectors("position")
+
+    @functools.cached_property
+    def time(self) -> np.ndarray:
+        """The times, which must be numbers that rise."""
+        time = self.run["time"].values
+        if time.dtype.kind not in "iuf" or not (np.diff(time) > 0).all():
+            raise ValueError(
+                "This measure needs times that are numbers, each later than the last. Try "
+                "run.sortby('time').drop_duplicates('time')."
+            )
+        return time.astype(float)
+
+    def per_time(self, unit: str, power: str = "") -> str:
+        """The unit of a rate, such as "cm/s". It is empty if neither unit is known."""
+        time = "frame" if self.time_unit == "frames" else self.time_unit
+        return f"{unit or 'length'}/{time or 'time'}{power}" if unit or time else ""
+
+    @property
+    def has_true_velocity(self) -> bool:
+        """Whether the velocities are a model's own, and not differences of the positions."""
+        return "velocity" in self.run and self.run.attrs.get("velocity") != "differences"
 
     @functools.cached_property
     def box(self) -> Box:
@@ -45,7 +84,7 @@ class Frames:
             box = tuple(box[axis] for axis in axes)
         box = checked(box, len(axes))
         if box is not None and self.present.any():
-            spans = np.nanmax(self.position, (0, 1)) - np.nanmin(self.position, (0, 1))
+            spans = np.array([np.nanmax(axis) - np.nanmin(axis) for axis in self.position.T])
             sides = lengths(box, len(axes))
             # The margin is for tracking errors at a side.
             if (spans > 1.1 * sides)[sides > 0].any():
@@ -65,20 +104,28 @@ class Frames:
                 "This dataset has no velocity. To take it from the positions, use "
                 "run.assign(velocity=run.position.differentiate('time'))."
             )
-        return self._array("velocity")
+        return self.vectors("velocity")
 
-    @property
+    @functools.cached_property
     def heading(self) -> np.ndarray:
         """Unit velocities. An animal at rest has no heading, so it is NaN."""
         return direction(self.velocity)
 
-    def centred(self) -> np.ndarray:
-        """Positions about the group's centre. In a box, that is the circular mean."""
+    def circular_mean(self) -> np.ndarray:
+        """The group's centre along each periodic axis, within half a side of zero."""
+        side = np.where(self.sides, self.sides, 1)
+        phase = mean(np.exp(2j * np.pi * self.position / side), axis=1)
+        return np.angle(phase) * side / (2 * np.pi)
+
+    def centred(self, middle: np.ndarray | None = None) -> np.ndarray:
+        """Positions about the group's centre.
+
+        In a box, the group is first made whole about its circular mean, or another `middle`.
+        """
         position = self.position
         if self.box is not None:
             side = np.where(self.sides, self.sides, 1)
-            phase = mean(np.exp(2j * np.pi * position / side), axis=1)
-            middle = np.angle(phase)[:, None] * side / (2 * np.pi)
+            middle = (self.circular_mean() if middle is None else middle)[:, None]
             position = np.where(self.sides, (position - middle + side / 2) % side, position)
         return position - mean(position, axis=1)[:, None]
 
@@ -95,6 +142,8 @@ class Frames:
         """Label values over (time,), (time, individual), or time and the `extra` coordinate."""
         dims = ("time", *extra) if extra else ("time", "individual")[: values.ndim]
         coords = {dim: self.run.variables[dim] for dim in dims if dim in self.run.variables}
+        if self.time_unit and "time" in coords:  # so that xarray's own plots label that axis
+            coords["time"] = xr.Variable("time", coords["time"].values, self.time_attrs)
         result = xr.DataArray(values, coords | extra, dims, name, {"units": unit} if unit else {})
         return result.isel(time=0) if self.single else result
 
@@ -103,18 +152,42 @@ def mean(values: np.ndarray, axis: int) -> np.ndarray:
     """The mean of what is not NaN, and NaN without a warning where there is nothing."""
     known = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
+        if known.all():
+            return values.sum(axis) / values.shape[axis]
         return np.where(known, values, 0).sum(axis) / known.sum(axis)
+
+
+def length(vectors: np.ndarray) -> np.ndarray:
+    """The length of each vector. It is several times as fast as NumPy's `norm`."""
+    return np.sqrt(sum(axis * axis for axis in np.moveaxis(vectors, -1, 0)))
 
 
 def direction(vectors: np.ndarray) -> np.ndarray:
     """Unit vectors, NaN for a vector of zero length."""
-    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(length > 0, length, np.nan)
+    lengths = length(vectors)[..., None]
+    return vectors / np.where(lengths > 0, lengths, np.nan)
+
+
+class _Unstated(str):
+    """A default that can be told from the same text when a caller states it."""
+
+
+ALONG_X = _Unstated("x")
 
 
 def forward(frames: Frames, heading: str) -> np.ndarray:
     """The direction of travel in each frame: the x axis, or the group's mean heading."""
     if checks.choice("heading", heading, ["x", "group"]) == "group":
         return direction(mean(frames.heading, axis=1))
+    if heading is ALONG_X and "velocity" in frames.run and not frames.run.attrs.get("moving_frame"):
+        course = mean(frames.heading, axis=1)
+        sideways = length(course[:, 1:]) > 0.5 if course.shape[1] > 1 else np.False_
+        if sideways.mean() > 0.25:
+            warnings.warn(
+                "The direction of travel is taken to be +x, but this group often heads elsewhere. "
+                'Pass heading="group" to measure from its own heading, or heading="x" if you mean '
+                "the x axis.",
+                stacklevel=3,
+            )
     times, _, dimension = frames.position.shape
     return np.tile(np.eye(dimension)[0], (times, 1))

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core.box import Box, shortest
-from swarmlab.measure.frames import Frames, direction, forward
+from swarmlab.measure.frames import ALONG_X, Frames, direction, forward
 
 
 def _nearest_offset(frames: Frames) -> np.ndarray:
@@ -36,7 +36,7 @@ def nearest_neighbour_distance(
 
 
 def nearest_neighbour_bearing(
-    run: xr.Dataset, *, heading: str = "x", predators: bool = False, box: Box = None
+    run: xr.Dataset, *, heading: str = ALONG_X, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """Measure the angle from the direction of travel to each animal's nearest neighbour.
 

@@ -31,7 +31,8 @@ def curve(
     falls. If x repeats in a list of points, the name that tells them apart is the usual `hue`.
 
     Args:
-        values: one measure of a sweep or a ramp, such as `table.polarisation`.
+        values: one measure of a sweep or a ramp, such as `table.polarisation`. Text, such as a
+            collective state, gets a curve for each value, with the share of runs that have it.
         x: the name of the coordinate for the horizontal axis.
         ax: the Matplotlib axes to draw on. By default a new figure's.
         hue: another swept name or dimension, to draw one curve for each of its values.
@@ -44,6 +45,8 @@ def curve(
     """
     if not isinstance(values, xr.DataArray) or "run" not in values.dims:
         raise TypeError("curve takes one measure of a sweep, such as table.polarisation")
+    if values.dtype.kind in "UO":
+        return _shares(values, x, ax, hue, interval=interval, **line)
     checks.choice("interval", interval, ["confidence", "range", "deviation"])
     along = values[checks.choice("x", x, values.coords)].dims
     if hue is not None:
@@ -141,3 +144,15 @@ def _band(samples: np.ndarray, interval: str) -> tuple[float, float, float]:
     if interval == "range":
         return samples.mean(), samples.min(), samples.max()
     return samples.mean(), samples.mean() - samples.std(), samples.mean() + samples.std()
+
+
+def _shares(values: xr.DataArray, x: str, ax: Axes | None, hue: str | None, **look: Any) -> Axes:
+    if hue is not None:
+        raise ValueError(f"Text has a curve for each of its values, so choose one {hue} with .sel")
+    ax = new_axes() if ax is None else ax
+    given = values.notnull() & (values != "")
+    for kind in np.unique(values.values[given.values]):
+        curve((values == kind).where(given), x, ax, **look | {"label": label(kind)})
+    ax.set(ylabel="share of runs", ylim=(-0.03, 1.03))
+    ax.legend(title=label(values.name or ""))
+    return ax

@@ -22,28 +22,31 @@ _SPECIAL = {
 }
 
 
-def branch(
-    branch: xr.Dataset, ax: Axes | None = None, *, measure: str | xr.DataArray | None = None
-) -> Axes:
+def branch(branch: xr.Dataset, ax: Axes | None = None, *, measure: Any = None) -> Axes:
     """Draw a bifurcation diagram: solid where stable, dashed where not, with its special points.
 
     Args:
         branch: a dataset from `follow`.
         ax: the Matplotlib axes to draw on. By default a new figure's.
         measure: what to draw against the parameter: the name of a variable, such as "growth_rate",
-            or an array with a number for each step. By default it is the group's radius, the root
-            mean square distance from its centroid or, for one animal, its x.
+            a measure, such as `nearest_neighbour_distance`, or an array with a number for each
+            step. By default it is the group's radius, the root mean square distance from its
+            centroid or, for one animal, its x.
 
     Returns:
         The axes that were drawn on.
     """
     if not isinstance(branch, xr.Dataset) or "followed" not in branch.attrs:
         raise TypeError(f"branch must be a dataset from follow, but got {type(branch).__name__}")
+    if not isinstance(ax, Axes | None):
+        raise TypeError(f"ax must be Matplotlib axes, but got {ax!r:.40}. Did you mean measure=?")
     parameter, values = branch[branch.attrs["followed"]], _measured(branch, measure)
     x, y, kinds = parameter.values, values.values, branch["bifurcation"].values
     ax = new_axes() if ax is None else ax
     # Stability changes only at a special point, which itself is not stable.
-    solid = branch["stable"].values[:-1] | branch["stable"].values[1:]
+    stable = branch["stable"].values
+    passes = stable | ~np.isin(kinds, ["", "switch"])
+    solid = passes[:-1] & passes[1:] & (stable[:-1] | stable[1:])
     for run in np.split(np.arange(len(solid)), np.flatnonzero(np.diff(solid)) + 1):
         if len(run):
             style, name = ("-", "stable") if solid[run[0]] else ("--", "not stable")
@@ -73,6 +76,9 @@ def _measured(branch: xr.Dataset, measure: Any) -> xr.DataArray:
         return xr.DataArray(radii, dims="step", name="radius of the group", attrs=unit)
     if isinstance(measure, str):
         measure = branch[checks.choice("measure", measure, list(branch.data_vars))]
+    elif callable(measure):  # which takes the steps for a run's frames
+        measure = measure(branch.drop_vars("time").rename(step="time"))
+        measure = measure.mean(set(measure.dims) & {"individual"}, keep_attrs=True)
     if np.shape(measure) != (branch.sizes["step"],):
         raise ValueError(f"measure must have one number for each step, but has {np.shape(measure)}")
     return xr.DataArray(measure)
@@ -87,7 +93,7 @@ def mode(result: "Stability", index: int | None = None, ax: Axes | None = None) 
     Args:
         result: a `Stability`.
         index: the mode's place in `result.eigenvalues`. By default it is the least stable one that
-            does not belong to a symmetry.
+            `result.by_symmetry` does not mark.
         ax: the Matplotlib axes to draw on. By default a new figure's.
 
     Returns:
@@ -111,6 +117,8 @@ def mode(result: "Stability", index: int | None = None, ax: Axes | None = None) 
         phases = np.linspace(0, 2 * np.pi, 49) if value.imag else np.zeros(1)
         tips = position + (np.exp(1j * phases)[:, None, None] * moves).real
         ax.plot(*tips.transpose(2, 0, 1), color=COLOURS[1], lw=0.7, alpha=0.6)
+    else:
+        ax.text(0.5, 0.03, "This mode displaces no animal", ha="center", transform=ax.transAxes)
     swing = f" ± {abs(value.imag):.3g}i" if value.imag else ""
     ax.set_title(f"λ = {value.real:.3g}{swing}".replace("-", "−"))
     return ax

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +18,7 @@ from swarmlab.measure import (
     nearest_neighbour_bearing,
     nearest_neighbour_distance,
     polarisation,
+    speed,
 )
 from swarmlab.measure.frames import Frames, mean
 from swarmlab.recordings.fit.observations import model_interval
@@ -31,6 +33,8 @@ from swarmlab.system.spelling import suggesting
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FAR_APART = 5  # the ratio of two medians that suggests other units
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
@@ -38,7 +42,7 @@ class Comparison:
 
     Attributes:
         run: the model's run.
-        data, model: for each side, spacing, bearing, polarisation and elongation over time.
+        data, model: for each side, spacing, bearing, polarisation, elongation and speed over time.
     """
 
     run: xr.Dataset
@@ -56,7 +60,7 @@ class Comparison:
         return pd.DataFrame(rows, ["data", "model", "gap"]).T
 
     def plot(self) -> "Figure":
-        """Draw the four distributions, for the recording and for the model.
+        """Draw the distributions, for the recording and for the model.
 
         Returns:
             The Matplotlib figure.
@@ -83,7 +87,8 @@ def compare(
     """Run a model from the recording's first fullest frame, and measure both alike.
 
     Bearings and elongation are taken from the group's heading. A model that is written in a frame
-    that travels with the group is given the recorded group's mean speed.
+    that travels with the group is given the recorded group's mean speed. It warns if the model and
+    the recording seem to be in different units.
 
     Args:
         model: a model in the recording's units.
@@ -99,7 +104,7 @@ def compare(
         >>> model = sl.models.Vicsek(box=5)
         >>> tracks = sl.simulate(model, size=20, duration=30)
         >>> list(sl.compare(model, tracks).table.index)
-        ['spacing', 'bearing', 'polarisation', 'elongation']
+        ['spacing', 'bearing', 'polarisation', 'elongation', 'speed']
     """
     check_model(model)
     frames = Frames(tracks, predators=True)
@@ -139,9 +144,33 @@ def compare(
         run = output.whole(model, options.replace(start=start))
     seen = run
     if model.moving_frame and not frames.run.attrs.get("moving_frame"):
-        speed = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio
-        seen = run.assign(velocity=run["velocity"] + speed * (run["space"] == "x"))
-    return Comparison(run, _measured(frames.run), _measured(seen))
+        drift = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio
+        seen = run.assign(velocity=run["velocity"] + drift * (run["space"] == "x"))
+    seen = seen.assign(velocity=seen["velocity"] * ratio)  # a map's time counts its steps
+    result = Comparison(run, _measured(frames.run), _measured(seen))
+    if doubts := _other_units(model, frames, result.table):
+        warnings.warn(
+            f"The model and the recording seem to be in different units: {'; '.join(doubts)}. Use "
+            "swarmlab.rescale on the recording, or give the model's parameters in its units.",
+            stacklevel=4,
+        )
+    return result
+
+
+def _other_units(model: Model, frames: Frames, table: pd.DataFrame) -> list[str]:
+    """Units with different names, and medians that differ by more than a poor model's would."""
+    doubts = []
+    for ours, theirs in [
+        (model.length_unit, frames.length_unit),
+        (model.time_unit, frames.time_unit),
+    ]:
+        if ours and theirs and ours != theirs:
+            doubts.append(f"the model is in {ours}, and the recording in {theirs}")
+    for name in ("spacing", "speed"):
+        data, modelled, _ = table.loc[name]
+        if max(data, modelled) > _FAR_APART * min(data, modelled) > 0:
+            doubts.append(f"the median {name} is {modelled:.3g} in the model, against {data:.3g}")
+    return doubts
 
 
 def _with_step(model: Model, options: RunOptions, attrs: dict, interval: float) -> RunOptions:
@@ -180,5 +209,6 @@ def _measured(run: xr.Dataset) -> xr.Dataset:
             "bearing": nearest_neighbour_bearing(run, heading=heading),
             "polarisation": polarisation(run),
             "elongation": elongation(run, heading=heading),
+            "speed": speed(run),
         }
     )

@@ -15,6 +15,7 @@ from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.parameters import declarations
 from swarmlab.core.state import State, unchecked, with_absent_at
 from swarmlab.simulation.compiling.program import transforming
+from swarmlab.simulation.equation import has_noisy_rates, with_noise
 from swarmlab.simulation.integrators import FIXED_STEP
 
 P = ParamSpec("P")
@@ -110,10 +111,18 @@ def checked_method(model: Model, method: str | None, state: State) -> str:
         return checks.choice("method for a discrete model", method or "map", ["map"])
     method = model.usual_method if method is None else method
     checks.choice("method", method, [*FIXED_STEP, "dopri5"])
-    if method == "dopri5" and type(model).noisy is not Continuous.noisy:
-        with jax.ensure_compile_time_eval():  # so that a zero noise shows as such, even under jit
-            ones = jnp.ones(state.position.shape)
-            noisy = (model.noisy(ones, model.usual_dt, jax.random.key(0)) != ones).any()
-        if checks.traced(noisy) or noisy:
-            raise ValueError("method 'dopri5' cannot take noise: make it a plain 0, or use 'euler'")
+    if method == "dopri5" and _has_noise(model, state):
+        raise ValueError("method 'dopri5' cannot take noise: make it a plain 0, or use 'euler'")
     return str(method)
+
+
+def _has_noise(model: Continuous, state: State) -> bool:
+    with jax.ensure_compile_time_eval():  # so that a zero noise shows as such, even under jit
+        plain, step = [], (model.usual_dt, jax.random.key(0))
+        if type(model).noisy is not Continuous.noisy:
+            plain.append(model.noisy(jnp.ones(state.position.shape), *step))
+        rates = {k: jnp.ones(v.shape) for k, v in state.variables.items() if v.dtype == float}
+        if rates and has_noisy_rates(model):
+            plain += with_noise(model, rates, *step).values()
+        changed = [(values != 1).any() for values in plain]
+    return checks.traced(changed) or any(changed)

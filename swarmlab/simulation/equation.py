@@ -6,10 +6,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from swarmlab.core import checks
 from swarmlab.core.dataset import UNWRAPPED
 from swarmlab.core.geometry import Key, Scalar
 from swarmlab.core.model import Continuous
 from swarmlab.core.state import State, unchecked, where_present
+from swarmlab.core.subclassing import takes_arguments
 from swarmlab.simulation import rules
 from swarmlab.simulation.integrators import Coordinates
 from swarmlab.simulation.rules import LinksByRule, Mates
@@ -58,6 +60,8 @@ class Equation:
         rates = self._rates(now, mates) if self.rated else {}
         if noise is not None:
             value = model.noisy(value, *noise)
+            if rates and has_noisy_rates(model):
+                rates = with_noise(model, rates, *noise)
         motion = (value,) if model.order == 1 else (now.velocity, value)
         changes = *motion, *(rates[name] for name in self.rated)
         return tuple(where_present(now, change, 0.0) for change in changes)
@@ -74,6 +78,30 @@ class Equation:
                     "np.zeros(size), and its rate must have its shape."
                 )
         return {name: jnp.full(state[name].shape, rate, float) for name, rate in rates.items()}
+
+
+def has_noisy_rates(model: Continuous) -> bool:
+    """Whether a model has that hook. A field, or a helper with other arguments, is not it."""
+    method = getattr(type(model), "noisy_rates", None)
+    return "noisy_rates" not in vars(model) and takes_arguments(method, 3)
+
+
+def with_noise(
+    model: Continuous, rates: dict[str, Array], dt: Scalar, key: Key
+) -> dict[str, Array]:
+    """The rates with one step's noise. Any that the hook leaves out get none."""
+    # `noisy` has the same key. This number is far beyond any that splitting that key would reach.
+    own_key = jax.random.fold_in(key, 2**31 - 1)
+    noisy = model.noisy_rates(dict(rates), dt, own_key)  # type: ignore[attr-defined]
+    if not isinstance(noisy, dict):
+        raise TypeError("noisy_rates must return a dict by variable, as rates does")
+    for name, rate in noisy.items():
+        shape = rates[checks.choice("variable with a rate", name, rates)].shape
+        if jnp.shape(rate) != shape:
+            raise ValueError(
+                f"noisy_rates gives {name!r} the shape {jnp.shape(rate)}, but it has {shape}"
+            )
+    return rates | noisy
 
 
 def _moved(mates: Mates, state: State) -> Mates:

@@ -38,6 +38,35 @@ def _name(measure: Measure) -> str:
     return getattr(measure, "__name__", type(measure).__name__)
 
 
+def needs_all_frames(measure: Measure) -> bool:
+    """Whether it is one of the package's measures that combine frames."""
+    if isinstance(measure, functools.partial):
+        return needs_all_frames(measure.func)
+    return getattr(measure, "combines_frames", False) is True
+
+
+def is_text(value: xr.DataArray) -> bool:
+    """Whether a measure gives names, such as a collective state, in place of numbers."""
+    if value.dtype == object:
+        return any(isinstance(item, str) for item in value.values.flat)
+    return value.dtype.kind == "U"
+
+
+def averaged(value: xr.DataArray, dim: str) -> xr.DataArray:
+    """The mean along a dimension or, for text, the commonest value that is not empty."""
+    if not is_text(value):
+        return value.mean(dim, keep_attrs=True)
+
+    def commonest(texts: np.ndarray) -> str:
+        names, counts = np.unique(
+            [t for t in texts if isinstance(t, str) and t], return_counts=True
+        )
+        return str(names[counts.argmax()]) if len(names) else ""
+
+    options: dict[str, Any] = {"vectorize": True, "output_dtypes": [object], "keep_attrs": True}
+    return xr.apply_ufunc(commonest, value, input_core_dims=[[dim]], **options).astype(str)
+
+
 def taken(measure: Measure, run: xr.Dataset) -> xr.DataArray:
     """A measure of a run, as its mean over the animals that are present."""
     value = measure(run)
@@ -52,7 +81,7 @@ def taken(measure: Measure, run: xr.Dataset) -> xr.DataArray:
         return value
     if _reads_the_absent(measure, run):
         value = value.where(_counted(run["present"], value))
-    return value.mean("individual", keep_attrs=True)
+    return averaged(value, "individual")
 
 
 def _reads_the_absent(measure: Measure, run: xr.Dataset) -> bool:
@@ -92,4 +121,6 @@ def agree(a: xr.DataArray, b: xr.DataArray, rtol: float = 1e-5, atol: float = 1e
         a, b = xr.align(a, b.transpose(*a.dims), join="outer")
     except ValueError:  # they have other dimensions, or other lengths and no labels
         return False
+    if is_text(a) or is_text(b):
+        return np.array_equal(a, b)
     return np.allclose(a, b, rtol, atol, equal_nan=True)

@@ -8,7 +8,7 @@ import xarray as xr
 from swarmlab.core.dataset import dataset
 from swarmlab.core.model import Model
 from swarmlab.simulation.compiling.program import Signatures
-from swarmlab.simulation.measuring import Measure, agree, taken
+from swarmlab.simulation.measuring import Measure, agree, needs_all_frames, taken
 from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.setup import Setup, set_up
 from swarmlab.simulation.stepping import Batch, batches, joined
@@ -36,6 +36,11 @@ def kept(setup: Setup, stops: np.ndarray, cancel: threading.Event | None = None)
     return _dataset(setup, Batch(step, arrays, []).part(slice(done)), batch.ended)
 
 
+def numbers_kept(measures: dict[str, Measure]) -> int:
+    """How many numbers `measured` keeps of each sample, or 0 if it keeps the whole frame."""
+    return 0 if any(map(needs_all_frames, measures.values())) else len(measures)
+
+
 def measured(
     setup: Setup,
     samples: np.ndarray,
@@ -44,9 +49,12 @@ def measured(
 ) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
     """The first and last frame, and each measure's mean over individuals at the steps `samples`.
 
-    A measure that has no time dimension describes how the run ended, and is taken then.
+    A measure that has no time dimension describes how the run ended, and is taken then. For the
+    package's measures that combine frames, all the samples are kept until the end.
     """
-    series: dict[str, list[xr.DataArray]] = {name: [] for name in measures}
+    together = [name for name, measure in measures.items() if needs_all_frames(measure)]
+    series: dict[str, list[xr.DataArray]] = {name: [] for name in measures if name not in together}
+    held: list[Batch] = []
     first, checked = None, False
     for batch in batches(setup, np.union1d(samples, [0, setup.steps]), cancel):
         wanted = np.flatnonzero((batch.step >= samples[0]) & (batch.step <= samples[-1]))
@@ -57,6 +65,8 @@ def measured(
         # Before the window, one frame shows which measures have a time dimension.
         part = batch.part(slice(wanted[0], wanted[-1] + 1)) if len(wanted) else first
         passing = _dataset(setup, part)
+        if together and len(wanted):
+            held.append(part)
         for name in list(series):
             value = taken(measures[name], passing)
             if len(wanted) > 1 and not checked:
@@ -70,11 +80,21 @@ def measured(
     ends = _dataset(setup, joined(first, batch.last) if setup.steps else first, batch.ended)
     ends.encoding.clear()
     values = {name: _in_time(parts) for name, parts in series.items()}
-    for name in measures.keys() - series.keys():
+    if together:  # a run that ended before its window has no samples
+        window = _dataset(setup, joined(*held) if held else _blank(first))
+        for name in together:
+            value = taken(measures[name], window)
+            values[name] = value if held else value.isel(time=slice(0), missing_dims="ignore")
+    for name in measures.keys() - values.keys():
         values[name] = taken(measures[name], ends)
         alone = taken(measures[name], _dataset(setup, batch.last, batch.ended))
         _check_framewise(name, values[name], alone)
     return ends, {name: values[name] for name in measures}
+
+
+def _blank(frame: Batch) -> Batch:
+    """A frame in which nobody is seen."""
+    return frame._replace(arrays=frame.arrays | {"position": np.nan * frame.arrays["position"]})
 
 
 def _check_framewise(name: str, among_others: xr.DataArray, alone: xr.DataArray) -> None:

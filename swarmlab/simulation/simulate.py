@@ -84,7 +84,8 @@ def simulate(
     if measures is None:
         return output.kept(setup, setup.stops())
     measures = by_name(measures, in_use=setup.state.variables)
-    ends, values = output.measured(setup, setup.stops(measure_count=len(measures)), measures)
+    samples = setup.stops(measure_count=output.numbers_kept(measures))
+    ends, values = output.measured(setup, samples, measures)
     # The dataset's own dimension `time` holds the first and last frame.
     return ends.assign(
         {k: v.rename(time="sample") if "time" in v.dims else v for k, v in values.items()}

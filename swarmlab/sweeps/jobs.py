@@ -14,7 +14,7 @@ from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.simulation import output
 from swarmlab.simulation.compiling.program import Signatures
-from swarmlab.simulation.measuring import Measure, agree, taken
+from swarmlab.simulation.measuring import Measure, agree, averaged, is_text, needs_all_frames, taken
 from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.setup import Setup, set_up
 from swarmlab.sweeps.points import Point
@@ -96,13 +96,14 @@ class Job:
 
     @property
     def _sees_only_ends(self) -> bool:
-        return self.window is None and self.options.save_every is None
+        combined = any(map(needs_all_frames, self.measures.values()))
+        return self.window is None and self.options.save_every is None and not combined
 
     def stops(self, setup: Setup) -> np.ndarray:
         """The steps at which a run is measured."""
         if self._sees_only_ends:
             return np.unique([0, setup.steps])
-        return setup.stops(self.window, len(self.measures)) if self.window else setup.stops()
+        return setup.stops(self.window, output.numbers_kept(self.measures) if self.window else 0)
 
     def run(
         self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None
@@ -132,7 +133,7 @@ class Job:
                 else:
                     frames = output.kept(setup, stops, cancel)
                 values = {name: _at_the_end(one, frames) for name, one in self.measures.items()}
-            values = {k: v.reset_coords(drop=True).astype(float) for k, v in values.items()}
+            values = {name: _plain(value) for name, value in values.items()}
         except CancelledError:
             raise
         except Exception as error:
@@ -148,7 +149,13 @@ class Job:
     def _over(self, times: np.ndarray, value: xr.DataArray) -> xr.DataArray:
         if "time" not in value.dims:
             return value
-        return value.mean("time", keep_attrs=True) if self.average else value.reindex(time=times)
+        return averaged(value, "time") if self.average else value.reindex(time=times)
+
+
+def _plain(value: xr.DataArray) -> xr.DataArray:
+    """As floats or, for names, as text that is empty where there is none."""
+    value = value.reset_coords(drop=True)
+    return value.fillna("").astype(str) if is_text(value) else value.astype(float)
 
 
 def _is_typo(error: Exception) -> bool:
@@ -167,7 +174,7 @@ def _at_the_end(measure: Measure, frames: xr.Dataset) -> xr.DataArray:
 def _needs(measure: Measure, usual: xr.DataArray, more: xr.Dataset, ends: xr.Dataset) -> bool:
     """Whether a measure's `usual` value, from the `ends` of a run, changes with `more` frames."""
     if str(getattr(measure, "__module__", "")).startswith("swarmlab."):
-        return False  # ours take each frame on its own
+        return False  # those of ours that get here take each frame on its own
     try:
         changes = not agree(usual, _at_the_end(measure, more))
         return changes and agree(usual, _at_the_end(measure, ends))  # and it is not just random

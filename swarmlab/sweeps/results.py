@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from swarmlab.simulation.measuring import is_text
 from swarmlab.sweeps.jobs import Outcome
 from swarmlab.system import machine
 
@@ -30,7 +31,9 @@ class Results:
             if name not in self.forms:
                 check_room(self.seeds.size, value.size)
                 self.forms[name] = value
-                self.values[name] = np.full((*self.seeds.shape, *value.shape), np.nan)
+                self.values[name] = np.full(
+                    (*self.seeds.shape, *value.shape), np.nan, object if is_text(value) else float
+                )
             if value.dims:
                 value = self._aligned(name, value)
             self.values[name][index] = value.values
@@ -63,6 +66,8 @@ class Results:
         variables = {}
         for name, form in self.forms.items():
             values = self.values[name].reshape(*shape, *form.shape)
+            if values.dtype == object:  # text is empty where numbers would be NaN
+                values = np.where(values == values, values, "").astype(str)
             variables[name] = xr.DataArray(values, form.coords, dims + form.dims, attrs=form.attrs)
         per_run = {
             "seed": self.seeds,

@@ -94,6 +94,29 @@ def test_the_tip_of_a_pitchfork_is_no_fold():
     assert branch.position[-1].diff("individual").item() == pytest.approx(-1)
 
 
+@pytest.mark.parametrize("push", [1e-3, 1e-5])
+def test_an_imperfect_pitchfork_is_not_leapt_across(push):
+    model, start = Lone(cube=1, push=push), sl.State([[np.sin(-1)]])
+    branch = sl.follow(model, start, "a", 1, steps=10)
+    assert special(branch)[0] == [] and branch.stable.all()
+    panel = sl.explore_stability(model, start)
+    panel._controls._moved("a", 1.0)
+    for end in (branch.position[-1].item(), panel.state.position.item()):
+        assert end == pytest.approx(np.sin(1) + 1 + push / 2, abs=1e-6)
+
+
+def test_a_group_at_rest_can_begin_to_turn():
+    class Spinning(Rods):
+        sideways: float = sl.parameter(0.0)
+
+        def velocity(self, state, mates):
+            turn = self.sideways * mates.sum(mates.direction) @ mills.QUARTER
+            return super().velocity(state, mates) + turn
+
+    branch = sl.follow(Spinning(), sl.State([[0, 0], [1, 0]]), "sideways", 0.3, steps=2)
+    np.testing.assert_allclose(branch.angular_velocity, 2 * branch.sideways, atol=1e-12)
+
+
 def test_both_folds_of_an_s_curve():
     model = Lone(a=3, cube=1, push=-18)
     branch = sl.follow(model, sl.State([[np.sin(3) - 3]]), "push", 18, steps=10)
@@ -149,7 +172,7 @@ def test_the_motion_may_change_along_the_branch():
 
 
 def test_a_parameter_that_breaks_the_symmetry_ends_a_mill_at_once():
-    with pytest.warns(RuntimeWarning, match="breaks a symmetry"):
+    with pytest.warns(RuntimeWarning, match="break a symmetry"):
         branch = sl.follow(HUMPED, mill(6, mills.humped(6)[0]), "thrust.0", 0.1, cycle(6))
     assert branch.sizes["step"] == 1
 

@@ -6,7 +6,7 @@ import swarmlab as sl
 from swarmlab.models import DOrsogna, LiLukeman
 from tests.formations import mills
 from tests.formations.mills import HUMPED, cycle, mill
-from tests.formations.test_stability import NEAR, Chain, g_slope, line, soldiers
+from tests.formations.test_stability import NEAR, Chain, Slow, g_slope, line, soldiers
 
 
 def difference(function, at, step=1e-5):
@@ -91,6 +91,19 @@ def test_every_symmetry_is_set_aside_and_a_hinge_is_not():
     assert sl.growth_rate(Springs(), pair) == pytest.approx(-0.25)
     assert sl.growth_rate(sl.models.CuckerSmale(), pair) == 0
     assert sl.growth_rate(DOrsogna(), sl.State([[0, 0], [1, 1]], [[1.8, 0]] * 2)) <= 0
+
+
+@pytest.mark.parametrize(("stiffness", "field"), [(1, 1e-4), (1, 1e-7), (1e4, 1e-2)])
+def test_a_weak_field_is_not_taken_for_a_symmetry(stiffness, field):
+    class Hill(Slow):
+        field: float = sl.parameter(0.0)
+
+        def acceleration(self, state, mates):
+            springs = self.rate * mates.sum(mates.distance - 1, mates.direction)
+            return springs - state.velocity + self.field * state.position
+
+    rate = sl.growth_rate(Hill(stiffness, field), sl.State([[-0.5], [0.5]], [[0], [0]]))
+    assert rate == pytest.approx(np.roots([1, 1, -field]).max(), rel=1e-5)
 
 
 def test_what_it_cannot_do_it_refuses():

@@ -51,6 +51,17 @@ def test_a_perturbed_mill_follows_its_leading_eigenvalue(share, verdict):
     assert np.polyfit(run.time[40:100], np.log(errors), 1)[0] == pytest.approx(rate, rel=0.05)
 
 
+@pytest.mark.parametrize(("length", "time"), [(1e-6, 1), (1, 1e4), (1e3, 1e-3)])
+def test_a_mill_is_found_in_any_units(length, time):
+    pull = length / time**2
+    model = fish(Exponential(0.7 * pull, 50 * length, pull, length)).replace(drag=DRAG / time)
+    guess = jolted(mill(6, 1.1 * mills.humped(6)[0]), 0.05)
+    guess = sl.State(length * guess.position, length / time * guess.velocity)
+    result = sl.stability(model, sl.find_formation(model, guess, turning=True))
+    assert result.verdict == "stable"
+    assert time * result.eigenvalues[3].real == pytest.approx(-0.04454, abs=1e-5)
+
+
 def test_a_very_slow_mode_is_not_taken_for_a_symmetry():
     for share, verdict in [(1 - 1e-6, "stable"), (1 + 1e-6, "unstable")]:
         slope = share * mills.stiffness(6)

@@ -21,7 +21,7 @@ from swarmlab.neighbours import Nearest
 from swarmlab.recordings.learn.responses import Responses
 from swarmlab.system import atomic
 
-FORMAT = 1
+FORMAT = 2  # which adds the angle of a rectangle
 _SAVED = {"speed_control", "wall_response", "attraction", "alignment", "noise", "wall", "box"}
 _STRENGTH: dict[str, Any] = {"at_least": 0, "slider": (0, 3)}
 
@@ -167,10 +167,11 @@ class Learnt(Discrete):
         """
         values = self.parameters() | {"responses": self.responses.plain()}
         if self.wall is not None:
-            values["wall"] = self.wall.parameters()
-        atomic.write_text(
-            path, json.dumps({"format": FORMAT, "model": "Learnt", **values}, indent=1)
-        )
+            values["wall"] = {k: v for k, v in self.wall.parameters().items() if v is not None}
+        # Earlier releases can read version 1.
+        version = FORMAT if getattr(self.wall, "angle", None) is not None else 1
+        text = json.dumps({"format": version, "model": "Learnt", **values}, indent=1)
+        atomic.write_text(path, text)
 
     @classmethod
     def load(cls, path: atomic.PathLike) -> "Learnt":

@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from swarmlab.core.box import Box, sides
 from swarmlab.recordings.tracks import keypoints, motion
 from swarmlab.recordings.tracks.rows import Rows, listed
 
@@ -93,6 +94,32 @@ def about_motion(position: np.ndarray, asked_for_z: bool) -> list[str]:
                 "No animal's z ever changes, yet it counts in distances. To drop it, pass "
                 "columns={'z': None}."
             )
+    return notes
+
+
+def about_box(position: np.ndarray, box: Box) -> list[str]:
+    """Signs of a periodic box that was not given, or of positions that outgrow the one that was."""
+    notes = []
+    for name, axis, side in zip("xyz", position.T, sides(box, position.shape[2]), strict=False):
+        axis = axis[: SAMPLE // len(position) + 1, :SAMPLE]  # over (individual, time)
+        if np.isnan(axis).all():
+            continue
+        low, span = np.nanmin(axis), np.nanmax(axis) - np.nanmin(axis)
+        if side is not None:
+            if span > 1.1 * side:
+                notes.append(f"{name} spans {span:.3g}, which is more than the box's {side:g}.")
+            continue
+        steps = abs(np.diff(axis, axis=1))
+        usual = np.nanquantile(steps, 0.7) if np.isfinite(steps).any() else np.inf
+        # An outlier also makes a leap of the whole span, but leaves the middle of it empty.
+        in_the_middle = np.mean(abs(axis[np.isfinite(axis)] - low - span / 2) < span / 4)
+        leaps = np.count_nonzero(steps > max(span - 3 * usual, 0.7 * span))
+        if leaps and span > 6 * usual and in_the_middle > 0.1:
+            notes.append(
+                f"Animals leap from one end of {name} to the other, as in a periodic box of side "
+                f"about {span + usual:.2g}. If they are in one, pass its side as box=."
+            )
+            break
     return notes
 
 

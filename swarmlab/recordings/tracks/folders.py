@@ -13,12 +13,19 @@ from swarmlab.recordings.tracks.rows import NotTracks, Rows, listed
 _PLAIN = [".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".h5", ".hdf5", ".db", ".pickle"]
 # Beside plain files these are usually copies or summaries, so they count only where none is.
 _OTHER = [".xlsx", ".xlsm", ".parquet", ".mat", ".slp", ".nc", ".sqlite", ".zip"]
-_SUBFOLDERS = ["trajectories", "trajectories_csv", "data", "Tracking_Result"]
+_SUBFOLDERS = [
+    "trajectories_wo_gaps",
+    "trajectories",
+    "trajectories_csv",
+    "data",
+    "Tracking_Result",
+]
 
 
 def read(folder: Path, member: Callable[[Path], Rows], packed: bool = False) -> Rows:
     """The sightings in a folder, or in what was `packed` in one file. `member` reads a file."""
     paths = sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
+    paths = [path for path in paths if path.name not in idtracker.OBJECTS]
     session = [folder / name for name in idtracker.FILES if folder / name in paths]
     if {folder / "tracking.db", folder / "tracking.txt"} <= set(paths):  # FastTrack's two copies
         session = [folder / "tracking.db", folder / "tracking.txt"]
@@ -36,8 +43,10 @@ def read(folder: Path, member: Callable[[Path], Rows], packed: bool = False) -> 
         if found:
             break
     if not found:
-        if inner := next((folder / name for name in _SUBFOLDERS if (folder / name).is_dir()), None):
-            return read(inner, member)
+        inner = [folder / name for name in _SUBFOLDERS if any((folder / name).glob("*"))]
+        corrected = [one for one in inner if any(one.glob("*validated.npy"))]
+        if inner:
+            return read((corrected or inner)[0], member)
         raise NotTracks(f"It holds no tracker's file. {' '.join(reasons[:1])}")
     found = {path: part for path, part in found.items() if not _is_extra(path, part)} or found
     by_stem = packed and len({path.stem for path in found}) == len(found)

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from swarmlab.core.box import Box, shortest, wrapped
+from swarmlab.measure.frames import length
+
 _EARTH_RADIUS = 6_371_008.8  # the mean, in metres
 _JUMP = 20  # times the usual step
 
@@ -31,18 +34,16 @@ def metres(position: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
     return result, {"origin_longitude": np.degrees(east), "origin_latitude": np.degrees(north)}
 
 
-def _lengths(steps: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("tis,tis->ti", steps, steps))
+def unwrapped(position: np.ndarray, box: Box) -> np.ndarray:
+    """Paths that go on through the sides of a box, by the shortest way between sightings."""
+    held = pd.DataFrame(position.reshape(len(position), -1)).ffill().to_numpy()
+    steps = np.diff(held.reshape(position.shape), axis=0, prepend=np.nan)
+    return position + np.nan_to_num(shortest(steps, box) - steps).cumsum(axis=0)
 
 
-def without_jumps(position: np.ndarray, longest: float) -> np.ndarray:
-    """Blank each position that is reached by too long a step, but for a return from an outlier."""
-    result = position.copy()
-    far = _lengths(np.diff(position, axis=0)) > longest
-    back = np.zeros_like(far)  # a step back from an outlier, to a position that is sound
-    back[1:] = far[:-1] & (_lengths(position[2:] - position[:-2]) <= 2 * longest)
-    result[1:][far & ~back] = np.nan
-    return result
+def into_box(path: np.ndarray, box: Box, corner: np.ndarray) -> np.ndarray:
+    """Positions brought into the box that has its lowest corner there."""
+    return np.where(np.isnan(path), np.nan, corner + wrapped(path - corner, box))
 
 
 def interpolated(position: np.ndarray, longest: int) -> np.ndarray:
@@ -55,26 +56,28 @@ def interpolated(position: np.ndarray, longest: int) -> np.ndarray:
 
 def smoothed(position: np.ndarray, window: int) -> np.ndarray:
     """A centred running mean, which narrows at gaps and ends so as never to reach across one."""
-    total, count = position.copy(), np.ones((*position.shape[:2], 1))
+    # Summing the offsets from the middle frame leaves an animal at rest exactly where it is.
+    total, count = np.zeros_like(position), np.ones((*position.shape[:2], 1))
     whole = ~np.isnan(position[..., :1])
     for k in range(1, min(window // 2, (len(position) - 1) // 2) + 1):
         pair = np.full_like(position, np.nan)
-        pair[k:-k] = position[: -2 * k] + position[2 * k :]
+        pair[k:-k] = position[: -2 * k] + position[2 * k :] - 2 * position[k:-k]
         whole &= ~np.isnan(pair[..., :1])
         total, count = total + np.where(whole, pair, 0), count + 2 * whole
-    return total / count
+    return position + total / count
 
 
-def velocities(position: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+def velocities(position: np.ndarray, step: float, box: Box) -> tuple[np.ndarray, np.ndarray]:
     """Central differences, one-sided beside a gap and NaN between two; and each step's speed."""
     steps = np.empty((len(position) + 1, *position.shape[1:]))
     steps[[0, -1]] = np.nan
     np.subtract(position[1:], position[:-1], out=steps[1:-1])
+    steps = shortest(steps, box)
     steps /= step
     velocity = np.fmin(steps[:-1], steps[1:])  # these two take whichever side is known
     velocity += np.fmax(steps[:-1], steps[1:])
     velocity /= 2
-    return velocity, _lengths(steps[:-1])
+    return velocity, length(steps[:-1])
 
 
 def jumps(speed: np.ndarray) -> np.ndarray:

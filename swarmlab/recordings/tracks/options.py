@@ -31,12 +31,18 @@ class ReadOptions:
             )
         for role, wanted in self.columns.items():
             checks.choice("role in columns", role, [*headings.ROLES, *headings.AXES])
-            several = role == "individual" and isinstance(wanted, list | tuple) and wanted
+            several = (
+                role in ("individual", *headings.AXES)
+                and isinstance(wanted, list | tuple)
+                and wanted
+            )
             for column in wanted if several else [wanted]:
                 if not isinstance(column, str) and (
                     column is not None or several or headings.AXES.get(role, 2) < 2
                 ):
                     checks.count(f"columns[{role!r}], if not a heading,", column, at_least=0)
+        if len({len(wanted) for wanted in self.axis_lists().values()}) > 1:
+            raise ValueError("In columns, each axis must have one column for each animal")
         for name, value in {"keypoint": self.keypoint, "key": self.key}.items():
             if not isinstance(value, str | None):
                 raise TypeError(f"{name} must be one name, as text, but got {value!r}")
@@ -61,6 +67,17 @@ class ReadOptions:
             flat=len(columns) < len(self.columns),
             individuals=names and [str(name) for name in names],
         )
+
+    @property
+    def are_usual(self) -> bool:
+        """Whether none of them was given."""
+        return all(value in (None, {}) or value is False for value in vars(self).values())
+
+    def axis_lists(self) -> dict[int, list[Any]]:
+        """For each axis that `columns` names, its column for each animal."""
+        given = {headings.AXES[k]: v for k, v in self.columns.items() if k in headings.AXES}
+        lists = {k: list(v) if isinstance(v, list | tuple) else [v] for k, v in given.items()}
+        return {k: lists[k] for k in sorted(lists) if lists[k] != [None]}
 
     def refuse(self, form: str, *names: str) -> None:
         """Raise if one of these options was given, since this format has no use for it."""

@@ -10,10 +10,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from swarmlab.core import box as boxes
 from swarmlab.core import checks
+from swarmlab.core.box import Box
 from swarmlab.core.dataset import dataset
+from swarmlab.measure.frames import length
+from swarmlab.recordings import tidy
 from swarmlab.recordings.tracks import doubts, files, grid, motion
 from swarmlab.recordings.tracks.options import ReadOptions
+from swarmlab.recordings.tracks.outliers import without_jumps
 from swarmlab.system.atomic import PathLike
 from swarmlab.system.version import __version__
 
@@ -36,6 +41,8 @@ def read_tracks(
     key: str | None = None,
     individuals: Sequence[str] | None = None,
     missing: float | None = None,
+    box: Box = None,
+    min_speed: float = 0,
 ) -> xr.Dataset:
     """Read a recording of animals as the dataset that a simulation gives.
 
@@ -50,6 +57,7 @@ def read_tracks(
         columns: headings, or numbers from 0, for what cannot be guessed: "individual", "frame",
             "time", "date", "x", "y", "z", "longitude", "latitude" or "keypoint". None says that
             there is no such column, so {"z": None} drops z. "individual" can be a list of columns.
+            In a wide table, each axis can be a list, with a column for each animal.
         interval: the step of the clock to put times on. By default the animals' usual one.
         date_format: as for `strptime`, with a space between a date and a time in two columns.
             "serial" reads numbers as a spreadsheet's serial dates.
@@ -57,13 +65,15 @@ def read_tracks(
         encoding: of a text file that is neither UTF-8 nor UTF-16.
         min_likelihood: blank keypoints that DeepLabCut or movement is less sure of than this.
         min_frames: leave out identities that are seen in fewer frames.
-        max_speed: blank positions that are reached faster than this.
+        max_speed: blank positions that are reached faster than this, and runs of outliers.
         interpolate: bridge gaps of up to this many frames by straight lines.
         smooth: average positions over this odd number of frames.
         key: the sheet, table, array or video to read, in a file that has several.
         individuals: the animals' names, where a header mixes them with body parts. One name that
             is not in the header makes every column a body part of that animal.
         missing: what the tracker writes as both x and y of an unseen animal, such as 0 or −1.
+        box: the side of a periodic box, or one for each axis, if the positions wrap round in one.
+        min_speed: under this speed an animal is at rest, with a velocity of 0 and no heading.
 
     Returns:
         `position` and `velocity` over (time, individual, space), with NaN for gaps. From a table,
@@ -89,6 +99,10 @@ def read_tracks(
     options = ReadOptions(
         keypoint, columns, min_likelihood, decimal, encoding, key, individuals, missing
     ).checked()
+    box, min_speed = boxes.checked(box), checks.number("min_speed", min_speed, at_least=0)
+    cleaning = [max_speed, interpolate, smooth > 1, min_frames, min_speed, box]
+    if tidy.is_ours(source) and options.are_usual and not any([fps, interval, *cleaning]):
+        return tidy.from_dataframe(source)  # type: ignore[arg-type]
     rows = files.read(source, options)
     name = source.resolve().name if isinstance(source, Path) else type(source).__name__
     if options.flat or not np.nan_to_num(rows.position[:, 2:]).any():
@@ -101,13 +115,14 @@ def read_tracks(
             rows.length_unit, attrs = "m", attrs | origin
     rows.notes += doubts.about_motion(position, "z" in columns)
     step = (time[-1] - time[0]) / (len(time) - 1) if len(time) > 1 else 1.0
+    box = boxes.checked(box, position.shape[2])
+    rows.notes += doubts.about_box(position, box)
     if max_speed is not None:
-        position = motion.without_jumps(position, max_speed * step)
-    if interpolate:
-        position = motion.interpolated(position, interpolate)
-    if smooth > 1:
-        position = motion.smoothed(position, int(smooth))
-    velocity, speed = motion.velocities(position, step)
+        position = without_jumps(position, max_speed * step, box)
+    position = _filtered(position, interpolate, int(smooth), box)
+    velocity, speed = motion.velocities(position, step, box)
+    if min_speed:
+        velocity[length(velocity) < min_speed] = 0
     per = attrs["time_unit"].replace("frames", "frame") or "unit of time"
     rows.notes += doubts.about_jumps(
         speed, time, names, f"{rows.length_unit or 'lengths'} per {per}"
@@ -117,6 +132,7 @@ def read_tracks(
         "format": rows.format,
         **rows.taken,
         "length_unit": rows.length_unit,
+        "box": box,
         "velocity": "differences",
         "notes": " ".join(rows.notes),
         "swarmlab_version": __version__,
@@ -127,3 +143,17 @@ def read_tracks(
     return dataset(
         time, {"position": position, "velocity": velocity}, known, {"individual": np.array(names)}
     )
+
+
+def _filtered(position: np.ndarray, interpolate: int, smooth: int, box: Box) -> np.ndarray:
+    """The positions with short gaps bridged, and averaged, as far as that was asked for."""
+    if not interpolate and smooth == 1:
+        return position
+    path = position if box is None else motion.unwrapped(position, box)
+    if interpolate:
+        path = motion.interpolated(path, interpolate)
+    if smooth > 1:
+        path = motion.smoothed(path, smooth)
+    if box is None:
+        return path
+    return motion.into_box(path, box, np.minimum(np.nanmin(position, axis=(0, 1)), 0))

@@ -26,7 +26,7 @@ class Rows:
 
     `who` is −1 for a spot that belongs to no track. `time` holds numbers, dates, or text still to
     be read. `labels` holds a table's unused columns that could tell animals apart, and `taken`
-    the attributes that say which columns were used.
+    the attributes that say which columns were used, and any others that the source states.
     """
 
     format: str
@@ -42,7 +42,7 @@ class Rows:
     named: bool = True  # False for a lone animal that is known only by its file's name
     notes: list[str] = dataclasses.field(default_factory=list)
     labels: pd.DataFrame | None = None
-    taken: dict[str, str] = dataclasses.field(default_factory=dict)
+    taken: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def only(self, kept: np.ndarray) -> "Rows":
         """The sightings that a mask selects."""

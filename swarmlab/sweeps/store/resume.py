@@ -151,6 +151,8 @@ def _sample(cases: list[tuple[Point, StoredRun]]) -> list[tuple[Point, StoredRun
     order: list[int] = []
     for name in {name: None for _, run in cases for name in run["values"]}:
         values = [run["values"].get(name, {}).get("data", 0) for _, run in cases]
+        if any(np.asarray(value).dtype.kind in "UO" for value in values):
+            continue  # text has no largest and smallest
         sizes = np.nan_to_num([np.nansum(value) for value in values])
         order += [int(sizes.argmax()), int(sizes.argmin())]
     order += np.linspace(0, len(cases) - 1, count).astype(int).tolist()

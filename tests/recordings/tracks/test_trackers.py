@@ -238,7 +238,10 @@ def gappy(tmp_path):
     return sl.read_tracks(tmp_path / "a.csv")
 
 
-NOT_OF_FRAMES = {"Estimate", "estimate", "binder_cumulant", "event_time"}
+NOT_OF_FRAMES = {"Estimate", "estimate", "binder_cumulant", "event_time", "collective_state"}
+NOT_OF_FRAMES |= {
+    k for k in sl.measure.__all__ if hasattr(getattr(sl.measure, k), "combines_frames")
+}
 
 
 @pytest.mark.parametrize("name", sorted(set(sl.measure.__all__) - NOT_OF_FRAMES))

@@ -1,5 +1,6 @@
 """Plain arrays, alone or under names in a NumPy, MATLAB or HDF5 file, as TRex and Ctrax write."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -31,7 +32,11 @@ def read(array: Any, name: str, options: ReadOptions) -> Rows:
     if shape[-1] not in (2, 3):
         raise NotTracks(
             f"The array has shape {shape}, but its axes must be {_ORDER}, with 2 or 3 in space. "
-            + ("Use numpy.transpose." if len(shape) == 3 else headings.BY_NUMBER)
+            + (
+                "Use numpy.transpose, and pass that array."
+                if len(shape) == 3
+                else headings.BY_NUMBER
+            )
         )
     position = np.array(array, float).reshape(shape[0], shape[1] if shape[2:] else 1, shape[-1])
     notes = _doubts(position)
@@ -40,17 +45,22 @@ def read(array: Any, name: str, options: ReadOptions) -> Rows:
     return rows.from_array("array", position, names, named=len(shape) == 3, notes=notes)
 
 
-def _doubts(position: np.ndarray) -> list[str]:
+def _looks_transposed(position: np.ndarray) -> bool:
     """An animal moves less from one frame to the next than it is far from another animal."""
+    frames, size, _ = position.shape
+    steps = [np.diff(position[:300, :300].astype(float), axis=axis) for axis in (0, 1)]
+    lengths = [pd.Series(np.linalg.norm(step, axis=-1).ravel()).median() for step in steps]
+    return size > 2 and lengths[1] < lengths[0] * (1 if size > frames else 0.2)
+
+
+def _doubts(position: np.ndarray) -> list[str]:
     frames, size, dimension = position.shape
-    steps = [np.diff(position[:300, :300], axis=axis) for axis in (0, 1)]
     if size == 1 and dimension == 3 and frames > 3:
-        ticks = steps[0][:, 0, 0]
+        ticks = np.diff(position[:300, 0, 0])
         if ticks[0] > 0 and np.allclose(ticks, ticks[0], rtol=0.1):
             doubt = "The columns were read as x, y and z, but x looks like a clock."
             return [f"{doubt} {headings.BY_NUMBER}"]
-    lengths = [pd.Series(np.linalg.norm(step, axis=-1).ravel()).median() for step in steps]
-    if size > 2 and lengths[1] < lengths[0] * (1 if size > frames else 0.2):
+    if _looks_transposed(position):
         return [
             f"The array was read as {frames:,} frames of {size:,} animals, but it looks like "
             f"{frames:,} animals in {size:,} frames. If so, pass array.swapaxes(0, 1)."
@@ -66,12 +76,10 @@ def read_named(arrays: Mapping[str, Any], name: str, options: ReadOptions) -> Ro
         return _ctrax_by_animal(arrays["trx"], name, options)
     if "outline_points" in arrays:
         raise NotTracks("This holds TRex's postures, and not its positions.")
-    axes = [key for axis in "xyz" for key in arrays if key.lower() == axis]
-    shapes = {arrays[key].shape for key in axes}
     vectors = {k: v for k, v in arrays.items() if v.size == max(v.shape, default=0) and v.size}
-    if options.key is None and len(axes) > 1 and len(shapes) == 1 and axes[0] not in vectors:
-        rows.check_size(shapes.pop(), "The arrays x and y", "Split the recording.")
-        found = read(np.stack([arrays[key] for key in axes], -1), name, options)
+    matrices = {k: v for k, v in arrays.items() if len(v.shape) == 2 and k not in vectors}
+    if options.key is None and (axes := _one_for_each_axis(matrices, options)):
+        found = _from_axes(axes, name, dataclasses.replace(options, columns={}))
     elif options.key is None and (headings.places(list(vectors)) or _all_named(options, vectors)):
         return _from_vectors(vectors, name, options)
     else:
@@ -79,13 +87,46 @@ def read_named(arrays: Mapping[str, Any], name: str, options: ReadOptions) -> Ro
         if options.key is None:
             keys = [k for k in keys if re.match("traj|pos|track|coord|loc", k, re.I)] or keys
             keys = [k for k in keys if len(arrays[k].shape) == 3] or keys
-        found = rows.the_one(keys, lambda key, inner: read(arrays[key], name, inner), options)
+        found = rows.the_one(keys, lambda key, inner: _one_of(arrays[key], name, inner), options)
     found.format = "named arrays"
     for key, vector in vectors.items():
         if key.lower() in ("fps", "frame_rate", "framerate", "frames_per_second"):
             found.fps = _rate(vector)
         elif found.time is None and (role := next(iter(headings.roles([key])), None)):
             _label(found, role, np.ravel(vector), key)
+    return found
+
+
+def _one_of(array: Any, name: str, options: ReadOptions) -> Rows:
+    """A file's other variables are often a few numbers, which must not pass for a track."""
+    if len(array.shape) == 2 and array.shape[0] <= array.shape[1] <= 3:
+        raise NotTracks(f"An array of shape {array.shape} is too short to be a track.")
+    return read(array, name, options)
+
+
+def _one_for_each_axis(matrices: Mapping[str, Any], options: ReadOptions) -> list[Any]:
+    """The matrices that hold x, y and perhaps z, such as `Xall` and `Yall`, if there are such."""
+    keys = list(matrices)
+    named = [wanted[0] for wanted in options.axis_lists().values()]
+    if len(named) < 2 or not set(named) <= set(keys):
+        places = headings.places(keys)
+        best = places.get("") or (next(iter(places.values())) if len(places) == 1 else [])
+        named = [] if options.columns else [keys[columns[0]] for columns in best]
+    found = [matrices[key] for key in named]
+    return found if len({matrix.shape for matrix in found}) == 1 else []
+
+
+def _from_axes(axes: list[Any], name: str, options: ReadOptions) -> Rows:
+    """Matrices over (frame, individual) or, if they clearly look so, the other way round."""
+    rows.check_size(axes[0].shape, "The arrays x and y", "Split the recording.")
+    position = np.stack(axes, axis=-1)
+    if not _looks_transposed(position):
+        return read(position, name, options)
+    found = read(position.swapaxes(0, 1), name, options)
+    found.notes.append(
+        "Each row of x and y was read as an animal, since they change less along a row than down a "
+        "column. If that is wrong, pass an array over (frame, individual, space)."
+    )
     return found
 
 
@@ -124,7 +165,8 @@ def _from_vectors(vectors: Mapping[str, Any], name: str, options: ReadOptions) -
     found = columns.read(from_frame(pd.DataFrame(table), name), options)
     found.fps = _rate(vectors.get("frame_rate", vectors.get("fps", 0)))
     if trex:
-        found.length_unit = "cm"
+        is_calibrated = _rate(vectors.get("cm_per_pixel", 0)) != 1
+        found.length_unit = "cm" if is_calibrated else "px"
         if found.format != "TRex":
             columns.as_trex(found)
     return found

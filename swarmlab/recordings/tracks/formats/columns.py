@@ -54,6 +54,12 @@ def read(table: Table, options: ReadOptions) -> Rows:
     if found.format == "Movebank":
         result.notes += columns.hidden_by_movebank()
     result.taken = columns.taken(wide=animals != [""])
+    for key in ("length_unit", "time_unit"):  # as `to_dataframe` writes them
+        setattr(result, key, getattr(result, key) or columns.constant(key))
+    if (ignored := columns.ignored_in_trackr()).any() and animals == [""]:
+        kept, who = np.unique(result.who[~ignored], return_inverse=True)
+        names = [result.names[k] for k in kept if k >= 0]
+        return dataclasses.replace(result.only(~ignored), names=names, who=who - (-1 in kept))
     if "keypoint" in roles:
         return _one_keypoint(result, columns.column(roles["keypoint"]), options.keypoint)
     return result
@@ -179,6 +185,20 @@ class _Columns:
         if not hidden:
             return []
         return [f"Rows that Movebank marks as not visible, and are kept: {hidden}."]
+
+    def ignored_in_trackr(self) -> np.ndarray:
+        """The rows that were struck out in correcting the tracks with trackR."""
+        names = [headings.plain(name) for name in self.found.names]
+        if "trackfixed" not in names or "ignore" not in names:
+            return np.zeros(len(self.table.cells), bool)
+        marks = self.table.cells[names.index("ignore")].astype(str).str.strip().str.lower()
+        return marks.isin(["true", "t", "1", "1.0"]).to_numpy()
+
+    def constant(self, name: str) -> str:
+        """The text under a heading, if there is such a column and it never changes."""
+        columns = [k for k, own in enumerate(self.found.names) if own.lower() == name]
+        values = self.table.cells[columns[0]].dropna().unique() if columns else []
+        return str(values[0]).strip() if len(values) == 1 else ""
 
     def taken(self, wide: bool) -> dict[str, str]:
         """The attributes that record which columns were used."""

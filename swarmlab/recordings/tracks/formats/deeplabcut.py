@@ -22,7 +22,7 @@ def is_header(top: Sequence[list[str]]) -> bool:
     last = [cell.lower() for cell in top[-1]]
     if len(last) < 3:
         return False
-    if last[0] == "coords":
+    if last[0] == "coords" or _is_untitled(top):
         return True
     titles = [row[0].lower() for row in top[-3:-1] if row]
     if titles[-1:] == ["bodyparts"] and {"scorer", "individuals"} & set(titles) and any(last):
@@ -35,11 +35,23 @@ def is_header(top: Sequence[list[str]]) -> bool:
     return False
 
 
+def _is_untitled(top: Sequence[list[str]]) -> bool:
+    """Whether it is a header whose rows have no titles, as DeepLabCut writes for 3D."""
+    coords = {cell.lower() for cell in top[-1][1:]}
+    whole = len(top) > 2 and all(row[:1] == [""] and any(row) for row in top[-3:])
+    return whole and {"x", "y"} <= coords <= set(_COORDS)
+
+
 def layout(table: Table, options: ReadOptions) -> Layout:
     """Which animal and keypoint each column belongs to."""
     options.refuse("DeepLabCut", "columns")
     coords = [cell.lower() for cell in table.headings]
     above = {row[0].lower(): _unmerged(row, len(coords)) for row in table.above if row}
+    if _is_untitled([*table.above, table.headings]):
+        untitled = [row for row in table.above if row[:1] == [""] and any(row)]
+        titles = ["bodyparts", "individuals"][: len(untitled) - 1]  # the top row is the scorer
+        own_rows = (_unmerged(row, len(coords)) for row in reversed(untitled))
+        above = dict(zip(titles, own_rows, strict=False))
     used = [k for k, coord in enumerate(coords) if coord in _COORDS]
     parts = above.get("bodyparts", [""] * len(coords))
     if not used or not all(parts[k] for k in used):

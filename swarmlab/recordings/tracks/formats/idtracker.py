@@ -12,8 +12,11 @@ from swarmlab.recordings.tracks.formats import arrays
 from swarmlab.recordings.tracks.options import ReadOptions
 from swarmlab.recordings.tracks.rows import Rows
 
-# The files of a session that hold its trajectories, the most exact first.
+# The files of a session that hold its trajectories, the most exact first. The first two have
+# been corrected by a person.
 FILES = [
+    "validated.npy",
+    "trajectories_validated.npy",
     "trajectories.h5",
     "trajectories_wo_gaps.npy",
     "without_gaps.npy",
@@ -23,6 +26,8 @@ FILES = [
     "trajectories.csv",
     "trajectories_tidy.csv",
 ]
+# Beside the folders of an old session are pickles of its own objects, which hold no trajectories.
+OBJECTS = ["video_object.npy", "video_object.pickle"]
 
 
 def read(position: Any, about: Mapping[str, Any], options: ReadOptions) -> Rows:
@@ -50,5 +55,7 @@ def _described(found: Rows, about: Mapping[str, Any]) -> Rows:
         found.names = rows.identities([labels[k] for k in rank])
     if isinstance(fps, int | float | np.number | np.ndarray) and np.size(fps) == 1 and fps > 0:
         found.fps, found.time_unit = float(np.ravel(fps)[0]), "s"
+    if np.size(length := about.get("body_length")) == 1 and np.asarray(length).dtype.kind in "iuf":
+        found.taken["body_length"] = float(np.ravel(length)[0])
     found.format, found.length_unit = "idtracker.ai", "px"
     return found

@@ -121,7 +121,8 @@ def _dates(texts: pd.Series) -> tuple[np.ndarray, str]:
     if not texts[:200].str.match(_DAY_AND_MONTH).any():
         return _elapsed(_year_first(texts))
     parts = texts.str.extract(_DAY_AND_MONTH)
-    year = parts[3].where(parts[3].str.len() == 4, "20" + parts[3])
+    century = pd.Series(np.where(parts[3].astype(float) >= 69, "19", "20"))  # as strptime has it
+    year = parts[3].where(parts[3].str.len() == 4, century + parts[3])
     readings = [
         _elapsed(
             _year_first((year + "-" + parts[month] + "-" + parts[day] + parts[4]).fillna(texts))

@@ -48,7 +48,7 @@ def is_data(row: Sequence[str]) -> bool:
 def find(lines: list[str], options: ReadOptions) -> Header:
     """The header of a file that begins with these lines."""
     splits = {mark: top for mark in _SEPARATORS if (top := _cells(lines, mark))}
-    axes = {headings.AXES[k]: v for k, v in options.columns.items() if k in headings.AXES}
+    axes = {axis: columns[0] for axis, columns in options.axis_lists().items()}
     if all(not isinstance(axes.get(k, ""), str) for k in (0, 1)):
         return _above_numbers(splits, [axes[0], axes[1]], options)
     best, found = 1.0, None

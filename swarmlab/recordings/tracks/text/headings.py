@@ -8,8 +8,9 @@ from swarmlab.core import checks
 
 # For each role, the headings that can fill it, the likeliest first, in lower case without spaces.
 ROLES = {
-    "individual": "individuallocalidentifier individual individualid animalid animal trackid track "
-    "identity trajectory trajectoryid particle object objectid fishid fish birdid bird subject "
+    "individual": "individuallocalidentifier individual individualid animalid animal trackfixed "
+    "trackid track identity "
+    "trajectory trajectoryid particle object objectid fishid fish birdid bird subject "
     "agent agentid id ind taglocalidentifier tagid name individuals personid pedestrianid",
     "frame": "frame frameidx frameindex framenumber frameno frameid frames imagenumber step slice",
     "time": "time positiont seconds t timestamp datetime utctime timeutc",
@@ -28,7 +29,8 @@ MARK = r"\s*(?:#+|%+|//)\s*"  # begins a comment
 WORD = re.compile(r"\d+|[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![^\W\d_A-Z])")
 BY_NUMBER = (
     "For a table with no header, number the columns from 0, as in "
-    "columns={'frame': 0, 'individual': 1, 'x': 2, 'y': 3}."
+    "columns={'frame': 0, 'individual': 1, 'x': 2, 'y': 3}. If each animal has columns of its own, "
+    "list them, as in columns={'frame': 0, 'x': [1, 3], 'y': [2, 4]}."
 )
 ADVICE = f"Name them, as in columns={{'x': 'east', 'y': 'north'}}. {BY_NUMBER}"
 Axes = list[list[int]]  # for x, y and perhaps z, the columns that have its heading
@@ -49,6 +51,7 @@ _UNITS = {
 _SPELLINGS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _WIDE = str.maketrans("（）［］", "()[]")  # as East Asian keyboards type them
 AXIS = "longitude|latitude|easting|northing|long|lng|lon|lat|x|y|z"
+_LONE_IDTRACKER = {"trajectories1": "x", "trajectories2": "y"}  # its headings for one animal
 _NOT_PLACES = (
     r"(.*[\W_])?(([ad]|v[\W_]?)[xyz]|[xyz]?(vel(o|oc\w*)?|acc(el\w*|ur\w*)?|speed|heading|"
     r"direction|err(or)?|std(ev)?|gyro\w*)([xyz]|[\W_\d].*)?)"
@@ -84,6 +87,7 @@ def words(name: str) -> list[str]:
 def axis(heading: str) -> tuple[str, int] | None:
     """For a heading such as "fish2_x" or "xBody", what it places and along which axis."""
     name = split(heading)[0]
+    name = _LONE_IDTRACKER.get(name.lower(), name)
     forms = [
         rf"(?P<label>.*[\W_])(?P<axis>{AXIS})",
         rf"(?P<axis>{AXIS})(?P<label>.*)",

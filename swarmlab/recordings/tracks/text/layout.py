@@ -12,6 +12,7 @@ from swarmlab.recordings.tracks.text.headings import GEOGRAPHIC, Axes, plain
 
 # Labels of the whole animal's position, the best first. TRex's plain X is the head.
 _CENTRES = ["wcentroid", "", "position", "pos", "body", "centroid", "center", "centre", "location"]
+_MAPS = ["utm", "proj", "projected", "local", "coord", "coords", "gps", "map", "grid"]
 _FORMATS = {
     "positionx": "TrackMate",
     "xbody": "FastTrack",
@@ -63,9 +64,11 @@ def layout(names: Sequence[str], options: ReadOptions) -> Layout:
         guessed.pop("individual", None)
     roles = {k: v for k, v in (guessed | said).items() if k in headings.ROLES and v}
     found = Layout(form, names, roles, {}, [], keypoint_chosen="keypoint" in roles)
+    if len(options.axis_lists().get(0, ())) > 1:
+        return _side_by_side(found, options)
     axes = {headings.AXES[role]: columns for role, columns in said.items() if role in headings.AXES}
     places = headings.places(names if {0, 1} - axes.keys() else left)
-    places = {k: v for k, v in places.items() if not k.startswith(GEOGRAPHIC)} or places
+    places = _on_a_map_or_the_globe(places, names, form)
     found.geographic = all(label.startswith(GEOGRAPHIC) for label in places)
     places = {label.removeprefix(GEOGRAPHIC): columns for label, columns in places.items()}
     if not options.individuals:
@@ -90,6 +93,39 @@ def layout(names: Sequence[str], options: ReadOptions) -> Layout:
     if not axes and form != "TRex":  # which has many columns with an axis in their names
         _report_strays(found, places, options)
     return found
+
+
+def _side_by_side(found: Layout, options: ReadOptions) -> Layout:
+    """A wide table, for which the user has listed each animal's columns."""
+    lists = options.axis_lists()
+    if 1 not in lists:
+        raise ValueError("In columns, list each animal's y as well as its x")
+    animals = options.individuals or [str(k) for k in range(len(lists[0]))]
+    if len(set(animals)) != len(lists[0]):
+        raise ValueError(f"individuals must have {len(lists[0])} different names, one for each x")
+    for animal, *columns in zip(animals, *lists.values(), strict=True):
+        found.places[animal, ""] = [headings.given(found.names, {"x": k})["x"] for k in columns]
+    found.geographic = "longitude" in options.columns
+    found.roles.pop("individual", None)
+    return found
+
+
+def _on_a_map_or_the_globe(
+    places: dict[str, Axes], names: Sequence[str], form: str
+) -> dict[str, Axes]:
+    """Either the pairs of longitude and latitude, or the others.
+
+    Beside those two, other axes are often a sensor's. They count only if their name says that they
+    are positions, and not if they are UTM's with a zone, which may change along a track.
+    """
+    globe = {k: v for k, v in places.items() if k.startswith(GEOGRAPHIC)}
+    flat = {k: v for k, v in places.items() if k not in globe}
+    if not globe or not flat:
+        return places
+    known = {*_CENTRES, *_MAPS, *(plain(label) for label in globe)}
+    flat = {k: v for k, v in flat.items() if plain(k) in known or keypoints.is_part(k)}
+    has_zone = any(plain(name) in ("zone", "utmzone") for name in names)
+    return globe if form == "Movebank" or has_zone or not flat else flat
 
 
 def _followed(
