@@ -159,11 +159,10 @@ def compare(
 
 def _other_units(model: Model, frames: Frames, table: pd.DataFrame) -> list[str]:
     """Units with different names, and medians that differ by more than a poor model's would."""
-    doubts = []
-    for ours, theirs in [
-        (model.length_unit, frames.length_unit),
-        (model.time_unit, frames.time_unit),
-    ]:
+    doubts, units = [], [(model.length_unit, frames.length_unit)]
+    if not isinstance(model, Discrete) or model.any_dt:  # other maps take one step to a frame
+        units.append((model.time_unit, frames.time_unit))
+    for ours, theirs in units:
         if ours and theirs and ours != theirs:
             doubts.append(f"the model is in {ours}, and the recording in {theirs}")
     for name in ("spacing", "speed"):

@@ -65,3 +65,11 @@ def test_an_obstacle_across_a_periodic_side_is_drawn_on_both():
 
     patches = sl.plot.snapshot(sl.simulate(Rocky(box=(10, 6)), duration=0)).patches
     assert [patch.get_xy()[:, 0].max() for patch in patches] == [1.5, 11.5]
+
+
+def test_a_turned_rectangle():
+    wall = sl.Rectangle((1, 1), (4, 2), angle=90)
+    np.testing.assert_allclose(wall.distance([[1, 2.5], [1.9, 1], [3, 1]]), [0.5, 0.1, -1])
+    np.testing.assert_allclose(wall.normal([1, 2.5]), [0, -1], atol=1e-12)
+    np.testing.assert_allclose(np.ptp(wall._outline(), axis=0), [2, 4])
+    assert repr(sl.Rectangle()) == "Rectangle(centre=(0.0, 0.0), sides=(1.0, 1.0), solid=False)"

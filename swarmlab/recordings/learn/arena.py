@@ -1,95 +1,131 @@
-"""Finding a tank's wall from where the animals went, and where they turned."""
+"""Finding a tank's wall from where the animals turn back, though they may touch only a part of it.
 
-from collections.abc import Callable
+The thresholds were chosen on about 70 simulated groups and on 13 recordings and classic models.
+"""
+
+import itertools
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial import ConvexHull, QhullError, cKDTree
+from scipy.optimize import minimize, minimize_scalar, nnls
+from scipy.spatial import ConvexHull, QhullError
 
 from swarmlab.core.walls import Disc, Rectangle, Wall
-from swarmlab.measure.frames import direction, mean
+from swarmlab.measure.frames import length, mean
 from swarmlab.recordings.fit.observations import Cases
+from swarmlab.recordings.learn import outline
 
-_CLOSE = 0.05  # of the arena's width: this near a stretch of wall, an animal has visited it
+_MOST_CASES = 4000
+_REACHES = (0.02, 0.05)  # of a wall's push, as shares of the width of all that the animals visited
+_UNSEEN = 0.5  # how far beyond them a side is put that they never met, in the same unit
+
+
+class _Evidence(NamedTuple):
+    """The share of the error that a wall removes, and its strongest pushes over what is left."""
+
+    gain: float
+    push: float
+
+
+class _Forecast:
+    """A linear forecast of each animal's motion with no wall, whose errors a wall may explain."""
+
+    def __init__(self, cases: Cases, width: float) -> None:
+        some = slice(None, None, int(cases.known.sum()) // _MOST_CASES + 1)
+        position, velocity, outcome, terms = outline.linear_terms(cases)
+        self.position, self._velocity, self._width = position[some], velocity[some], width
+        # A steady turn, or a pull towards home, also keeps a group in one place.
+        terms += [position - position.mean(axis=0), velocity[:, ::-1] * [-1, 1]]
+        columns = np.column_stack([term[some].ravel() / (term.std() or 1) for term in terms])
+        self._basis = np.linalg.qr(columns)[0]
+        self._errors = self._unexplained(outcome[some].ravel())
+
+    def _unexplained(self, values: np.ndarray) -> np.ndarray:
+        return values - self._basis @ (self._basis.T @ values)
+
+    def evidence(self, depth: np.ndarray, normal: np.ndarray) -> _Evidence:
+        """For a wall at these distances, which can only push away and brake an approach."""
+        braking = -normal * (normal * self._velocity).sum(axis=1, keepdims=True)
+        nearness = [np.exp(-abs(depth) / self._width / reach)[:, None] for reach in _REACHES]
+        terms = [(near * way).ravel() for near in nearness for way in (normal, braking)]
+        columns = self._unexplained(np.column_stack(terms))
+        columns /= np.linalg.norm(columns, axis=0, keepdims=True) + 1e-300
+        pushes = columns @ nnls(columns, self._errors)[0]
+        left = np.sqrt(np.mean((self._errors - pushes) ** 2)) + 1e-300
+        strongest = np.quantile(np.linalg.norm(pushes.reshape(-1, 2), axis=1), 0.99)
+        return _Evidence(1 - left / (np.sqrt(np.mean(self._errors**2)) + 1e-300), strongest / left)
+
+    def for_wall(self, wall: Wall) -> _Evidence:
+        """The evidence for any wall. This is too slow for a search."""
+        return self.evidence(*(np.asarray(f(self.position)) for f in (wall.distance, wall.normal)))
 
 
 def find_wall(track: np.ndarray, cases: Cases) -> Wall | None:
-    """The disc or upright rectangle that bounds positions over (frame, individual, space), if any.
-
-    Any cloud of points fits in some disc. It counts as a wall only if the animals visit much of its
-    outline, and if being near it tells how they will move. The thresholds were chosen on nine
-    tanks and nine open groups, real and simulated.
-    """
+    """The disc or rectangle that bounds positions over (frame, individual, space), if any."""
     points = track[..., :2].reshape(-1, 2)
     points = points[~np.isnan(points[:, 0])]
     try:
         hull = points[ConvexHull(points).vertices]
     except QhullError:  # they are all on one line
         return None
-    low, high = hull.min(axis=0), hull.max(axis=0)
-    # The smallest disc that holds them, which is never larger than a round tank.
-    disc = _best_disc(hull, (low + high) / 2, lambda disc: disc.radius / (high - low).max())
-    walls = [disc, Rectangle(tuple((low + high) / 2), tuple(high - low))]
-    tree = cKDTree(points[:: len(points) // 200_000 + 1])
-    visited = np.array([_visited(w, tree, _CLOSE * np.sqrt((high - low).prod())) for w in walls])
-    if visited.max() > 0.9:
-        return walls[visited.argmax()]
-    # Birds that circle a roost look from above like fish in a tank, so 3D takes more evidence.
-    enough = visited > (0.3 if track.shape[2] == 2 else 0.5)
-    gains = np.array([_gain(wall, cases) for wall in walls]) * enough
-    if gains.max() < 0.01:
-        return None
-    if gains.argmax() == 0 and _visited(disc, tree, disc.radius / 3) > 0.95:
-        # Animals that go all round but keep off the wall show its centre best by how they turn.
-        return _best_disc(hull, np.array(disc.centre), lambda disc: -_gain(disc, cases))
-    return walls[gains.argmax()]
+    snug, is_sure = outline.snug_wall(points, hull, cases)
+    width = np.ptp(hull, axis=0).max()
+    # A group that has gone hardly further than across its range shows no sign of being held in.
+    travelled = np.nansum(mean(length(np.diff(track[..., :2], axis=0)), axis=1))
+    if is_sure or travelled < 1.5 * width:
+        return snug
+    forecast = _Forecast(cases, width)
+    disc, rectangle = _best_disc(hull, forecast), _best_rectangle(hull, forecast)
+    # A rectangle has more numbers to adjust, so it must do clearly better. So must both of them,
+    # beside the wall that just holds the animals.
+    handicaps = [(disc, 1.0), (rectangle, 1.15), *([(snug, 0.8)] if snug else [])]
+    evidence = [forecast.for_wall(wall) for wall, _ in handicaps]
+    scores = [one.gain / handicap for one, (_, handicap) in zip(evidence, handicaps, strict=True)]
+    best = int(np.argmax(scores))
+    # Any group turns at the edge of where it went. At a wall it turns far more than by chance.
+    return handicaps[best][0] if evidence[best].gain > 0.02 and evidence[best].push > 1.5 else snug
 
 
-def _best_disc(hull: np.ndarray, near: np.ndarray, cost: Callable[[Disc], float]) -> Disc:
-    """Of the discs that just hold the hull, the one of least cost with a centre near this point."""
+def _best_disc(hull: np.ndarray, forecast: _Forecast) -> Disc:
+    """Of the discs that just hold the hull, the one that best tells how the animals turn."""
 
-    def disc(shift: np.ndarray) -> Disc:
-        centre = near + shift * np.ptp(hull, axis=0).max()
-        return Disc(tuple(centre), float(np.linalg.norm(hull - centre, axis=1).max()))
+    def circle(shift: np.ndarray) -> tuple[np.ndarray, float]:
+        centre = hull.mean(axis=0) + np.ptp(hull, axis=0).max() * shift
+        return centre, float(np.linalg.norm(hull - centre, axis=1).max())
 
-    options = {"initial_simplex": [[0, 0], [0.02, 0], [0, 0.02]], "xatol": 1e-3, "fatol": 1e-4}
-    best = minimize(lambda shift: cost(disc(shift)), [0, 0], method="Nelder-Mead", options=options)
-    return disc(best.x)
+    def cost(shift: np.ndarray) -> float:
+        centre, radius = circle(shift)
+        inward = centre - forecast.position
+        distance = np.linalg.norm(inward, axis=1) + 1e-300
+        return -forecast.evidence(radius - distance, inward / distance[:, None]).gain
 
-
-def _gain(wall: Wall, cases: Cases) -> float:
-    """The share of a linear forecast's error that terms for the wall remove.
-
-    The forecast also knows the way to the group's centre, since a swarm's edge is no wall.
-    """
-    position, velocity = (
-        np.where(cases.present[..., None], array[..., :2], np.nan)
-        for array in (cases.position, cases.velocity)
-    )
-    inward = (mean(position, 1)[:, None] - position)[cases.known]
-    common = np.broadcast_to(mean(velocity, 1)[:, None], velocity.shape)[cases.known]
-    position, velocity = position[cases.known], velocity[cases.known]
-    outcome = cases.outcome[cases.known][:, :2].ravel()
-
-    def along(way: np.ndarray) -> np.ndarray:
-        return way * (way * velocity).sum(axis=1, keepdims=True)
-
-    def error(terms: list[np.ndarray]) -> float:
-        matrix = np.column_stack([term.ravel() / (term.std() or 1) for term in terms])
-        return float(np.linalg.norm(matrix @ np.linalg.lstsq(matrix, outcome)[0] - outcome))
-
-    terms = [velocity, np.nan_to_num(direction(velocity)), common, along(inward)]
-    terms += [inward * np.linalg.norm(inward, axis=1, keepdims=True) ** k for k in range(3)]
-    normal, depth = np.asarray(wall.normal(position)), np.asarray(wall.distance(position))[:, None]
-    near = [np.exp(-abs(depth) / depth.max() / reach) for reach in (0.05, 0.2)]
-    more = [weight * way for weight in near for way in (normal, along(normal))]
-    return 1 - error(terms + more) / (error(terms) or 1)
+    start = min(np.array(list(itertools.product(np.linspace(-0.6, 0.6, 21), repeat=2))), key=cost)
+    options = {"initial_simplex": start + [[0, 0], [0.03, 0], [0, 0.03]], "xatol": 2e-3}
+    best = minimize(cost, start, method="Nelder-Mead", bounds=[(-1, 1)] * 2, options=options)
+    centre, radius = circle(best.x)
+    return Disc(tuple(centre), radius)
 
 
-def _visited(wall: Wall, tree: cKDTree, close: float) -> float:
-    """The share of the wall's outline that some animal came close to."""
-    corners = wall._outline() + wall.centre
-    along = np.r_[0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()]
-    even = np.linspace(0, along[-1], 200, endpoint=False)
-    outline = np.column_stack([np.interp(even, along, axis) for axis in corners.T])
-    return float(np.mean(tree.query(outline)[0] < close))
+def _best_rectangle(hull: np.ndarray, forecast: _Forecast) -> Rectangle:
+    """The same for rectangles at any angle. A side that tells nothing is moved well out."""
+
+    def sides(angle: float, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each side's outward normal, and how far along that it lies."""
+        radians = np.radians(angle + 90 * np.arange(4))
+        normals = np.column_stack([np.cos(radians), np.sin(radians)])
+        return normals, (hull @ normals.T).max(axis=0) + _UNSEEN * np.ptp(
+            hull, axis=0
+        ).max() * unseen
+
+    def cost(angle: float, unseen: np.ndarray) -> float:
+        normals, places = sides(angle, unseen)
+        depths = places - forecast.position @ normals.T
+        return -forecast.evidence(depths.min(axis=1), -normals[depths.argmin(axis=1)]).gain
+
+    choices = np.array(list(itertools.product([0, 1], repeat=4)))[:-1]  # not all four
+    angle, unseen = min(itertools.product(range(-45, 45, 5), choices), key=lambda one: cost(*one))
+    bounds = angle - 5, angle + 5
+    best = minimize_scalar(cost, bounds=bounds, args=(unseen,), options={"xatol": 0.1}).x
+    normals, places = sides(best, unseen)
+    centre = (places[:2] - places[2:]) / 2 @ normals[:2]
+    return Rectangle(tuple(centre), tuple(places[:2] + places[2:]), float(best))

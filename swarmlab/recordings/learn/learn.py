@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 # Pairs of an animal and a mate, over all training windows. Windows overlap only while there are
 # fewer than the first number, and skip frames if there would be more than the second.
 _ENOUGH_PAIRS, _MOST_PAIRS = 40_000, 300_000
+_NO_WALL = (
+    "\nNo wall was found. If the animals are in a tank, give it in the recording's coordinates, as "
+    "wall=sl.Disc(centre, radius) or wall=sl.Rectangle(centre, sides, angle)."
+)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +55,7 @@ class LearntFit(Fit):
     alone_error: float
     social_gain: Estimate
     responses: xr.Dataset
+    _missed_wall: bool = False
 
     @property
     def social(self) -> bool:
@@ -81,6 +86,7 @@ class LearntFit(Fit):
             f"The neighbours {words}. Against the better rival, which is the animal alone or among "
             "strangers, they change the error through the whole recording by "
             f"{change.value:+.1f}% (95% interval {change.high:+.1f}% to {change.low:+.1f}%)."
+            + (_NO_WALL if self._missed_wall else "")
         )
 
 
@@ -162,7 +168,9 @@ def learn(
         )
     ]
     bands = curves.with_bands(model, [social.unknowns.arrays(one) for one in values])
-    return LearntFit(model, {"noise": noise}, (), errors[0], errors[1], errors[2], gain, bands)
+    missed = isinstance(wall, str) and model.wall is None and frames.box is None
+    error, straight, lone = errors
+    return LearntFit(model, {"noise": noise}, (), error, straight, lone, gain, bands, missed)
 
 
 def _wall(given: Any, frames: Frames, windows: Windows, cases: Cases) -> Wall | None:

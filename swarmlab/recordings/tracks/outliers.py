@@ -1,6 +1,8 @@
 """Blanking the positions that no animal could have reached."""
 
 import dataclasses
+import itertools
+import math
 
 import numpy as np
 
@@ -8,16 +10,21 @@ from swarmlab.core.box import Box, shortest
 from swarmlab.measure.frames import length
 
 _FEW = 5  # a stretch of at most this many sightings, beside a longer one, is the one that is wrong
-_LOOK_BACK = 8  # the most stretches that one excursion can hold
+_LOOK_BACK = 4  # stretches, among which and the latest long one an excursion may have begun
 
 
 @dataclasses.dataclass
 class _Stretch:
-    """Sightings of one animal, from frame `first` to frame `last`, with no jump among them."""
+    """Sightings of one animal, from frame `first` to frame `last`, with no jump among them.
+
+    Attributes:
+        earlier: how many sightings come before it.
+    """
 
     first: int
     last: int
     count: int
+    earlier: int
 
 
 def without_jumps(position: np.ndarray, longest: float, box: Box) -> np.ndarray:
@@ -44,40 +51,43 @@ def _wrong(
     """Which frames to blank, for an animal that is seen in `frames`."""
 
     def distance(a: _Stretch, b: _Stretch) -> float:
-        return float(np.linalg.norm(shortest(track[b.first] - track[a.last], box)))
+        return math.hypot(*shortest(track[b.first] - track[a.last], box).tolist())
 
     def reaches(a: _Stretch, b: _Stretch) -> bool:
         return distance(a, b) <= longest * (b.first - a.last)
 
     def returns_to(back: int, new: _Stretch) -> bool:
         """Whether the stretches since the one at `back` are an excursion from which it returns."""
-        home, away = kept[back], sum(one.count for one in kept[back + 1 :])
+        home, away = kept[back], new.earlier - kept[back + 1].earlier
         # Given long enough, any place is within reach, so a long excursion must end near its start.
         is_near = away == 1 or distance(home, new) < distance(kept[-1], new) / 2
         return reaches(home, new) and is_near and away < home.count + new.count
 
-    def is_stray(one: _Stretch, beside: _Stretch) -> bool:
-        return one.count <= _FEW and 2 * one.count < beside.count
+    def is_stray(count: int, beside: _Stretch) -> bool:
+        return count <= _FEW and 2 * count < beside.count
 
     cuts = np.flatnonzero((np.diff(frames) > 1) | leapt[frames[1:]]) + 1
     blank, kept = leapt.copy(), list[_Stretch]()
-    for part in np.split(frames, cuts):
-        new = _Stretch(part[0], part[-1], len(part))
-        if not kept or reaches(kept[-1], new):
-            kept.append(new)
-            continue
-        earlier = range(len(kept) - 2, max(len(kept) - 2 - _LOOK_BACK, -1), -1)
-        back = next((k for k in earlier if returns_to(k, new)), None)
-        is_last = new.last + 1 == len(track) or np.isnan(track[new.last + 1, 0])
-        if back is not None:
-            home = kept[back]
-            blank[home.last + 1 : new.first], blank[new.first] = True, False
-            kept[back:] = [_Stretch(home.first, new.last, home.count + new.count)]
-        elif not leapt[kept[-1].first] and is_stray(kept[-1], new):  # it begins the track
-            blank[kept[-1].first : new.first], blank[new.first] = True, False
-            kept[-1] = new
-        elif is_last and is_stray(new, kept[-1]):
-            blank[new.first : new.last + 1] = True
-        else:  # the animal stays there, as after a swap of identities
-            kept.append(new)
+    latest_long = latest_start = 0  # places in `kept`. A track starts anew after each gap.
+    for begin, end in itertools.pairwise([0, *cuts.tolist(), len(frames)]):
+        new = _Stretch(int(frames[begin]), int(frames[end - 1]), end - begin, begin)
+        if kept and not reaches(kept[-1], new):
+            homes = [*range(len(kept) - 2, len(kept) - 2 - _LOOK_BACK, -1), latest_long]
+            back = next((k for k in homes if 0 <= k < len(kept) - 1 and returns_to(k, new)), None)
+            start, after = kept[latest_start], new.last + 1
+            if back is not None:
+                home = kept[back]
+                blank[home.last + 1 : new.first], blank[new.first] = True, False
+                new = _Stretch(home.first, new.last, home.count + new.count, home.earlier)
+                del kept[back:]
+            elif is_stray(new.earlier - start.earlier, new):  # the track starts with outliers
+                blank[start.first : new.first], blank[new.first] = True, False
+                del kept[latest_start:]
+            elif np.isnan(track[after : after + 1]).all() and is_stray(new.count, kept[-1]):
+                blank[new.first : after] = True  # the track ends with them
+                continue
+        # Otherwise the animal stays where it leapt to, as after a swap of identities.
+        latest_start = min(latest_start, len(kept)) if leapt[new.first] else len(kept)
+        latest_long = len(kept) if new.count > _FEW else latest_long
+        kept.append(new)
     return blank

@@ -129,6 +129,34 @@ def test_the_short_list_holds_the_nearest(size):
     assert all(sorted(chosen[k]) == sorted(graph[k]) for k in graph)
 
 
+def test_a_turned_wall_is_saved_as_version_2(tmp_path):
+    model = sl.Learnt.load(FIXTURE.with_name("learnt-format-2.json"))
+    assert model.wall == sl.Rectangle((0, 0), (70, 60), 30)
+    for wall, version in [(model.wall, 2), (sl.Rectangle((0, 0), (70, 60)), 1)]:
+        model.replace(wall=wall).save(tmp_path / "a.json")
+        assert json.loads((tmp_path / "a.json").read_text())["format"] == version
+        assert sl.Learnt.load(tmp_path / "a.json").wall == wall
+
+
+def wall_of(model):
+    run = sl.simulate(model, size=8, duration=32, save_every=0.04)
+    cut = windows.cut(Frames(run, False), 0.4, 0.2)
+    origins = cut.training(400)
+    return arena.find_wall(cut.track, observations.cases(None, origins, {}, *cut.at(origins)))
+
+
+def test_a_wall_is_found_from_a_few_turns():
+    class Pond(Fish):
+        tank = sl.Disc((10, 0), 60)
+
+    class Askew(Fish):
+        tank = sl.Rectangle((5, 0), (70, 50), angle=25)
+
+    pond = wall_of(Pond())
+    assert_allclose([*pond.centre, pond.radius], [10, 0, 60], atol=4)
+    assert wall_of(Askew()).angle == pytest.approx(25, abs=4)
+
+
 class Square(Fish):
     tank = sl.Rectangle((5, 0), (70, 50))
 

@@ -1,0 +1,66 @@
+"""Outliers, boxes and animals at rest."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import swarmlab as sl
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def blanked(errors, gaps=(), frames=40, **options):
+    x = np.arange(float(frames))
+    for frame, error in errors.items():
+        x[frame] += error
+    x[list(gaps)] = np.nan
+    tracks = sl.read_tracks(np.column_stack([x, np.ones(frames)]), max_speed=5, **options)
+    return sorted(set(np.flatnonzero(tracks.position[:, 0, 0].isnull())) - set(gaps))
+
+
+@pytest.mark.parametrize(
+    ("wrong", "gaps"),
+    [
+        ([0], []),
+        ([0, 1], []),
+        ([39], []),
+        ([37, 38, 39], []),
+        ([5, 6], []),
+        ([5, 7, 9], []),
+        (range(10, 22), []),
+        ([5], [4]),
+        ([5], [6]),
+        ([5], [4, 6]),
+    ],
+)
+@pytest.mark.parametrize("scatter", [0, 300])
+def test_only_the_outliers_are_blanked(wrong, gaps, scatter):
+    errors = {frame: 500 + scatter * (frame % 3) for frame in wrong}
+    assert blanked(errors, gaps) == list(wrong)
+
+
+def test_an_outlier_after_a_long_gap_and_a_swap_that_lasts():
+    assert blanked({150: 300}, range(10, 150), frames=190) == [150]
+    assert blanked(dict.fromkeys(range(20, 40), 500)) == [20]
+
+
+def test_a_periodic_box():
+    start = np.random.default_rng(0).uniform(0, 10, (6, 2))
+    position = (start + np.arange(30)[:, None, None] * [0.6, 0.1]) % 10
+    with pytest.warns(UserWarning, match="periodic box.*box="):
+        sl.read_tracks(position)
+    spoilt = position.copy()
+    spoilt[12, 0, 1] = (spoilt[12, 0, 1] + 5) % 10
+    tracks = sl.read_tracks(spoilt, box=10, max_speed=1, interpolate=1, smooth=3)
+    assert tracks.box == 10
+    assert_allclose(tracks.position, position)
+    assert_allclose(tracks.velocity, np.broadcast_to([0.6, 0.1], position.shape))
+    with pytest.raises(ValueError, match="each of the 2 axes"):
+        sl.read_tracks(position, box=(10, 10, 10))
+
+
+def test_an_animal_at_rest_has_no_heading():
+    position = np.array([[[2.0 * k, 1.1], [5.1, 31.1]] for k in range(12)])
+    assert (sl.read_tracks(position, smooth=7).velocity[:, 1] == 0).all()
+    position[:, 1] += np.random.default_rng(0).normal(0, 0.01, (12, 2))
+    assert (sl.measure.polarisation(sl.read_tracks(position, min_speed=0.1)) == 1).all()
