@@ -113,9 +113,10 @@ class Frames:
 
     def circular_mean(self) -> np.ndarray:
         """The group's centre along each periodic axis, within half a side of zero."""
-        side = np.where(self.sides, self.sides, 1)
-        phase = mean(np.exp(2j * np.pi * self.position / side), axis=1)
-        return np.angle(phase) * side / (2 * np.pi)
+        radius = np.where(self.sides, self.sides, 1) / (2 * np.pi)
+        # With the animals along the last axis, the sums are several times as fast.
+        angle = np.ascontiguousarray(self.position.swapaxes(1, 2)) / radius[:, None]
+        return np.arctan2(mean(np.sin(angle), axis=2), mean(np.cos(angle), axis=2)) * radius
 
     def centred(self, middle: np.ndarray | None = None) -> np.ndarray:
         """Positions about the group's centre.

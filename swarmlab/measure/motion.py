@@ -1,6 +1,7 @@
 """How each animal moves, and where the group is."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -118,8 +119,8 @@ def centroid(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr
         The centre over (time, space). It is NaN if no animal is present.
     """
     frames = Frames(run, predators, box)
-    centre = mean(frames.position, axis=1)
+    centre: Any = np.nan if frames.sides.all() else mean(frames.position, axis=1)
     if frames.box is not None:
-        centre = wrapped(np.where(frames.sides, frames.circular_mean(), centre), frames.box)
-        centre[~frames.present.any(axis=1)] = np.nan
+        centre = np.where(frames.sides, frames.circular_mean(), centre)
+        centre = np.where(np.isnan(centre), np.nan, wrapped(centre, frames.box))
     return frames.result("centroid", centre, frames.length_unit, space=frames.run["space"].values)
