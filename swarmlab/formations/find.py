@@ -1,6 +1,6 @@
 """Finding a formation near a guess."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import optimistix as optx
@@ -124,7 +124,7 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
 class _Coordinates(NamedTuple):
     """The solver moves from `start`. Its numbers u stand for the unknowns origin + basis @ u."""
 
-    start: np.ndarray
+    start: Any
     origin: np.ndarray
     basis: np.ndarray
     units: np.ndarray  # of the residuals
@@ -155,5 +155,5 @@ def _solve(
         return steady.residuals(model, state, links, motions, origin + basis @ numbers) / units
 
     solver: optx.AbstractLeastSquaresSolver = optx.LevenbergMarquardt(rtol=1e-13, atol=1e-13)
-    found = optx.least_squares(residuals, solver, start, max_steps=len(steps), throw=False)
-    return origin + basis @ found.value
+    options: dict[str, Any] = {"max_steps": len(steps), "throw": False}
+    return origin + basis @ optx.least_squares(residuals, solver, start, **options).value

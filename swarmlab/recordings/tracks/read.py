@@ -102,7 +102,7 @@ def read_tracks(
     box, min_speed = boxes.checked(box), checks.number("min_speed", min_speed, at_least=0)
     cleaning = [max_speed, interpolate, smooth > 1, min_frames, min_speed, box]
     if tidy.is_ours(source) and options.are_usual and not any([fps, interval, *cleaning]):
-        return tidy.from_dataframe(source)  # type: ignore[arg-type]
+        return tidy.from_dataframe(source)
     rows = files.read(source, options)
     name = source.resolve().name if isinstance(source, Path) else type(source).__name__
     if options.flat or not np.nan_to_num(rows.position[:, 2:]).any():

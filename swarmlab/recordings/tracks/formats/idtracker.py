@@ -55,7 +55,8 @@ def _described(found: Rows, about: Mapping[str, Any]) -> Rows:
         found.names = rows.identities([labels[k] for k in rank])
     if isinstance(fps, int | float | np.number | np.ndarray) and np.size(fps) == 1 and fps > 0:
         found.fps, found.time_unit = float(np.ravel(fps)[0]), "s"
-    if np.size(length := about.get("body_length")) == 1 and np.asarray(length).dtype.kind in "iuf":
-        found.taken["body_length"] = float(np.ravel(length)[0])
+    length = np.ravel(about.get("body_length", []))
+    if length.size == 1 and length.dtype.kind in "iuf":
+        found.taken["body_length"] = float(length[0])
     found.format, found.length_unit = "idtracker.ai", "px"
     return found
