@@ -50,11 +50,14 @@ def checked(run: object) -> xr.Dataset:
     if not isinstance(run, xr.Dataset) or "position" not in run:
         raise TypeError(
             "run must be a dataset with `position`, as from simulate or read_tracks, but got "
-            + type(run).__name__
+            + ("one without it" if isinstance(run, xr.Dataset) else type(run).__name__)
         )
     run = run if "time" in run.dims else run.expand_dims("time")
     if set(dims := run.variables["position"].dims) != set(DIMS):
-        raise ValueError(f"position must be over time, individual and space, but is over {dims}")
+        hint = "" if "individual" in dims else ". To keep one animal, use .isel(individual=[0])."
+        raise ValueError(
+            f"position must be over time, individual and space, but is over {dims}{hint}"
+        )
     return in_order(run)
 
 

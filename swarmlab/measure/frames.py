@@ -25,6 +25,12 @@ def combines_frames(measure: Function) -> Function:
     return measure
 
 
+def rate_of_change(measure: Function) -> Function:
+    """Mark a measure that combines frames, and is only as good as they are close."""
+    measure.is_a_rate = True  # type: ignore[attr-defined]
+    return combines_frames(measure)
+
+
 class Frames:
     """The animals of a run, as arrays of shape (time, individual, space), NaN where absent."""
 

@@ -1,5 +1,6 @@
 """Measures that set each frame beside later ones."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,8 @@ class _Clock(NamedTuple):
 
 def _clock(frames: Frames) -> _Clock:
     """One that every frame falls on, if there is such, and otherwise one of the usual step."""
+    if not len(frames.time):
+        raise ValueError("This run has no frames: check the times that were selected")
     elapsed = frames.time - frames.time[0]
     if len(elapsed) < 2:
         return _Clock(1.0, np.zeros(1, int), True)
@@ -159,11 +162,11 @@ def directional_delay(run: xr.Dataset, max_lag: float, *, predators: bool = Fals
     machine.must_fit(48.0 * size**2, f"All pairs of {size:,} animals", "Choose some with .isel.")
     clock = _clock(frames)
     longest = int(max_lag / clock.step + 1e-6)
-    if not 1 <= longest < clock.slots[-1]:
-        raise ValueError(
-            f"max_lag must be at least one frame, {clock.step:g}, and less than the whole run, "
-            f"{np.ptp(frames.time):g}, but got {max_lag:g}"
-        )
+    if longest < 1 and len(frames.time) > 1:
+        raise ValueError(f"max_lag must be at least one frame, {clock.step:g}, but got {max_lag:g}")
+    if longest >= clock.slots[-1]:  # no error, since an event may cut one run of a sweep short
+        warnings.warn("The run is no longer than max_lag, so its delays are NaN", stacklevel=2)
+        longest = -1
     heading = frames.heading
     known = clock.spread(1.0 * ~np.isnan(heading[..., 0]))
     heading = np.ascontiguousarray(clock.spread(np.nan_to_num(heading)).swapaxes(1, 2))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core.box import Box, shortest, wrapped
-from swarmlab.measure.frames import Frames, combines_frames, length, mean
+from swarmlab.measure.frames import Frames, length, mean, rate_of_change
 
 
 def speed(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
@@ -27,7 +27,7 @@ def speed(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     return frames.result("speed", length(frames.velocity), frames.per_time(frames.length_unit))
 
 
-@combines_frames
+@rate_of_change
 def acceleration(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
     """Measure the size of each animal's acceleration, |dv/dt|, by central differences.
 
@@ -47,7 +47,7 @@ def acceleration(run: xr.Dataset, *, predators: bool = False, box: Box = None) -
     return frames.result("acceleration", length(rate), frames.per_time(frames.length_unit, "²"))
 
 
-@combines_frames
+@rate_of_change
 def turning_rate(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
     """Measure how fast each animal turns: the angle between successive velocities, over the time.
 
@@ -116,11 +116,13 @@ def centroid(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr
         box: a periodic box to use in place of the run's own.
 
     Returns:
-        The centre over (time, space). It is NaN if no animal is present.
+        The centre over (time, space). It is NaN if no animal is present. In a box, the coordinate
+        `period` holds the sides, so that a sweep's mean over a window is circular too.
     """
     frames = Frames(run, predators, box)
     centre: Any = np.nan if frames.sides.all() else mean(frames.position, axis=1)
     if frames.box is not None:
         centre = np.where(frames.sides, frames.circular_mean(), centre)
         centre = np.where(np.isnan(centre), np.nan, wrapped(centre, frames.box))
-    return frames.result("centroid", centre, frames.length_unit, space=frames.run["space"].values)
+    result = frames.result("centroid", centre, frames.length_unit, space=frames.run["space"].values)
+    return result if frames.box is None else result.assign_coords(period=("space", frames.sides))

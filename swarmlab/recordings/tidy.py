@@ -16,8 +16,8 @@ _UNITS = ("length_unit", "time_unit")
 def to_dataframe(run: xr.Dataset) -> pd.DataFrame:
     """Make a tidy table, with a row for each sighting of an animal.
 
-    `read_tracks` turns the table back into the same dataset. A CSV file of it keeps the positions,
-    times, identities and units, and is read as any recording is.
+    `read_tracks` turns the table back into the same dataset. With other rows, times or positions,
+    or as a CSV file, it is read as any recording is, and keeps its units.
 
     Args:
         run: a run or a recording.
@@ -56,20 +56,29 @@ def to_dataframe(run: xr.Dataset) -> pd.DataFrame:
         "space": run["space"].values.tolist(),
         "individuals": run["individual"].values.tolist(),
         "empty times": run["time"].values[~seen.any(axis=1)].tolist(),
-        "rows": len(table),
+        "places": _fingerprint(table, layout),
     }
     return table
 
 
+def _fingerprint(table: pd.DataFrame, layout: dict) -> int:
+    """A number that changes if any sighting does, but not with the order of the rows."""
+    _, _, axes, _ = layout["position"]
+    return int(pd.util.hash_pandas_object(table[["time", "individual", *axes]], index=False).sum())
+
+
 def is_ours(table: object) -> bool:
-    """Whether it came from `to_dataframe`, and still has all its rows and columns."""
+    """Whether it came from `to_dataframe`, with all its columns and the same sightings.
+
+    Once a time or a position is changed, the velocities and the box that it remembers are stale.
+    """
     if not isinstance(table, pd.DataFrame) or _KEY not in table.attrs:
         return False
-    about, keys = table.attrs[_KEY], ["time", "individual"]
-    headings = [*keys, *(name for _, _, names, _ in about["layout"].values() for name in names)]
-    if len(table) != about["rows"] or not set(headings) <= set(table):
+    about = table.attrs[_KEY]
+    headings = [name for _, _, names, _ in about["layout"].values() for name in names]
+    if not {"time", "individual", *headings} <= set(table):
         return False
-    return table["individual"].isin(about["individuals"]).all() and not table.duplicated(keys).any()
+    return _fingerprint(table, about["layout"]) == about["places"]
 
 
 def from_dataframe(table: pd.DataFrame) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """What the engines ask of a measure: a name, and a mean over the animals that are present."""
 
 import functools
+import warnings
 from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 
@@ -38,11 +39,26 @@ def _name(measure: Measure) -> str:
     return getattr(measure, "__name__", type(measure).__name__)
 
 
+def _is_marked(measure: Measure, mark: str) -> bool:
+    if isinstance(measure, functools.partial):
+        return _is_marked(measure.func, mark)
+    return getattr(measure, mark, False) is True
+
+
 def needs_all_frames(measure: Measure) -> bool:
     """Whether it is one of the package's measures that combine frames."""
-    if isinstance(measure, functools.partial):
-        return needs_all_frames(measure.func)
-    return getattr(measure, "combines_frames", False) is True
+    return _is_marked(measure, "combines_frames")
+
+
+def doubt_spacing(measures: Mapping[str, Measure], stops: np.ndarray) -> None:
+    """Warn that a rate of change is taken across several steps, which the user did not choose."""
+    rates = [name for name, measure in measures.items() if _is_marked(measure, "is_a_rate")]
+    if rates and (steps := np.diff(stops).max(initial=1)) > 1:
+        warnings.warn(
+            f"{rates[0]} is taken from frames {steps} steps apart, which hides quicker changes. "
+            "Choose their spacing with save_every.",
+            stacklevel=1,  # so that it shows once, and not for each run
+        )
 
 
 def is_text(value: xr.DataArray) -> bool:
@@ -54,6 +70,11 @@ def is_text(value: xr.DataArray) -> bool:
 
 def averaged(value: xr.DataArray, dim: str) -> xr.DataArray:
     """The mean along a dimension or, for text, the commonest value that is not empty."""
+    if "period" in value.coords:  # a place in a periodic box, whose open axes have a period of 0
+        period = value["period"].where(value["period"] > 0)
+        turns = xr.apply_ufunc(np.exp, 2j * np.pi * value / period).mean(dim)
+        circular = xr.apply_ufunc(np.angle, turns) / (2 * np.pi) % 1 * period
+        return value.mean(dim, keep_attrs=True).where(period.isnull(), circular)
     if not is_text(value):
         return value.mean(dim, keep_attrs=True)
 

@@ -180,6 +180,8 @@ def test_who_leads_whom(dimension):
     assert (measure.directional_delay(straight, 2)[:3, :3] == 0).all()
     with pytest.raises(ValueError, match="at least one frame"):
         measure.directional_delay(run, 0.01)
+    with pytest.warns(UserWarning, match="no longer than max_lag"):
+        assert measure.directional_delay(run.isel(time=slice(3)), 2).isnull().all()
 
 
 def test_each_collective_state():
@@ -247,3 +249,18 @@ def test_they_can_be_swept_stored_and_drawn(tmp_path):
     live.watch(noise=0)
     live.flock.step()
     assert not live.flock.message
+
+
+def test_a_window_averages_the_centre_across_the_side_of_a_box():
+    start = sl.State([[5, 3], [5.1, 3.1]], [[0.3, 0], [0.3, 0]])
+    options = {"start": start, "duration": 6, "window": (0, 6), "measures": [measure.centroid]}
+    table = sl.sweep(sl.models.Vicsek(speed=0.3, box=6), {"noise": [0]}, **options)
+    assert_allclose(table.centroid.squeeze(), [5.95, 3.05])
+
+
+def test_a_rate_from_frames_that_nobody_chose_is_doubted():
+    options = {"size": 5, "duration": 300, "measures": [measure.acceleration]}
+    with pytest.warns(UserWarning, match="3 steps apart"):
+        sl.simulate(sl.models.Vicsek(), **options)
+    with pytest.warns(UserWarning, match="2 steps apart"):
+        sl.sweep(sl.models.Vicsek(), {"noise": [9]}, window=(100, 300), **options)

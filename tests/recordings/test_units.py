@@ -84,3 +84,16 @@ def test_compare_has_a_row_for_speed_and_notices_other_units():
     assert_allclose(sl.compare(model, tracks).table.loc["speed"][:2], 5, rtol=0.1)
     with pytest.warns(UserWarning, match="different units: the median speed.*rescale"):
         sl.compare(model, sl.rescale(tracks, length=40))
+
+
+def test_a_table_with_other_positions_forgets_its_velocities(tracks):
+    table = sl.to_dataframe(tracks)
+    xr.testing.assert_identical(sl.read_tracks(table[::-1]), tracks)
+    table["y"] *= -1
+    assert_allclose(sl.read_tracks(table).velocity, tracks.velocity[1:] * [1, -1, 1])
+
+
+def test_a_role_that_is_lost_is_reported(tracks):
+    hunt = tracks.assign_coords(predator=tracks.individual == 0)
+    with pytest.warns(UserWarning, match="'predator' is not read"):
+        sl.read_tracks(sl.to_dataframe(hunt)[1:])

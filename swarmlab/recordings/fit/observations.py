@@ -184,7 +184,11 @@ def _scheme(model: Model, attrs: dict, span: float, dt: float | None, method: st
         dt = model.usual_dt if attrs.get("method") == "dopri5" else attrs.get("dt", span)
     if isinstance(model, Discrete) and not model.any_dt:
         dt = model.usual_dt
-        checks.count("the time between frames, in steps of the map,", round(span / dt, 6))
+        if round(span / dt, 6) % 1 or round(span / dt) < 1:
+            raise ValueError(
+                f"The time between frames, {span:g}, must be a whole number of the map's steps of "
+                f"{dt:g}. Put the tracks into the map's time with sl.rescale(tracks, time=...)."
+            )
     steps = math.ceil(span / checks.number("dt", dt, above=0) - 1e-6)
     return Scheme(
         Method(str(method)), checks.count("steps to a frame", max(steps, 1), at_most=10**4)

@@ -60,10 +60,13 @@ class _Forecast:
         return self.evidence(*(np.asarray(f(self.position)) for f in (wall.distance, wall.normal)))
 
 
-def find_wall(track: np.ndarray, cases: Cases) -> Wall | None:
-    """The disc or rectangle that bounds positions over (frame, individual, space), if any."""
-    points = track[..., :2].reshape(-1, 2)
-    points = points[~np.isnan(points[:, 0])]
+def find_wall(track: np.ndarray, cases: Cases, whole: np.ndarray | None = None) -> Wall | None:
+    """The disc or rectangle that bounds positions over (frame, individual, space), if any.
+
+    A wall that is known from a part of it is made to hold the `whole` recording too. Its unseen
+    side is a guess, which must not cut off a place where the animals went later.
+    """
+    points = _points(track)
     try:
         hull = points[ConvexHull(points).vertices]
     except QhullError:  # they are all on one line
@@ -75,6 +78,8 @@ def find_wall(track: np.ndarray, cases: Cases) -> Wall | None:
     if is_sure or travelled < 1.5 * width:
         return snug
     forecast = _Forecast(cases, width)
+    if whole is not None:
+        hull = (everywhere := _points(whole))[ConvexHull(everywhere).vertices]
     disc, rectangle = _best_disc(hull, forecast), _best_rectangle(hull, forecast)
     # A rectangle has more numbers to adjust, so it must do clearly better. So must both of them,
     # beside the wall that just holds the animals.
@@ -84,6 +89,11 @@ def find_wall(track: np.ndarray, cases: Cases) -> Wall | None:
     best = int(np.argmax(scores))
     # Any group turns at the edge of where it went. At a wall it turns far more than by chance.
     return handicaps[best][0] if evidence[best].gain > 0.02 and evidence[best].push > 1.5 else snug
+
+
+def _points(track: np.ndarray) -> np.ndarray:
+    points = track[..., :2].reshape(-1, 2)
+    return points[~np.isnan(points[:, 0])]
 
 
 def _best_disc(hull: np.ndarray, forecast: _Forecast) -> Disc:
@@ -113,9 +123,8 @@ def _best_rectangle(hull: np.ndarray, forecast: _Forecast) -> Rectangle:
         """Each side's outward normal, and how far along that it lies."""
         radians = np.radians(angle + 90 * np.arange(4))
         normals = np.column_stack([np.cos(radians), np.sin(radians)])
-        return normals, (hull @ normals.T).max(axis=0) + _UNSEEN * np.ptp(
-            hull, axis=0
-        ).max() * unseen
+        margins = _UNSEEN * np.ptp(hull, axis=0).max() * unseen
+        return normals, (hull @ normals.T).max(axis=0) + margins
 
     def cost(angle: float, unseen: np.ndarray) -> float:
         normals, places = sides(angle, unseen)

@@ -177,8 +177,9 @@ def _wall(given: Any, frames: Frames, windows: Windows, cases: Cases) -> Wall | 
     track = windows.track[: windows.boundary]
     if isinstance(given, str) and given == "find":
         # A spot on either side of a jump may be a tracker's error, far outside the tank.
-        sound = np.diff(windows.breaks[: windows.boundary], axis=0, prepend=0) == 0
-        return None if frames.box else find_wall(np.where(sound[..., None], track, np.nan), cases)
+        sound = np.diff(windows.breaks, axis=0, prepend=0) == 0
+        whole = np.where(sound[..., None], windows.track, np.nan)
+        return None if frames.box else find_wall(whole[: windows.boundary], cases, whole)
     if not isinstance(given, Wall | None):
         raise TypeError(f"wall must be a Disc, a Rectangle, None or 'find', but got {given!r}")
     points = track[~np.isnan(track[..., 0])]

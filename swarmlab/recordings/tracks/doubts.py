@@ -130,6 +130,14 @@ def about_jumps(speed: np.ndarray, time: np.ndarray, names: list, unit: str) -> 
     frame, who = jumps[0]
     return [
         f"Implausible jumps: {len(jumps):,}. In the worst, {names[who]!r} moves at "
-        f"{speed[frame, who]:.4g} {unit} to where it is at time {time[frame]:.6g}. max_speed= "
-        "blanks them."
+        f"{speed[frame, who]:.4g} {unit} to where it is at time {time[frame]:.6g}. If they are no "
+        "real dashes, max_speed= blanks them."
     ]
+
+
+def about_blanks(before: np.ndarray, after: np.ndarray) -> list[str]:
+    """Whether `max_speed` blanked more positions than a tracker's slips would explain."""
+    seen, left = (np.count_nonzero(~np.isnan(one[..., 0])) for one in (before, after))
+    if left >= seen / 2:
+        return []
+    return [f"max_speed left only {left:,} of {seen:,} positions. Is it in the tracks' units?"]

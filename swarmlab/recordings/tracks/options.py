@@ -29,7 +29,8 @@ class ReadOptions:
             raise TypeError(
                 f"columns must be like {{'individual': 'tag'}}, but got {self.columns!r}"
             )
-        for role, wanted in self.columns.items():
+        given = {k: list(v) if isinstance(v, range) else v for k, v in self.columns.items()}
+        for role, wanted in given.items():
             checks.choice("role in columns", role, [*headings.ROLES, *headings.AXES])
             several = (
                 role in ("individual", *headings.AXES)
@@ -41,7 +42,8 @@ class ReadOptions:
                     column is not None or several or headings.AXES.get(role, 2) < 2
                 ):
                     checks.count(f"columns[{role!r}], if not a heading,", column, at_least=0)
-        if len({len(wanted) for wanted in self.axis_lists().values()}) > 1:
+        lists = dataclasses.replace(self, columns=given).axis_lists()
+        if len({len(wanted) for wanted in lists.values()}) > 1:
             raise ValueError("In columns, each axis must have one column for each animal")
         for name, value in {"keypoint": self.keypoint, "key": self.key}.items():
             if not isinstance(value, str | None):
@@ -60,7 +62,7 @@ class ReadOptions:
                 f"Unknown encoding {self.encoding!r}. A common one is 'cp1252'."
             ) from None
         checks.choice("decimal", self.decimal, [None, ".", ","])
-        columns = {k: v for k, v in self.columns.items() if (k, v) != ("z", None)}
+        columns = {k: v for k, v in given.items() if (k, v) != ("z", None)}
         return dataclasses.replace(
             self,
             columns=columns,

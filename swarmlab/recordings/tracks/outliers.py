@@ -50,8 +50,11 @@ def _wrong(
 ) -> np.ndarray:
     """Which frames to blank, for an animal that is seen in `frames`."""
 
+    def leap(a: _Stretch, b: _Stretch) -> np.ndarray:
+        return shortest(track[b.first] - track[a.last], box)
+
     def distance(a: _Stretch, b: _Stretch) -> float:
-        return math.hypot(*shortest(track[b.first] - track[a.last], box).tolist())
+        return math.hypot(*leap(a, b).tolist())
 
     def reaches(a: _Stretch, b: _Stretch) -> bool:
         return distance(a, b) <= longest * (b.first - a.last)
@@ -59,8 +62,10 @@ def _wrong(
     def returns_to(back: int, new: _Stretch) -> bool:
         """Whether the stretches since the one at `back` are an excursion from which it returns."""
         home, away = kept[back], new.earlier - kept[back + 1].earlier
-        # Given long enough, any place is within reach, so a long excursion must end near its start.
-        is_near = away == 1 or distance(home, new) < distance(kept[-1], new) / 2
+        # Given long enough, any place is within reach. So a long excursion must end near its start
+        # or, as the animal moves on meanwhile, with a leap that undoes the first.
+        net_leap = math.hypot(*(leap(home, kept[back + 1]) + leap(kept[-1], new)).tolist())
+        is_near = away == 1 or min(distance(home, new), net_leap) < distance(kept[-1], new) / 2
         return reaches(home, new) and is_near and away < home.count + new.count
 
     def is_stray(count: int, beside: _Stretch) -> bool:

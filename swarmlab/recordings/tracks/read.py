@@ -100,6 +100,8 @@ def read_tracks(
         keypoint, columns, min_likelihood, decimal, encoding, key, individuals, missing
     ).checked()
     box, min_speed = boxes.checked(box), checks.number("min_speed", min_speed, at_least=0)
+    if max_speed and min_speed >= max_speed:
+        raise ValueError(f"min_speed, {min_speed:g}, must be less than max_speed, {max_speed:g}")
     cleaning = [max_speed, interpolate, smooth > 1, min_frames, min_speed, box]
     if tidy.is_ours(source) and options.are_usual and not any([fps, interval, *cleaning]):
         return tidy.from_dataframe(source)
@@ -115,10 +117,14 @@ def read_tracks(
             rows.length_unit, attrs = "m", attrs | origin
     rows.notes += doubts.about_motion(position, "z" in columns)
     step = (time[-1] - time[0]) / (len(time) - 1) if len(time) > 1 else 1.0
+    if box is None and isinstance(source, xr.Dataset):
+        box = source.attrs.get("box")
+        box = box[: position.shape[2]] if np.ndim(box) else box  # a flat run has lost its z
     box = boxes.checked(box, position.shape[2])
     rows.notes += doubts.about_box(position, box)
     if max_speed is not None:
-        position = without_jumps(position, max_speed * step, box)
+        raw, position = position, without_jumps(position, max_speed * step, box)
+        rows.notes += doubts.about_blanks(raw, position)
     position = _filtered(position, interpolate, int(smooth), box)
     velocity, speed = motion.velocities(position, step, box)
     if min_speed:

@@ -64,3 +64,24 @@ def test_an_animal_at_rest_has_no_heading():
     assert (sl.read_tracks(position, smooth=7).velocity[:, 1] == 0).all()
     position[:, 1] += np.random.default_rng(0).normal(0, 0.01, (12, 2))
     assert (sl.measure.polarisation(sl.read_tracks(position, min_speed=0.1)) == 1).all()
+
+
+@pytest.mark.parametrize(("frames", "offset"), [(5, 10), (15, 20)])
+def test_a_run_of_outliers_beside_a_moving_animal(frames, offset):
+    track = np.column_stack([np.arange(40.0), np.full(40, 3.0)])
+    track[10 : 10 + frames, 1] += offset
+    blank = sl.read_tracks(track, max_speed=3).position[:, 0, 0].isnull()
+    assert np.flatnonzero(blank).tolist() == list(range(10, 10 + frames))
+
+
+def test_limits_of_speed_that_leave_nothing_are_reported():
+    track = np.column_stack([np.arange(40.0), np.ones(40)])
+    with pytest.warns(UserWarning, match="left only 1 of 40"):
+        sl.read_tracks(track, max_speed=0.1)
+    with pytest.raises(ValueError, match="less than max_speed"):
+        sl.read_tracks(track, min_speed=5, max_speed=2)
+
+
+def test_a_run_is_smoothed_in_its_own_box():
+    run = sl.simulate(sl.models.Vicsek(speed=0.3, box=(3, 4)), size=5, duration=30, save_every=1)
+    assert sl.measure.speed(sl.read_tracks(run, smooth=3)).max() < 0.31

@@ -29,7 +29,8 @@ def test_longitude_and_latitude_come_before_other_axes(others):
     assert_allclose(sl.measure.nearest_neighbour_distance(sl.read_tracks(table)), 11.12, rtol=1e-3)
     table["x"], table["y"] = 1, [0, 7] * 2
     if others[0] == "Lon":  # a plain x and y are the user's own map
-        assert sl.read_tracks(table).position_columns == "x, y"
+        with pytest.warns(UserWarning, match="positions on a map"):
+            assert sl.read_tracks(table).position_columns == "x, y"
 
 
 def test_a_matrix_for_each_axis(tmp_path):
@@ -123,3 +124,28 @@ def test_trex_is_in_pixels_until_it_is_calibrated(scale, unit, tmp_path):
 def test_a_year_of_two_digits():
     tracks = sl.read_tracks(pd.DataFrame({"date": ["31/12/99", "01/01/00"], "x": 1, "y": 2}))
     assert tracks.started.startswith("1999-12-31") and tracks.time[1] == 86_400
+
+
+def test_a_plain_x_beside_a_longitude_is_reported_and_the_advice_works():
+    north, jitter = 50 + np.arange(30) * 1e-4, np.random.default_rng(0).random((3, 30))
+    table = pd.DataFrame({"time": range(30), "lat": north, "lon": 8.0})
+    table[["x", "y", "z"]] = jitter.T
+    with pytest.warns(UserWarning, match="If they are a sensor's"):
+        sl.read_tracks(table)
+    tracks = sl.read_tracks(table, columns={"longitude": "lon", "latitude": "lat"})
+    assert sl.measure.speed(tracks).mean() == pytest.approx(11.12, abs=0.01)
+
+
+def test_an_archive_gives_its_frame_rate_and_names(tmp_path):
+    x = np.arange(20.0)[:, None] + [0, 50]
+    np.savez(tmp_path / "a.npz", x=x, y=x + 1, fps=25, ids=[7, 9])
+    tracks = sl.read_tracks(tmp_path / "a.npz")
+    assert tracks.time[1] == 0.04 and tracks.individual.values.tolist() == [7, 9]
+
+
+def test_unlisted_columns_of_a_table_with_no_header_are_reported(tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.arange(20.0)[:, None] + np.arange(9))
+    with pytest.warns(UserWarning, match="5, 6, 7.* were not listed"):
+        sl.read_tracks(tmp_path / "a.txt", columns={"frame": 0, "x": [1, 3], "y": [2, 4]})
+    every = {"frame": 0, "x": range(1, 9, 2), "y": range(2, 9, 2)}
+    assert sl.read_tracks(tmp_path / "a.txt", columns=every).sizes["individual"] == 4

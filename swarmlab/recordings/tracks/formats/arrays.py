@@ -29,6 +29,8 @@ def read(array: Any, name: str, options: ReadOptions) -> Rows:
     if records or (len(shape) == 2 and options.columns):
         return columns.read(from_frame(pd.DataFrame(np.asarray(array)), name), options)
     options.refuse("array", "keypoint", "columns", "individuals", "key")
+    if shape[-1] == 1 and 2 not in shape and 3 not in shape:
+        raise NotTracks(f"The array has shape {shape}. For a track on a line, add a y of zeros.")
     if shape[-1] not in (2, 3):
         raise NotTracks(
             f"The array has shape {shape}, but its axes must be {_ORDER}, with 2 or 3 in space. "
@@ -76,7 +78,7 @@ def read_named(arrays: Mapping[str, Any], name: str, options: ReadOptions) -> Ro
         return _ctrax_by_animal(arrays["trx"], name, options)
     if "outline_points" in arrays:
         raise NotTracks("This holds TRex's postures, and not its positions.")
-    vectors = {k: v for k, v in arrays.items() if v.size == max(v.shape, default=0) and v.size}
+    vectors = {k: v for k, v in arrays.items() if v.size == max(v.shape, default=1) and v.size}
     matrices = {k: v for k, v in arrays.items() if len(v.shape) == 2 and k not in vectors}
     if options.key is None and (axes := _one_for_each_axis(matrices, options)):
         found = _from_axes(axes, name, dataclasses.replace(options, columns={}))
@@ -90,10 +92,11 @@ def read_named(arrays: Mapping[str, Any], name: str, options: ReadOptions) -> Ro
         found = rows.the_one(keys, lambda key, inner: _one_of(arrays[key], name, inner), options)
     found.format = "named arrays"
     for key, vector in vectors.items():
+        singular = key.removesuffix("s")
         if key.lower() in ("fps", "frame_rate", "framerate", "frames_per_second"):
             found.fps = _rate(vector)
-        elif found.time is None and (role := next(iter(headings.roles([key])), None)):
-            _label(found, role, np.ravel(vector), key)
+        elif found.time is None and (roles := headings.roles([key]) or headings.roles([singular])):
+            _label(found, next(iter(roles)), np.ravel(vector), key)
     return found
 
 

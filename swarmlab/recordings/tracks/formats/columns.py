@@ -56,6 +56,11 @@ def read(table: Table, options: ReadOptions) -> Rows:
     result.taken = columns.taken(wide=animals != [""])
     for key in ("length_unit", "time_unit"):  # as `to_dataframe` writes them
         setattr(result, key, getattr(result, key) or columns.constant(key))
+    if "predator" in found.names and "individual" in roles:
+        result.notes.append(
+            "The column 'predator' is not read, so the measures count every animal. Mark predators "
+            "with tracks.assign_coords(predator=('individual', [True, False, ...]))."
+        )
     if (ignored := columns.ignored_in_trackr()).any() and animals == [""]:
         kept, who = np.unique(result.who[~ignored], return_inverse=True)
         names = [result.names[k] for k in kept if k >= 0]

@@ -68,7 +68,13 @@ def layout(names: Sequence[str], options: ReadOptions) -> Layout:
         return _side_by_side(found, options)
     axes = {headings.AXES[role]: columns for role, columns in said.items() if role in headings.AXES}
     places = headings.places(names if {0, 1} - axes.keys() else left)
+    has_globe = any(label.startswith(GEOGRAPHIC) for label in places)
     places = _on_a_map_or_the_globe(places, names, form)
+    if has_globe and "" in places and not axes:
+        found.notes.append(
+            "x and y were read as positions on a map. If they are a sensor's, name the columns "
+            "of the positions, as in columns={'longitude': 'lon', 'latitude': 'lat'}."
+        )
     found.geographic = all(label.startswith(GEOGRAPHIC) for label in places)
     places = {label.removeprefix(GEOGRAPHIC): columns for label, columns in places.items()}
     if not options.individuals:
@@ -77,6 +83,8 @@ def layout(names: Sequence[str], options: ReadOptions) -> Layout:
         found.geographic &= 0 not in axes
         found.geographic |= bool({"longitude", "latitude"} & said.keys())
         lone = {a[1]: [k] for k, n in enumerate(left) if (a := headings.axis(n)) and not a[0]}
+        if found.geographic and 0 in lone and 1 in lone and "" in headings.places(left):
+            lone = {}  # a z that comes with another x and y is theirs
         if len(places) == 1 and not {0, 1} <= axes.keys():
             lone = dict(enumerate(next(iter(places.values()))))
         axes = lone | axes
@@ -107,6 +115,8 @@ def _side_by_side(found: Layout, options: ReadOptions) -> Layout:
         found.places[animal, ""] = [headings.given(found.names, {"x": k})["x"] for k in columns]
     found.geographic = "longitude" in options.columns
     found.roles.pop("individual", None)
+    if len(spare := [k for k in found.unused() if not found.names[k]]) > 1:
+        found.notes.append(f"The columns {listed(spare)} were not listed, and are left out.")
     return found
 
 
