@@ -73,7 +73,7 @@ small, y, turning = mill_of(20)
 
 
 def followed():
-    found["branch"] = sl.follow(HUMPED, small, "front_force.attraction", 0.3, steps=28)
+    found["branch"] = sl.follow(HUMPED, small, "front_force.attraction", 0.3, steps=50)
 
 
 def stepped():
