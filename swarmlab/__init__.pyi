@@ -18,6 +18,8 @@ from .core.walls import Rectangle as Rectangle
 from .explorers.browser import browse as browse
 from .explorers.flock import explore as explore
 from .explorers.formations import explore_stability as explore_stability
+from .explorers.pages.animation import animate as animate
+from .explorers.pages.explorable import explorable as explorable
 from .explorers.sweeps import explore_sweep as explore_sweep
 from .files import load as load
 from .files import save as save
@@ -27,7 +29,6 @@ from .formations.find import find_formation as find_formation
 from .formations.growth import growth_rate as growth_rate
 from .formations.stability import Stability as Stability
 from .formations.stability import stability as stability
-from .plot.video import animate as animate
 from .recordings.compare import Comparison as Comparison
 from .recordings.compare import compare as compare
 from .recordings.fit.fit import Fit as Fit

@@ -60,24 +60,24 @@ def measured(claim):
     if claim["verdict"] != "reproduced":
         lines += [outcome(row, "Departure: ") for row in claim["readings"] if not row["as_printed"]]
         lines += [outcome(row, "Found afterwards: ") for row in claim["afterwards"]]
-    return "<br>".join(lines) or claim["measured"]
+    return lines or [f"Measured: {claim['measured']}"]
 
 
 def findings():
     lines = []
     for paper in papers.names():
         claims = [claim for claim in full_claims() if claim["paper"] == paper]
-        record = json.loads((FULL / paper / "record.json").read_text(encoding="utf-8"))
-        figures = {claim["id"]: claim["figure"] for claim in record["claims"]}
         tally = ", ".join(f"{count} {name}" for name, count in verdicts.tally(claims).items())
         lines += [f"### {papers.published(paper)['authors']}: {tally}", ""]
-        lines += ["| Verdict | Claim | Published | Measured | Figure |", "|---|---|---|---|---|"]
         for claim in sorted(claims, key=lambda claim: claim["verdict"] == "reproduced"):
-            cells = [verdicts.standing(claim), claim["statement"], claim["published"]]
-            cells.append(measured(claim))
-            name = figures[claim["id"]] or next(iter(record["figures"]))
-            cells.append(f"[{name.split('_')[0]}](../figures/full/{paper}/{name}.png)")
-            lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+            link = f"[In the report](../figures/full/index.html#{claim['id']})"
+            lines.append(
+                f"- **{verdicts.standing(claim).capitalize()}.** {claim['statement']} {link}"
+            )
+            lines += [
+                f"  - Published: {claim['published']}",
+                *(f"  - {x}" for x in measured(claim)),
+            ]
         lines.append("")
     return "\n".join(lines)
 

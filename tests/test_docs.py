@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import nbformat
@@ -76,3 +77,15 @@ def test_adverse_verdicts_have_two_readings_and_favourable_ones_a_failing_contro
             assert {control["met"] for control in claim["controls"]} == {False}, claim["id"]
         elif claim["paper"] == paper:
             assert len(claim["readings"]) >= 2, claim["id"]
+
+
+def test_the_sites_check_finds_each_kind_of_broken_link(tmp_path):
+    broken = runpy.run_path(ROOT / "docs/_site/links.py")["broken"]
+    site = tmp_path / "site"
+    site.mkdir()
+    (tmp_path / "outside.txt").touch()
+    (site / "b c.html").write_text('<p id="here">')
+    good = ["b%20c.html#here", "#", "https://example.org/x"]
+    bad = ["#here", "../outside.txt", "b%20c.html#there", "gone.csv"]
+    (site / "a.html").write_text("".join(f'<a href="{link}">' for link in good + bad))
+    assert broken(site) == [f"a.html: {link}" for link in bad]

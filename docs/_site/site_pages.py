@@ -1,24 +1,29 @@
 """What turns the repository's pages into a site, so that they need no markup of Sphinx's.
 
 It adds the navigation and the reference, sets formulas as MathML so that no script is fetched, and
-takes along the report that the pages link to.
+takes along the report and the chapters' pages with sliders. A broken link fails the build.
 """
 
 import inspect
+import json
 import re
 import shutil
 from pathlib import Path
 from typing import Any
 
+import chapter_pages
+import links
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
+from sphinx.errors import ExtensionError
 
 import swarmlab as sl
 from swarmlab.core.parameters import declarations, describe
 from swarmlab.reproduce import papers
+from swarmlab.reproduce.report import page as report
 
-REPORT = "figures/full"
+REPORT, NUMBERS = "figures/full", "data/full"
 LECTURES = ["tour", "classics", "worked_models", "your_data"]
 MODULES = [sl, sl.models, sl.neighbours, sl.measure, sl.plot, sl.reproduce]
 
@@ -44,6 +49,29 @@ def _reference() -> str:
     return "\n".join(lines)
 
 
+def _is_live(cell: dict[str, Any]) -> bool:
+    return cell["cell_type"] == "code" and "sl.explore" in "".join(cell["source"])
+
+
+def _chapter(text: str, name: str) -> str:
+    """A paper's notebook, with a link to the report, and a page after its first live panel."""
+    notebook = json.loads(text)
+    cells = notebook["cells"]
+    link = f'<a href="../{REPORT}/index.html#{name}">The report</a>'
+    page = f"../pages/{name}.html"
+    live = next(k for k, cell in enumerate(cells) if _is_live(cell))
+    additions = {
+        live + 1: f"The panel above needs Python. <a href='{page}'>This page</a> plays stored runs."
+        f"\n\n<iframe class='explorable' src='{page}' title='A flock with sliders' loading='lazy'>"
+        "</iframe>",
+        2: f"This chapter shows the quick profile. {link} has the full one's figures and verdicts.",
+    }
+    for place, source in additions.items():
+        cell = {"cell_type": "markdown", "id": f"site-{place}", "metadata": {}, "source": source}
+        cells.insert(place, cell)
+    return json.dumps(notebook)
+
+
 def _complete(app: Sphinx, page: str, source: list[str]) -> None:
     """The guide's order is that of the README's table of pages."""
     if page == "README":
@@ -54,6 +82,8 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += _toctree("The manual", guide)
     elif page == "docs/reference":
         source[0] += "\n" + _reference()
+    elif (name := page.removeprefix("notebooks/")) in chapter_pages.RECIPES:
+        source[0] = _chapter(source[0], name)
     if not page.startswith("notebooks/"):  # the report is a page of its own, and not a download
         link = rf"\[([^]]+)\]\(((?:\.\./)?{REPORT}/[^)]+)\)"
         source[0] = re.sub(rf"(?<!!){link}", r'<a href="\2">\1</a>', source[0])
@@ -85,11 +115,26 @@ def _meanings(*event: Any) -> None:
             lines += [f":param {name}: {about}"] * bool(about)
 
 
+def _sidebar(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """The report is no document of Sphinx's, so no toctree can name it."""
+    address = context["pathto"](f"{REPORT}/index.html", 1)
+    entry = f'<a class="reference" href="{address}">The report: figures and claims</a>'
+    navigation = context.get("furo_navigation_tree", "")
+    context["furo_navigation_tree"] = f'<ul><li class="toctree-l1">{entry}</li></ul>{navigation}'
+
+
 def _finish(app: Sphinx, error: Exception | None) -> None:
-    if error is None:
-        leave = shutil.ignore_patterns("*.pdf", "*.ipynb")
-        shutil.copytree(app.srcdir / REPORT, app.outdir / REPORT, ignore=leave, dirs_exist_ok=True)
-        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+    if error is not None:
+        return
+    site, leave = Path(app.outdir), shutil.ignore_patterns("*.pdf", "*.ipynb", ".*")
+    for folder in (REPORT, NUMBERS):
+        shutil.copytree(app.srcdir / folder, site / folder, ignore=leave, dirs_exist_ok=True)
+    leads = report.Links("../../notebooks/{0}.html", "../../index.html", has_pdfs=False)
+    report.write(site / REPORT, leads)
+    chapter_pages.write(site / "pages")
+    shutil.copy(site / "README.html", site / "index.html")
+    if broken := links.broken(site):
+        raise ExtensionError("These links lead nowhere:\n" + "\n".join(broken))
 
 
 def _formula(writer: Any, node: nodes.Element) -> None:
@@ -105,5 +150,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", _complete)
     app.connect("autodoc-process-signature", _defaults)
     app.connect("autodoc-process-docstring", _meanings, priority=900)  # after napoleon's
+    app.connect("html-page-context", _sidebar, priority=900)  # after the theme's
     app.connect("build-finished", _finish)
     return {"parallel_read_safe": True}

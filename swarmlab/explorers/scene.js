@@ -1,4 +1,4 @@
-// Drawing the flock. The explorer joins this file to its other scripts, and the report to report.js.
+// Drawing the flock. The live panels, the pages and the report each join this file to their own scripts.
 
 const BLUE = "#2b8fd0";
 const TRAIL_FRAMES = 30;
@@ -32,14 +32,17 @@ const present = (point) => !Number.isNaN(point[0]);
 
 class Scene {
   constructor(canvas) {
-    Object.assign(this, { canvas, yaw: 0.5, pitch: -1.1, past: [], reach: 0 });
+    Object.assign(this, { canvas, yaw: 0.5, pitch: -1.1, past: [], reach: 0, trailFrames: TRAIL_FRAMES });
     canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
-    canvas.onpointermove = (event) => {
-      if (!event.buttons || this.frame?.dimension !== 3) return;
-      this.yaw += event.movementX / 120;
-      this.pitch += event.movementY / 120;
-      this.draw();
-    };
+    canvas.onpointermove = (event) => event.buttons && this.turn(event.movementX, event.movementY);
+  }
+
+  // Turn a view in 3D, as a drag of so many pixels does.
+  turn(across, down) {
+    if (this.frame?.dimension !== 3) return;
+    this.yaw += across / 120;
+    this.pitch += down / 120;
+    this.draw();
   }
 
   add(frame, restarted) {
@@ -56,7 +59,7 @@ class Scene {
     // In a frame that travels with the group, only motion within the group has a meaning.
     this.past.push(frame.moving_frame ? points.map((point) => minus(point, this.centre)) : points);
     if (frame.moving_frame) this.centre = [0, 0, 0];
-    if (this.past.length > (points.length > 2000 ? 1 : TRAIL_FRAMES)) this.past.shift();
+    while (this.past.length > (points.length > 2000 ? 1 : this.trailFrames)) this.past.shift();
     this.frame = frame;
   }
 
@@ -126,9 +129,37 @@ class Scene {
       lines(steps.filter((step) => !wraps(step)), BLUE, (0.4 * k) / this.past.length);
     }
     [pen.globalAlpha, pen.strokeStyle] = [1, ink];
+    this.outline(pen, points);
     this.animals(pen, points.map(pixel));
     pen.fillStyle = ink;
+    if (this.frame.event) this.ending(pen, points.map(pixel));
     this.captions(pen, width, height, scale);
+  }
+
+  // Rings for the shape in which the group started, moved to where its centre is now.
+  outline(pen, points) {
+    if (!this.frame.start) return;
+    const start = triples(this.frame.start, this.frame.dimension);
+    const both = [...start.keys()].filter((i) => present(start[i]) && present(points[i]));
+    const shift = [0, 1, 2].map((k) => both.reduce((sum, i) => sum + start[i][k] - points[i][k], 0) / both.length);
+    pen.globalAlpha = 0.55;
+    for (const i of both) this.ring(pen, this.pixel(minus(start[i], shift)), 9);
+    pen.globalAlpha = 1;
+  }
+
+  // The name of the event that ended the run, and a ring round any predator.
+  ending(pen, pixels) {
+    pen.save();
+    [pen.font, pen.textAlign, pen.lineWidth] = ["bold 15px system-ui, sans-serif", "center", 2];
+    pen.fillText(`The end: ${this.frame.event}`, this.width / 2, 40);
+    for (const i of this.frame.predators) this.ring(pen, pixels[i], 22);
+    pen.restore();
+  }
+
+  ring(pen, [x, y], radius) {
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    pen.stroke();
   }
 
   boxEdges() {

@@ -15,7 +15,7 @@ BLUE = "#2b8fd0"  # which shows in a dark theme too
 
 def script(name: str) -> str:
     """The text of a JavaScript file in this folder."""
-    return Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
+    return (Path(__file__).parent / f"{name}.js").read_text(encoding="utf-8")
 
 
 def setting(run: xr.Dataset) -> dict[str, Any]:

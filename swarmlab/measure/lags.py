@@ -56,7 +56,7 @@ def _clock(frames: Frames) -> _Clock:
 def mean_squared_displacement(
     run: xr.Dataset, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
-    """Measure how far the animals get in a given time: ⟨|x(t + τ) − x(t)|²⟩, for each lag τ.
+    """Measure how far the animals get in a given time: `⟨|x(t + τ) − x(t)|²⟩`, for each lag τ.
 
     The mean is over every pair of sightings of one animal, and is computed by Fourier transforms
     (Calandrini and others 2011, Collection SFN 12, 201). It grows as τ² for a straight course, and

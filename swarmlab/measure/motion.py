@@ -11,7 +11,7 @@ from swarmlab.measure.frames import Frames, length, mean, rate_of_change
 
 
 def speed(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
-    """Measure each animal's speed, |v|, which is the length of its velocity.
+    """Measure each animal's speed, `|v|`, which is the length of its velocity.
 
     A recording's velocity is a central difference, as in trajectorytools (Romero-Ferrero and
     others 2019, Nature Methods 16, 179).
@@ -29,7 +29,7 @@ def speed(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
 
 @rate_of_change
 def acceleration(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
-    """Measure the size of each animal's acceleration, |dv/dt|, by central differences.
+    """Measure the size of each animal's acceleration, `|dv/dt|`, by central differences.
 
     A run's velocities are differenced. A recording's positions are differenced twice, as in
     trajectorytools, which magnifies the tracker's jitter: see `smooth` in `read_tracks`.

@@ -9,64 +9,34 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from swarmlab.core import checks
 from swarmlab.measure.frames import Frames, mean
-from swarmlab.plot.colours import Colour, Colouring
+from swarmlab.plot.colours import Colouring
 from swarmlab.plot.flock import draw_frame
-from swarmlab.plot.style import COLOURS, label
+from swarmlab.plot.style import label
 from swarmlab.system.atomic import PathLike, atomic
-from swarmlab.system.spelling import suggesting
 
 _PIXELS = (640, 400)
 _MOST_GIF_FRAMES = 2000
 
 
-@suggesting
-def animate(
-    run: xr.Dataset,
-    path: PathLike | None = None,
-    *,
-    fps: float = 20,
-    trail: float = 0,
-    colour: Colour = COLOURS[0],
-    cmap: str = "viridis",
+def write(
+    frames: Frames, path: PathLike | None, fps: float, trail: float, colouring: Colouring
 ) -> Any:
-    """Make a video of a run, with one picture for each of its frames.
-
-    The view follows the group, from above if it is in 3D, unless a box or a tank holds it.
-
-    Args:
-        run: a run or a recording.
-        path: the .gif or .mp4 file to write, or None to show a GIF in a notebook. MP4 needs the
-            `video` extra. A GIF holds at most 2,000 frames.
-        fps: the frames shown per second, from 0.1 to 50.
-        trail, colour, cmap: as in `plot.snapshot`.
-
-    Returns:
-        An IPython image if there is no `path`, and otherwise None.
-    """
-    frames = Frames(run, predators=True)
-    fps = checks.number("fps", fps, at_least=0.1, at_most=50)
-    suffix = (
-        ".gif"
-        if path is None
-        else checks.choice("file type", Path(path).suffix.lower(), [".gif", ".mp4"])
-    )
+    """Write a GIF or an MP4. With no path, return a GIF for a notebook to show."""
+    suffix = ".gif" if path is None else Path(path).suffix.lower()
     if suffix == ".gif" and len(frames.position) > _MOST_GIF_FRAMES:
         raise ValueError(
             f"A GIF holds at most {_MOST_GIF_FRAMES} frames, but the run has "
             f"{len(frames.position)}. "
             "Write an MP4, or thin the run with run.isel(time=slice(None, None, 10))."
         )
-    colouring = Colouring(frames.run, colour, cmap)
     gif = functools.partial(_gif, palette=256 if colouring.key() else 32)
-    pictures = _pictures(frames, checks.number("trail", trail, at_least=0), colouring)
+    pictures = _pictures(frames, trail, colouring)
     if path is None:
         from IPython import display
 

@@ -19,7 +19,7 @@ from swarmlab.plot import use_style
 from swarmlab.reproduce import papers
 from swarmlab.reproduce.claims import cards, records, verdicts
 from swarmlab.reproduce.claims.verdicts import Claim, Met, Result
-from swarmlab.reproduce.report import figures, films
+from swarmlab.reproduce.report import drawn, figures, films
 from swarmlab.sweeps.points import Points
 from swarmlab.sweeps.store.folder import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
@@ -136,7 +136,7 @@ class Paper:
             name: a plain file name, without an extension, such as "fig04".
             caption: the text to show with it.
             numbers: a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
-                by panel. It is saved as CSV.
+                by panel. It is saved as CSV. A second CSV gets every point that the figure draws.
         """
         if not re.fullmatch(r"[^./\\\0][^/\\\0]*", name):
             raise ValueError(f"A figure's name must be a plain file name, but is {name!r}")
@@ -146,18 +146,21 @@ class Paper:
         cards.show_caption(name, caption)
         if self._output is not None:
             figures.save(figure, self._folder("figures"), name)
-            cards.show_saved(figure, self._folder("figures") / f"{name}.png")
             write_text(self._folder("data") / f"{name}.csv", figures.csv(table))
+            drawn_values = figures.csv(drawn.table(figure))
+            write_text(self._folder("data") / f"{name}{drawn.SUFFIX}", drawn_values)
+            cards.show_saved(figure, self._folder("figures") / f"{name}.png")
 
-    def film(self, run: xr.Dataset, caption: str) -> None:
+    def film(self, run: xr.Dataset, caption: str, outline: bool = False) -> None:
         """Make a run the paper's film in the report, in place of any earlier one.
 
         Args:
             run: at least two frames of up to 5,000 animals. It is thinned to at most 400 frames and
                 half a megabyte.
             caption: the text to show with it.
+            outline: True also shows the shape in which the group started, as rings.
         """
-        text = films.text(run, caption)
+        text = films.text(run, caption, bool(outline))
         if self._output is not None:
             write_text(self._folder("figures") / "film.json", text)
 

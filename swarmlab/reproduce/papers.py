@@ -19,9 +19,9 @@ _KINDS = {
 }
 _PAPER_KEYS = {
     **dict.fromkeys(["authors", "title", "reference"], "text in quotes"),
-    **dict.fromkeys(["question", "finding", "program"], "text in quotes"),
+    **dict.fromkeys(["question", "finding", "program", "abbreviations"], "text in quotes"),
     **dict.fromkeys(["order", "full_minutes"], "a number"),
-    **dict.fromkeys(["values", "claims"], "a table"),
+    **dict.fromkeys(["values", "claims", "columns"], "a table"),
 }
 _CLAIM_KEYS = {
     **dict.fromkeys(["statement", "published", "where"], "text in quotes"),
@@ -87,12 +87,13 @@ def _find(relative: Path) -> Path:
 
 def _read(path: Path) -> dict[str, Any]:
     optional: dict[str, Any] = {"order": math.inf, "full_minutes": 0, "values": {}}
-    optional |= {"question": "", "finding": "", "program": ""}
+    optional |= {"question": "", "finding": "", "program": "", "abbreviations": "", "columns": {}}
     raw = path.read_bytes()
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         paper: dict[str, Any] = optional | _parsed(re.sub("\r\n?", "\n", text))
         _check(paper, _PAPER_KEYS, "")
+        _check(paper["columns"], dict.fromkeys(paper["columns"], "text in quotes"), " of [columns]")
         for id, claim in paper["claims"].items():
             if not isinstance(claim, dict):
                 raise ValueError(f"the key {id!r} of [claims] must be a table, but is {claim!r}.")

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import markupsafe
 from matplotlib.figure import Figure
 
+from swarmlab.explorers.pages import writing
 from swarmlab.reproduce.claims.verdicts import Claim, standing, tally
 
 OUTCOMES = {True: "met", False: "not met", None: "undecided"}
@@ -19,12 +21,12 @@ MARKS = {True: "✓", False: "✗", None: "?"}
 def templates() -> jinja2.Environment:
     """The HTML templates beside this file. Whatever they are given stays text."""
     here = Path(__file__).parent
-    loader = jinja2.FileSystemLoader([here, here.with_name("report")])
+    loader = jinja2.FileSystemLoader([here, here.with_name("report"), writing.FOLDER])
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.globals.update(outcomes=OUTCOMES, marks=MARKS, figure_title=figure_title)
-    environment.filters.update(standing=standing, tally=tally)
+    environment.filters.update(standing=standing, tally=tally, typeset=typeset)
     return environment
 
 
@@ -75,10 +77,27 @@ def show_summary(claims: list[Claim]) -> None:
     _show([f"{claim['verdict']:<14}{claim['id']}" for claim in claims], "summary", claims)
 
 
+def typeset(text: object) -> markupsafe.Markup:
+    """Text as HTML, with 3e-17 and N^0.8 set as powers."""
+
+    def power_of_ten(found: re.Match) -> str:
+        factor = "" if found[1] == "1" else f"{found[1]}\N{NO-BREAK SPACE}×\N{NO-BREAK SPACE}"
+        return f"{factor}10^{int(found[2])}" if int(found[2]) else found[1]
+
+    def raised(found: re.Match) -> str:
+        return f"<sup>{(found[1] or found[2]).replace('-', '−')}</sup>"
+
+    plain = re.sub(r"(?<![\w.])(\d+(?:\.\d+)?)e([-+]\d+)\b", power_of_ten, str(text))
+    power = r"(?<=[\w)])\^(?:\(([^()]{1,12})\)|([-−]?\d+(?:\.\d+)?))"
+    return markupsafe.Markup(re.sub(power, raised, str(markupsafe.escape(plain))))
+
+
 def figure_title(name: str) -> str:
     """How a figure is announced. A name that begins `fig04` is the paper's fourth."""
-    number = re.match(r"fig(\d+)", name)
-    return f"Figure {int(number[1])}." if number else "Not one of the paper's figures."
+    found = re.match(r"fig(\d+)([a-z](?![a-z]))?", name)
+    return (
+        f"Figure {int(found[1])}{found[2] or ''}." if found else "Not one of the paper's figures."
+    )
 
 
 def show_caption(name: str, caption: str) -> None:

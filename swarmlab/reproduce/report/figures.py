@@ -17,7 +17,8 @@ def save(figure: Figure, folder: Path, name: str) -> None:
         figure.savefig(path, metadata={"Software": None})
     # Laying a figure out costs as much as drawing it, so the PDF keeps the PNG's layout.
     engine = figure.get_layout_engine()
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+    # Many journals refuse Matplotlib's usual Type 3 fonts. Type 42 is TrueType.
+    with matplotlib.rc_context({"figure.constrained_layout.use": False, "pdf.fonttype": 42}):
         figure.set_layout_engine(None)
         with atomic(folder / f"{name}.pdf") as path:
             figure.savefig(path, metadata={"CreationDate": None})

@@ -4,12 +4,13 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import swarmlab as sl
 from swarmlab.reproduce import Paper, papers, shipped
-from swarmlab.reproduce.report import films
+from swarmlab.reproduce.report import columns, films
 from swarmlab.reproduce.report import page as report
 from swarmlab.system.atomic import write_text
 from tests import browser
@@ -189,6 +190,42 @@ def test_the_filter_shows_one_verdict_with_its_figures(page, index):
     page.wait_for_url("**/fig01_first.png")
 
 
+def test_a_claims_link_always_shows_it_and_back_keeps_the_filter(page, index):
+    page.goto(index.as_uri())
+    expect(page.locator(".notice")).to_contain_text("PROFILE=full")
+    page.get_by_role("button", name="1 depends").click()
+    page.locator("img:visible").click()
+    page.wait_for_url("**/fig02_second.png")
+    page.go_back()
+    expect(page.locator(".claim:visible")).to_have_count(1)
+    page.evaluate("location.hash = 'fails'")
+    expect(page.locator("#fails")).to_be_in_viewport()
+    page.locator("#holds").get_by_role("link", name="Link to this claim").click()
+    assert page.url.endswith("#holds")
+    numbers = page.locator("#holds").get_by_role("link", name="Numbers").get_attribute("href")
+    assert (index.parent / numbers).read_text().split() == ["x", "1"]
+
+
+def test_a_figure_is_ready_for_a_journal(tmp_path):
+    figure, (ax,) = sl.plot.panels()
+    ax.errorbar([1, 2], [3, 5], [0.5, 0.25], label="mean")
+    ax.set(xlabel="size", ylabel="$\\sqrt{x}$")
+    Paper("li2008", output=str(tmp_path)).figure(figure, "fig01_a", "A.", {"x": [1, 2]})
+    pdf = (tmp_path / "figures/quick/li2008/fig01_a.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+    table = pd.read_csv(tmp_path / "data/quick/li2008/fig01_a.drawn.csv")
+    assert set(table.y.dropna()) == {3, 5, 2.5, 3.5, 4.75, 5.25}
+
+
+@pytest.mark.parametrize("name", papers.names())
+def test_every_column_of_the_committed_numbers_is_explained(name):
+    files = set((shipped.ROOT / "data/full" / name).glob("*.csv"))
+    assert files
+    for path in (path for path in files if not path.name.endswith(".drawn.csv")):
+        meanings = columns.meanings(path, papers.published(name)["columns"])
+        assert [column for column, text in meanings.items() if not text] == [], path.name
+
+
 def test_all_text_stays_text(page, index):
     page.goto(index.as_uri())
     for place in [
@@ -204,9 +241,8 @@ def test_all_text_stays_text(page, index):
 
 def test_the_committed_report_is_current_and_fits_a_phone(page, tmp_path):
     committed = shipped.ROOT / "figures" / "full"
-    report.write(folder := shutil.copytree(committed, tmp_path / "full"))
-    assert (folder / "index.html").read_bytes() == (committed / "index.html").read_bytes()
+    assert report.text(committed) == (committed / "index.html").read_text(encoding="utf-8")
     page.set_viewport_size({"width": 340, "height": 700})
-    page.goto((folder / "index.html").as_uri())
+    page.goto((committed / "index.html").as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     expect(page.locator(".film canvas[data-time]")).to_have_count(len(papers.names()))

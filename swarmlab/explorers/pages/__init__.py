@@ -1,0 +1,1 @@
+"""Pages that play a flock in any browser, with no Python and no network."""

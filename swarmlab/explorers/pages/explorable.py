@@ -1,0 +1,192 @@
+"""A page with a slider for each parameter, made from runs over a grid."""
+
+import dataclasses
+import math
+import threading
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from swarmlab.core import checks
+from swarmlab.core.model import Model
+from swarmlab.core.parameters import flattened
+from swarmlab.explorers import code
+from swarmlab.explorers.pages import packing, writing
+from swarmlab.measure import nearest_neighbour_distance, polarisation
+from swarmlab.simulation import output
+from swarmlab.simulation.arguments import check_model
+from swarmlab.simulation.measuring import Measures, averaged, by_name, is_text
+from swarmlab.simulation.options import RunOptions
+from swarmlab.sweeps.executors import Executor
+from swarmlab.sweeps.jobs import Job, Outcome
+from swarmlab.sweeps.plan import Plan
+from swarmlab.sweeps.points import Point, axis, expand
+from swarmlab.sweeps.sweep import completed
+from swarmlab.system.atomic import PathLike
+
+_USUAL_FRAMES = 240  # ten seconds of film
+_SMALLER = "Use fewer values, a smaller size, a shorter duration or a larger save_every."
+
+
+@dataclasses.dataclass(frozen=True)
+class _Filming(Job):
+    """A job that also packs the frames of the runs whose seeds are in `films`."""
+
+    films: dict[int, dict[str, Any] | None] = dataclasses.field(default_factory=dict)
+
+    def run(
+        self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None
+    ) -> Outcome:
+        outcome, frames = self.run_with_frames(point, seed, trial, cancel)
+        if frames is not None and seed in self.films:
+            if self.window is not None:  # whose frames were measured as they passed, and not kept
+                setup = self.setup(point, seed)
+                frames = output.kept(setup, setup.stops(), cancel)
+            self.films[seed] = packing.packed(frames)
+        return outcome
+
+
+def explorable(
+    model: Model,
+    grid: Mapping[str, Any],
+    path: PathLike,
+    *,
+    title: str = "",
+    text: str = "",
+    measures: Measures = (polarisation, nearest_neighbour_distance),
+    runs: int = 1,
+    window: tuple[float, float] | None = None,
+    workers: int | None = None,
+    progress: bool | str | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Sweep a grid, and write one web page with a slider for each parameter, which needs no Python.
+
+    Moving a slider switches to that flock, at the same moment of its run. Beside it are the
+    measures over the grid, and the code that made the page. A page over 25 MB is refused at once.
+
+    Args:
+        model: the model to sweep.
+        grid: the values of each name, as in `sweep`.
+        path: the .html file to write.
+        title: the page's heading. By default it is the model's name.
+        text: a paragraph to put under it. Both stay plain text.
+        measures: as in `sweep`. Each must give one number, or one word, for a run.
+        runs: how many runs the measures are averaged over. The first one is shown.
+        window, workers, progress: as in `sweep`.
+        **options: further arguments of `sweep`, from `start` to `tolerance`. By default
+            `save_every` gives up to 240 frames.
+
+    Returns:
+        The results, as `sweep` gives them. `simulate` with a run's `seed` repeats the flock shown.
+    """
+    check_model(model)
+    _check_path(path)
+    if not isinstance(grid, Mapping):
+        raise TypeError(f"grid must be like {{'noise': [20, 120]}}, but got {grid!r:.80}")
+    for name, value in {"title": title, "text": text}.items():
+        if not isinstance(value, str):
+            raise TypeError(f"{name} must be text, but got {value!r:.60}")
+    for name in options:
+        checks.choice("option", name, RunOptions().parameters())
+    grid = {name: axis(name, values) for name, values in grid.items()}
+    points = expand(grid)[0]
+    job = _Filming(model, RunOptions(**options), by_name(measures), window)
+    job = dataclasses.replace(job, options=_with_frames(job, points[0]))
+    _check_size(job, points)
+    plan = Plan(job, grid, runs, Executor(workers))
+    seeds = plan.results.seeds[:, 0].tolist()
+    job.films.update(dict.fromkeys(seeds))
+    table = completed(plan, progress)
+    data = {
+        "films": [job.films[seed] for seed in seeds],
+        "failures": plan.results.failure[:, 0].tolist(),
+        "sliders": [_slider(model, table[name]) for name in grid],
+        "measures": _measures(table, list(grid)),
+    }
+    given = {"title": title or None, "text": text or None, "window": window, "runs": runs}
+    keywords = code.keywords(job.options, measures=job.measures, **given)
+    lists = [f"{k!r}: [{', '.join(map(code.source, values))}]" for k, values in grid.items()]
+    arguments = ["model", "{" + ", ".join(lists) + "}", repr(Path(path).name), *keywords]
+    lines = ["sl.explorable(", *(f"    {argument}," for argument in arguments), ")"]
+    writing.write(
+        path,
+        data,
+        title=title or type(model).__name__,
+        text=text,
+        code=code.script(model, lines),
+        about=_about(job, plan.results.seeds.shape[1]),
+    )
+    return table
+
+
+def _check_path(path: PathLike) -> None:
+    target = Path(path).expanduser()
+    checks.choice("file type", target.suffix.lower(), writing.SUFFIXES)
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder: name a file")
+
+
+def _with_frames(job: Job, point: Point) -> RunOptions:
+    """The options, with frames that are a whole number of steps apart if none were asked for."""
+    if job.options.save_every is not None:
+        return job.options
+    setup = job.setup(point, 0)
+    return job.options.replace(save_every=setup.dt * max(math.ceil(setup.steps / _USUAL_FRAMES), 1))
+
+
+def _check_size(job: Job, points: list[Point]) -> None:
+    total = 0.0
+    for done, point in enumerate(points, 1):
+        setup = job.setup(point, 0)
+        frames = setup.options.duration / max(setup.options.save_every or 0, setup.dt) + 2
+        total += frames * packing.frame_bytes(setup.state.size, setup.state.dimension)
+        if total > packing.MOST_BYTES:  # the other points are probably much the same
+            what = f"{len(points):,} runs of {setup.state.size:,} animals in {frames:,.0f} frames"
+            packing.check_size(total * len(points) / done, what, _SMALLER)
+
+
+def _slider(model: Model, values: xr.DataArray) -> dict[str, Any]:
+    declared, own = flattened(model).get(str(values.name), (None, None))
+    listed = values.values.tolist()
+    symbol = f", {declared.symbol}" if declared and declared.symbol else ""
+    numeric = values.dtype.kind in "iuf" and np.isfinite(values.values).all()
+    return {
+        "label": _label(values, symbol),
+        "values": [f"{v:.6g}" if numeric else str(v) for v in listed],
+        "start": listed.index(own) if np.isscalar(own) and own in listed else 0,
+        "places": listed if numeric else list(range(values.size)),
+    }
+
+
+def _label(values: xr.DataArray, symbol: str = "") -> str:
+    unit = values.attrs.get("units")
+    name = str(values.name).replace("_", " ").replace(".", " ") + symbol
+    return f"{name} ({unit})" if unit else name
+
+
+def _measures(table: xr.Dataset, names: list[str]) -> list[dict[str, Any]]:
+    """Each measure's mean at each point, in the order of the films. Words become their places."""
+    result = []
+    for name, values in table.data_vars.items():
+        if values.ndim > len(names) + 1:
+            warnings.warn(
+                f"{name} is more than one number, so the page leaves it out.", stacklevel=3
+            )
+            continue
+        means = averaged(values, "run").values.ravel().tolist()
+        words = sorted(set(means) - {""}) if is_text(values) else []
+        if is_text(values):
+            means = [words.index(word) if word else np.nan for word in means]
+        known = [mean if np.isfinite(mean) else None for mean in means]
+        result.append({"label": _label(values), "values": known, "words": words})
+    return result
+
+
+def _about(job: Job, runs: int) -> str:
+    when = "at the end" if job.window is None else "from time {:g} to {:g}".format(*job.window)
+    return f"Measured {when}, in one run." if runs == 1 else f"The mean of {runs} runs, {when}."

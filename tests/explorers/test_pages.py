@@ -1,0 +1,121 @@
+"""Pages that play with no Python: `animate` to HTML, and `explorable`."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from playwright.sync_api import expect
+
+import swarmlab as sl
+from tests import browser
+
+HOSTILE = '</script><img src="x" onerror="document.title = 1"><!-- & {{ 1 }}'
+MODEL = sl.models.Vicsek(box=5, speed=0.1)
+GRID = {"noise": [20, 120, 240], "radius": [0.5, 1]}
+OPTIONS = {"size": 40, "duration": 240}
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    path = tmp_path_factory.mktemp("pages") / "page.html"
+    return path, sl.explorable(MODEL, GRID, path, title=HOSTILE, text=HOSTILE, **OPTIONS)
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    browser.need_chromium()
+    with browser.launched() as running:
+        yield running
+
+
+@pytest.fixture
+def page(chromium):
+    context = chromium.new_context(offline=True, reduced_motion="reduce")
+    page, errors, requests = context.new_page(), [], []
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    yield page
+    context.close()
+    assert not errors and len(requests) == 1 and requests[0].startswith("file:")
+
+
+def drawn(page):
+    frame = page.locator("canvas").evaluate(
+        "({player: {scene: {frame}}}) => [frame.time, [...frame.position], frame.dimension]"
+    )
+    return frame[0], np.reshape(frame[1], (-1, frame[2]))
+
+
+def drag_to(page, slider, share):
+    box = slider.bounding_box()
+    middle = box["y"] + box["height"] / 2
+    page.mouse.move(box["x"] + box["width"] / 2, middle)
+    page.mouse.down()
+    page.mouse.move(box["x"] + share * box["width"], middle, steps=4)
+    page.mouse.up()
+
+
+def press_to(page, slider, share):
+    slider.press("Home")
+    for _ in range(round(share * int(slider.get_attribute("max")))):
+        slider.press("ArrowRight")
+
+
+@pytest.mark.parametrize("move", [drag_to, press_to])
+def test_each_slider_shows_the_matching_run_at_the_same_moment(page, made, move):
+    path, table = made
+    page.goto(path.as_uri())
+    page.get_by_label("Time", exact=True).fill("70")
+    for i, j in itertools.product([2, 0, 1], [1, 0]):
+        move(page, page.get_by_role("slider", name="noise"), i / 2)
+        move(page, page.get_by_role("slider", name="radius"), j)
+        one = table.isel(noise=i, radius=j, run=0)
+        model = MODEL.replace(noise=GRID["noise"][i], radius=GRID["radius"][j])
+        run = sl.simulate(model, seed=int(one.seed), save_every=1, **OPTIONS)
+        time, position = drawn(page)
+        assert time == 70
+        assert_allclose(position, run.position.sel(time=70), atol=1e-3)
+        shown = float(page.locator(".measure b").first.inner_text())
+        assert shown == pytest.approx(one.polarisation.item(), rel=5e-3)
+
+
+def test_a_page_is_small_still_plain_text_and_fits_a_phone(page, made):
+    assert made[0].stat().st_size < 1e6
+    page.set_viewport_size({"width": 340, "height": 700})
+    page.goto(made[0].as_uri())
+    assert page.title() == page.locator("h1").inner_text() == HOSTILE
+    expect(page.get_by_role("slider", name="radius")).to_have_value("1")  # the model's own
+    assert page.locator("#text").inner_text() == HOSTILE and not page.locator("img").count()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+    expect(page.locator("canvas")).to_have_attribute("data-time", "240")  # reduced motion
+    page.get_by_role("button", name="Play").press("Enter")
+    expect(page.locator("canvas")).not_to_have_attribute("data-time", "240")
+
+
+def test_the_code_on_a_page_makes_it_again(page, made, tmp_path, monkeypatch):
+    page.goto(made[0].as_uri())
+    monkeypatch.chdir(tmp_path)
+    exec(page.locator("pre").text_content(), {})
+    assert (tmp_path / "page.html").read_bytes() == made[0].read_bytes()
+
+
+def test_a_recording_with_gaps_plays(page, tmp_path):
+    position = np.random.default_rng(0).normal(size=(30, 4, 3)).cumsum(axis=0) + 1e6
+    position[10:20, 1] = np.nan
+    sl.animate(sl.read_tracks(position, fps=10), tmp_path / "run.html")
+    page.goto((tmp_path / "run.html").as_uri())
+    page.get_by_label("Time", exact=True).fill("12")
+    assert_allclose(drawn(page)[1], position[12], rtol=0, atol=1e-2)
+    expect(page.locator("output")).to_have_text("t = 1.2 s")
+
+
+def test_a_page_that_is_too_large_is_refused_before_anything_runs(tmp_path):
+    def never(run):
+        pytest.fail("It ran")
+
+    with pytest.raises(ValueError, match="smaller size"):
+        sl.explorable(MODEL, GRID, tmp_path / "a.html", size=20_000, duration=240, measures=[never])
+    with pytest.raises(ValueError, match="file type"):
+        sl.explorable(MODEL, GRID, tmp_path / "a.py", measures=[never])
+    assert not list(tmp_path.iterdir())
