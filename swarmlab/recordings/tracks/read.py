@@ -118,8 +118,8 @@ def read_tracks(
     rows.notes += doubts.about_motion(position, "z" in columns)
     step = (time[-1] - time[0]) / (len(time) - 1) if len(time) > 1 else 1.0
     if box is None and isinstance(source, xr.Dataset):
-        box = source.attrs.get("box")
-        box = box[: position.shape[2]] if np.ndim(box) else box  # a flat run has lost its z
+        own = boxes.checked(source.attrs.get("box"))
+        box = own[: position.shape[2]] if isinstance(own, tuple) else own  # z may have been dropped
     box = boxes.checked(box, position.shape[2])
     rows.notes += doubts.about_box(position, box)
     if max_speed is not None:
