@@ -111,7 +111,13 @@ def _best_disc(hull: np.ndarray, forecast: _Forecast) -> Disc:
 
     start = min(np.array(list(itertools.product(np.linspace(-0.6, 0.6, 21), repeat=2))), key=cost)
     options = {"initial_simplex": start + [[0, 0], [0.03, 0], [0, 0.03]], "xatol": 2e-3}
-    best = minimize(cost, start, method="Nelder-Mead", bounds=[(-1, 1)] * 2, options=options)
+
+    def cost_for_its_size(shift: np.ndarray) -> float:
+        """A few short arcs suit many discs almost equally, and then the smallest is likeliest."""
+        return cost(shift) * circle(start)[1] / circle(shift)[1]
+
+    bounds = [(-1, 1)] * 2
+    best = minimize(cost_for_its_size, start, method="Nelder-Mead", bounds=bounds, options=options)
     centre, radius = circle(best.x)
     return Disc(tuple(centre), radius)
 
