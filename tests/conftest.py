@@ -36,6 +36,15 @@ def compilations():
     return watch
 
 
+@pytest.fixture(scope="module")
+def chromium():
+    from tests import browser
+
+    browser.need_chromium()
+    with browser.launched() as running:
+        yield running
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import swarmlab as sl
-from tests import browser
 
 HOSTILE = '</script><img src="x" onerror="document.title = 1"><!-- & {{ 1 }}'
 MODEL = sl.models.Vicsek(box=5, speed=0.1)
@@ -20,13 +19,6 @@ OPTIONS = {"size": 40, "duration": 240}
 def made(tmp_path_factory):
     path = tmp_path_factory.mktemp("pages") / "page.html"
     return path, sl.explorable(MODEL, GRID, path, title=HOSTILE, text=HOSTILE, **OPTIONS)
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    browser.need_chromium()
-    with browser.launched() as running:
-        yield running
 
 
 @pytest.fixture

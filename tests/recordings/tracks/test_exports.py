@@ -149,3 +149,10 @@ def test_unlisted_columns_of_a_table_with_no_header_are_reported(tmp_path):
         sl.read_tracks(tmp_path / "a.txt", columns={"frame": 0, "x": [1, 3], "y": [2, 4]})
     every = {"frame": 0, "x": range(1, 9, 2), "y": range(2, 9, 2)}
     assert sl.read_tracks(tmp_path / "a.txt", columns=every).sizes["individual"] == 4
+
+
+@pytest.mark.parametrize("ending", ["\n", ",\n", "\n\n", "\n  \n"])
+def test_an_untitled_header_reads_alike_with_blank_rows_or_a_last_separator(ending, tmp_path):
+    lines = [",net,net,net", ",fish,fish,fish", ",head,head,head", ",x,y,z", "0,1,2,3", "1,2,2,4"]
+    (tmp_path / "a.csv").write_text(ending.join([*lines, ""]))
+    assert_array_equal(sl.read_tracks(tmp_path / "a.csv").position[:, 0], [[1, 2, 3], [2, 2, 4]])

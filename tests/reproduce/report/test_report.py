@@ -13,7 +13,6 @@ from swarmlab.reproduce import Paper, papers, shipped
 from swarmlab.reproduce.report import columns, films
 from swarmlab.reproduce.report import page as report
 from swarmlab.system.atomic import write_text
-from tests import browser
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 HOSTILE = '</script><img src="x" onerror="document.title = 1"><!-- & $x$'
@@ -92,13 +91,6 @@ def test_a_film_that_cannot_be_read_costs_only_the_film(text, words, tmp_path, c
     assert words in capsys.readouterr().err
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     assert 'id="li.mills"' in page and "<canvas" not in page
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    browser.need_chromium()
-    with browser.launched() as running:
-        yield running
 
 
 @pytest.fixture

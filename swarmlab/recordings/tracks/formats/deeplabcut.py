@@ -37,8 +37,8 @@ def is_header(top: Sequence[list[str]]) -> bool:
 
 def _is_untitled(top: Sequence[list[str]]) -> bool:
     """Whether it is a header whose rows have no titles, as DeepLabCut writes for 3D."""
-    coords = {cell.lower() for cell in top[-1][1:]}
-    whole = len(top) > 2 and all(row[:1] == [""] and any(row) for row in top[-3:])
+    coords, filled = {cell.lower() for cell in top[-1] if cell}, [row for row in top if any(row)]
+    whole = len(filled) > 2 and all(row[0] == "" for row in filled[-3:])
     return whole and {"x", "y"} <= coords <= set(_COORDS)
 
 
