@@ -29,7 +29,7 @@ def to_dataframe(run: xr.Dataset) -> pd.DataFrame:
     Example:
         >>> run = sl.simulate(sl.models.Vicsek(), size=3, duration=1)
         >>> list(sl.to_dataframe(run))
-        ['time', 'individual', 'x', 'y', 'velocity_x', 'velocity_y']
+        ['time', 'individual', 'x', 'y', 'velocity_x', 'velocity_y', 'time_unit']
     """
     run = dataset.checked(run)
     seen = dataset.present(run)

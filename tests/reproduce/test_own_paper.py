@@ -129,7 +129,7 @@ def test_a_figure_stays_in_its_folder_and_keeps_its_layout_engine(mine):
     with pytest.raises(ValueError, match="plain file name"):
         paper.figure(figure, "../up", "", {"x": [1]})
     paper.figure(figure, "fig 1.a", "", {"x": [1]})
-    assert len(contents(mine / "out")) == 3 and figure.get_constrained_layout()
+    assert len(contents(mine / "out")) == 4 and figure.get_constrained_layout()
 
 
 def test_a_figures_numbers_keep_every_digit_and_its_text_is_no_formula(mine):

@@ -112,12 +112,12 @@ def test_a_comparison_tells_the_true_model_from_another():
     alike, unlike = (
         sl.compare(m, with_gaps(run, 0.01), seed=1) for m in (truth, truth.replace(noise=300))
     )
-    assert list(alike.table.index) == ["spacing", "bearing", "polarisation", "elongation"]
+    assert list(alike.table.index) == ["spacing", "bearing", "polarisation", "elongation", "speed"]
     assert alike.table.gap.polarisation < 0.4 and unlike.table.gap.polarisation > 0.95
     assert alike.table.data.polarisation == pytest.approx(
         sl.measure.polarisation(run).median().item(), abs=0.01
     )
-    assert len(unlike.plot().axes) == 4
+    assert len(unlike.plot().axes) == 5
     with pytest.raises(ValueError, match="across, but the model's box is 3"):
         sl.compare(truth.replace(box=3), run)
 

@@ -100,7 +100,7 @@ def test_it_is_saved_as_plain_numbers(found, tmp_path):
     whole = json.loads(path.read_text())
     for text, words in {
         path.read_text()[:99]: "not a whole file",
-        json.dumps(whole | {"format": 2}): "newer format",
+        json.dumps(whole | {"format": 3}): "newer format",
         json.dumps(whole | {"responses": whole["responses"] | {"attraction": [1]}}): "shape",
         json.dumps({k: v for k, v in whole.items() if k != "noise"}): "lacks noise",
         json.dumps({k: v for k, v in whole.items() if k != "wall"}): "lacks wall",

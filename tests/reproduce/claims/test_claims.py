@@ -13,7 +13,7 @@ from scipy.stats import binomtest
 
 import swarmlab as sl
 from swarmlab.reproduce import Paper, all_of, papers
-from swarmlab.reproduce.claims import records
+from swarmlab.reproduce.claims import cards, records
 from swarmlab.reproduce.report import page as report
 from swarmlab.reproduce.runner import kernel
 
@@ -264,7 +264,7 @@ def test_every_format_of_record_opens_whole(version, paper, tmp_path):
         assert all(new[key] == old[key] for key in old.keys() & new.keys())
         shown = [old["statement"], old.get("criterion", old["note"].removeprefix("Criterion: "))]
         shown += [row["measured"] for row in new["readings"] or [old]]
-        assert all(text in page for text in shown)
+        assert all(html.unescape(str(cards.typeset(text))) in page for text in shown)
 
 
 @pytest.mark.parametrize(
@@ -282,3 +282,8 @@ def test_a_record_that_cannot_be_read_is_left_out(text, words, tmp_path, capsys)
     report.write(tmp_path)
     assert words in capsys.readouterr().err
     assert json.loads((tmp_path / "claims.json").read_text()) == []
+
+
+def test_powers_are_set_as_such_and_markup_stays_text():
+    shown = str(cards.typeset("R ~ N^0.8 to 3e-17 <b>")).replace("\N{NO-BREAK SPACE}", " ")
+    assert shown == "R ~ N<sup>0.8</sup> to 3 × 10<sup>−17</sup> &lt;b&gt;"

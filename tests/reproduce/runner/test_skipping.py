@@ -119,8 +119,9 @@ def test_only_the_tools_own_caches_are_left_out():
 
 
 def test_every_output_counts(project):
-    outputs = list(project.glob("*/quick/mine/*"))
-    assert len(outputs) == 5
+    # The key to the columns belongs to the report, and not to the paper's run.
+    outputs = [path for path in project.glob("*/quick/mine/*") if path.name != "README.txt"]
+    assert len(outputs) == 6
     for path in outputs:
         aside = path.rename(project / "aside")
         assert not current(), path
