@@ -8,7 +8,7 @@ import xarray as xr
 from swarmlab.core.dataset import dataset
 from swarmlab.core.model import Model
 from swarmlab.simulation.compiling.program import Signatures
-from swarmlab.simulation.measuring import Measure, agree, needs_all_frames, taken
+from swarmlab.simulation.measuring import Measure, agree, doubt_spacing, needs_all_frames, taken
 from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.setup import Setup, set_up
 from swarmlab.simulation.stepping import Batch, batches, joined
@@ -36,9 +36,18 @@ def kept(setup: Setup, stops: np.ndarray, cancel: threading.Event | None = None)
     return _dataset(setup, Batch(step, arrays, []).part(slice(done)), batch.ended)
 
 
-def numbers_kept(measures: dict[str, Measure]) -> int:
-    """How many numbers `measured` keeps of each sample, or 0 if it keeps the whole frame."""
-    return 0 if any(map(needs_all_frames, measures.values())) else len(measures)
+def sampled(
+    setup: Setup,
+    measures: dict[str, Measure],
+    window: tuple[float, float] | None = None,
+    keeps_frames: bool = False,
+) -> np.ndarray:
+    """The steps at which to take the measures. Whole frames must fit in memory if they are kept."""
+    keeps_frames = keeps_frames or any(map(needs_all_frames, measures.values()))
+    stops = setup.stops(window, 0 if keeps_frames else len(measures))
+    if setup.options.save_every is None:
+        doubt_spacing(measures, stops)
+    return stops
 
 
 def measured(

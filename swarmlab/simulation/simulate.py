@@ -6,7 +6,7 @@ from swarmlab.core.model import Model
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import output
 from swarmlab.simulation.arguments import outside_transformations
-from swarmlab.simulation.measuring import Measures, by_name, doubt_spacing
+from swarmlab.simulation.measuring import Measures, by_name
 from swarmlab.simulation.options import RunOptions, Start
 from swarmlab.simulation.setup import set_up
 from swarmlab.system.spelling import suggesting
@@ -84,10 +84,7 @@ def simulate(
     if measures is None:
         return output.kept(setup, setup.stops())
     measures = by_name(measures, in_use=setup.state.variables)
-    samples = setup.stops(measure_count=output.numbers_kept(measures))
-    if save_every is None:
-        doubt_spacing(measures, samples)
-    ends, values = output.measured(setup, samples, measures)
+    ends, values = output.measured(setup, output.sampled(setup, measures), measures)
     # The dataset's own dimension `time` holds the first and last frame.
     return ends.assign(
         {k: v.rename(time="sample") if "time" in v.dims else v for k, v in values.items()}

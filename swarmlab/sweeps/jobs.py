@@ -14,15 +14,7 @@ from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.simulation import output
 from swarmlab.simulation.compiling.program import Signatures
-from swarmlab.simulation.measuring import (
-    Measure,
-    agree,
-    averaged,
-    doubt_spacing,
-    is_text,
-    needs_all_frames,
-    taken,
-)
+from swarmlab.simulation.measuring import Measure, agree, averaged, is_text, needs_all_frames, taken
 from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.setup import Setup, set_up
 from swarmlab.sweeps.points import Point
@@ -111,10 +103,7 @@ class Job:
         """The steps at which a run is measured."""
         if self._sees_only_ends:
             return np.unique([0, setup.steps])
-        stops = setup.stops(self.window, output.numbers_kept(self.measures) if self.window else 0)
-        if self.options.save_every is None:
-            doubt_spacing(self.measures, stops)
-        return stops
+        return output.sampled(setup, self.measures, self.window, keeps_frames=self.window is None)
 
     def run(
         self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None

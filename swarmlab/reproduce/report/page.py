@@ -20,6 +20,7 @@ _FIELDS = (
 _ADDRESSES = {
     r"\bdoi(?::\s*|\.org/)(10\.\d+/[^\s;,]*[^\s;,.])": "https://doi.org/{}",
     r"\barXiv:\s*([\w./-]*\d)": "https://arxiv.org/abs/{}",
+    r"(https?://[^\s]*[^\s;,.])": "{}",
 }
 
 
@@ -102,7 +103,7 @@ def _paper(folder: Path, name: str) -> dict[str, Any] | None:
 
 def _address(published: dict[str, Any]) -> str:
     """The paper on the web, if its reference has a DOI, an arXiv number or an address."""
-    for pattern, address in (_ADDRESSES | {r"(https?://[^\s]*[^\s;,.])": "{}"}).items():
+    for pattern, address in _ADDRESSES.items():
         if found := re.search(pattern, published["reference"], re.I):
             return address.format(found[1])
     return ""
