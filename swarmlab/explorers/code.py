@@ -1,5 +1,8 @@
 """Python source that repeats what an explorer has done."""
 
+import ast
+import builtins
+import functools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -14,8 +17,22 @@ from swarmlab.simulation.options import RunOptions
 def script(model: Model, lines: list[str]) -> str:
     """A whole program, which makes `model` and then runs the lines."""
     text = "\n".join(["import swarmlab as sl", "", f"model = {source(model)}", *lines])
-    text, nameless = re.subn(r"<lambda>|\bpartial\b(?!')", "...", text)
+    if "functools.partial(" in text:
+        text = f"import functools\n{text}"
+    text, nameless = re.subn(r"(?<![.'])(<lambda>|\bpartial\b)(?!')", "...", text)
+    if own := _undefined(text):
+        text = f"# First define your own {', '.join(own)}.\n{text}"
     return f"# Put your own function in place of each ...\n{text}" if nameless else text
+
+
+def _undefined(text: str) -> list[str]:
+    """The names that a program uses but does not make."""
+    try:
+        names = [node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Name)]
+    except SyntaxError:  # a value of the user's own has no form as code
+        return []
+    made = {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    return sorted({name.id for name in names} - made - {"sl", "functools", *dir(builtins)})
 
 
 def source(value: object) -> str:
@@ -24,6 +41,9 @@ def source(value: object) -> str:
         return _state(value)
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {source(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, functools.partial):
+        named = [f"{name}={source(part)}" for name, part in value.keywords.items()]
+        return f"functools.partial({', '.join([*map(source, (value.func, *value.args)), *named])})"
     text = describe(value)
     if callable(value) and not isinstance(value, Parameters):
         return f"sl.measure.{text}" if getattr(measure, text, None) is value else text

@@ -1,13 +1,13 @@
 """Sliders that carry a formation along its branch, and move its eigenvalues."""
 
-import ipywidgets as widgets
 import numpy as np
 from matplotlib.figure import Figure
 
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
 from swarmlab.core.state import State
-from swarmlab.explorers import panel, scene
+from swarmlab.explorers import panel
+from swarmlab.explorers.aside import Aside
 from swarmlab.explorers.controls import Controls
 from swarmlab.explorers.picture import Picture, themed
 from swarmlab.explorers.player import Player
@@ -34,25 +34,28 @@ class StabilityExplorer(panel.Panel):
         controls: the parameters' widgets by name.
         state: the current formation or, while there is none, the last one.
         result: the `Stability` of that state under the current model.
-        flock: the player of a formation that turns, or None.
     """
 
     def __init__(self, model: Model, state: State, graph: Graph | None) -> None:
         super().__init__()
         self._controls = Controls(model, self._update, self._failed)
         self.controls, self.state, self._graph = self._controls.by_name, state, graph
-        self._picture, self._beneath = Picture(), widgets.VBox()
-        self.flock: Player | None = None
+        self._picture, self._aside = Picture(), Aside({"milling": milling})
         self._last: Frame | None = None  # the last formation that there was
         self._is_live = False
         self._solve()
-        pictures = [self._picture, self._notice, self._beneath]
+        pictures = [self._picture, self._notice, self._aside.widget]
         self.widget = panel.side_by_side([self._controls.widget], pictures)
 
     @property
     def model(self) -> Model:
         """The model as the sliders have it."""
         return self._controls.model
+
+    @property
+    def flock(self) -> Player | None:
+        """The player of a formation that turns, or None."""
+        return self._aside.flock
 
     def _update(self) -> None:
         self._picture.wait()
@@ -86,7 +89,7 @@ class StabilityExplorer(panel.Panel):
     def _draw(self) -> None:
         self._picture.show(themed(self._still()))
         turns = self._exists and self._last is not None and self._last.turning
-        self._beneath.layout.display = None if turns else "none"
+        self._aside.widget.layout.display = None if turns else "none"
         if turns and self._is_live:
             self._play()
         elif self.flock is not None:
@@ -97,14 +100,8 @@ class StabilityExplorer(panel.Panel):
         size = _NUDGE * self._last.here.scales.length
         nudge = np.random.default_rng(0).normal(0, size, self.state.position.shape)
         start = self.state.replace(position=self.state.position + nudge)
-        options = RunOptions(start, graph=self._graph)
-        if self.flock is None:
-            look = {"colour": scene.BLUE, "cmap": "viridis"}
-            self.flock = Player(self.model, options, {"milling": milling}, look)
-            title = widgets.Label(f"A run from this formation, nudged by {_NUDGE:.0%} of a link")
-            self._beneath.children = [title, self.flock.widget, self.flock._pace]
-            self.flock._shown()
-        self.flock._replay(self.model, options)
+        title = f"A run from this formation, nudged by {_NUDGE:.0%} of a link"
+        self._aside.play(title, self.model, RunOptions(start, graph=self._graph))
 
     def _shown(self) -> None:
         super()._shown()

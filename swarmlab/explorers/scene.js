@@ -47,9 +47,12 @@ class Scene {
 
   add(frame, restarted) {
     const points = triples(frame.position, frame.dimension);
-    // The view holds the box and any tank. Along an open axis with no tank, it follows the group.
+    // The view holds the box and any tank. Along an open axis with no tank, it follows the group,
+    // unless the frame gives two corners to keep in `view`.
     this.tank = frame.walls.flatMap((wall) => (wall.solid ? [] : wall.points.map((point) => [...point, 0])));
+    if (frame.view) this.tank = frame.view;
     const middle = (k) => {
+      if (frame.view) return (frame.view[0][k] + frame.view[1][k]) / 2;
       const values = (k < 2 && this.tank.length ? this.tank.slice(1) : points.filter(present)).map((point) => point[k]);
       return values.length ? values.reduce((sum, value) => sum + value) / values.length : 0;
     };
@@ -183,7 +186,9 @@ class Scene {
       const size = hunts ? 10 : usual;
       pen.fillStyle = `rgb(${colours.subarray(4 * i, 4 * i + 3).join()})`;
       pen.beginPath();
-      for (const [turn, length] of [[0, 1.3], [2.5, 1], [Math.PI, 0.3], [-2.5, 1]]) {
+      const rests = !moving_frame && !own.some(Boolean); // and so has no heading to show
+      if (rests) pen.arc(...pixels[i], 0.6 * size, 0, 2 * Math.PI);
+      for (const [turn, length] of rests ? [] : [[0, 1.3], [2.5, 1], [Math.PI, 0.3], [-2.5, 1]]) {
         const reach = size * length;
         pen.lineTo(pixels[i][0] + reach * Math.cos(angle + turn), pixels[i][1] + reach * Math.sin(angle + turn));
       }

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
-from swarmlab.explorers import gestures, panel, scene, survey
+from swarmlab.explorers import gestures, panel, survey
+from swarmlab.explorers.aside import Aside
 from swarmlab.explorers.charts import NO_SECOND, chart
 from swarmlab.explorers.controls import Controls
 from swarmlab.explorers.filling import Filling
@@ -39,7 +40,6 @@ class SweepExplorer(panel.Panel):
     Attributes:
         controls: the parameters' widgets by name.
         table: the results that are shown, or None while there are none.
-        flock: the flock that a click has chosen, with its own `model`, `run` and `code`, or None.
     """
 
     def __init__(self, job: Job, names: list[str], points: int, runs: int) -> None:
@@ -48,7 +48,7 @@ class SweepExplorer(panel.Panel):
         self._controls = Controls(job.model, self._changed, self._failed)
         self.controls = self._controls.by_name
         self.table: xr.Dataset | None = None
-        self.flock: Player | None = None
+        self._aside = Aside(job.measures, gestures.HINT)
         self._pass: survey.Pass | None = None  # the one that gave the table
         self._chosen: Point | None = None
         self._zooms: list[survey.Grid] = []
@@ -76,21 +76,25 @@ class SweepExplorer(panel.Panel):
         self._x.observe(self._axis_chosen, "value")
         self._y.observe(self._axis_chosen, "value")
         self._measure.observe(lambda _: self._restart(), "value")
-        self._picture, self._beside = Picture(self._used, gestures.HINT), widgets.VBox()
-        self._beside.children = [widgets.HTML(gestures.HINT)]
+        self._picture = Picture(self._used, gestures.HINT)
         self._back = panel.button("Back", self.back)
         more = panel.button("More runs", self.more_runs)
         buttons = [self._back, more, panel.button("Code", self._show_code)]
         self.widget = panel.side_by_side(
             [self._x, self._y, self._measure, self._controls.widget],
             [panel.toolbar(buttons), self._picture, self._notice, self._listing],
-            [self._beside],
+            [self._aside.widget],
         )
 
     @property
     def model(self) -> Model:
         """The model as the sliders have it."""
         return self._controls.model
+
+    @property
+    def flock(self) -> Player | None:
+        """The flock that a click has chosen, with its own `model`, `run` and `code`, or None."""
+        return self._aside.flock
 
     @property
     def code(self) -> str:
@@ -188,7 +192,7 @@ class SweepExplorer(panel.Panel):
                 self._y.value = None
             return
         self._zooms, self._chosen = [], None
-        self._hide_flock()
+        self._aside.clear()
         self._restart()
 
     def _changed(self) -> None:
@@ -200,7 +204,7 @@ class SweepExplorer(panel.Panel):
                 self._play(self._chosen)
         except ValueError:  # the model now refuses that point
             self._chosen = None
-            self._hide_flock()
+            self._aside.clear()
         finally:
             self._restart(settle=True)
 
@@ -278,18 +282,7 @@ class SweepExplorer(panel.Panel):
         setup = job.setup(point, seed)
         options = setup.options.replace(dt=setup.dt)
         where = " and ".join(f"{name} = {value:.4g}" for name, value in point.items())
-        if self.flock is None or self.flock.closed:
-            look = {"colour": scene.BLUE, "cmap": "viridis"}
-            self.flock = Player(setup.model, options, job.measures, look)
-            self._beside.children = [widgets.Label(), self.flock.widget, self.flock._pace]
-            self.flock._shown()
-        self._beside.children[0].value = f"The first run at {where}"
-        self.flock._replay(setup.model, options)
-
-    def _hide_flock(self) -> None:
-        if self.flock is not None:
-            self.flock.close()
-            self.flock, self._beside.children = None, [widgets.HTML(gestures.HINT)]
+        self._aside.play(f"The first run at {where}", setup.model, options)
 
     def _mark(self) -> None:
         point, table = self._chosen, self.table

@@ -84,7 +84,9 @@ class Colouring:
         """The same for a canvas, as pairs of a text and a colour."""
         if self._scale:
             values = np.unique(np.linspace(self._scale.vmin or 0, self._scale.vmax or 0, 5))
-            return [(f"{self._title} {v:.3g}", to_hex(self._cmap(self._scale(v)))) for v in values]
+            texts = [f"{value:.3g}" for value in values]
+            texts[0] = f"{self._title} {texts[0]}".replace("_", " ").strip()
+            return list(zip(texts, map(to_hex, self._cmap(self._scale(values))), strict=True))
         return list(zip(self._names(), map(self._of, self._categories), strict=True))
 
     def _names(self) -> list[str]:
@@ -109,7 +111,8 @@ class Colouring:
             names = [name for name in run.variables if "individual" in run[name].dims]
             raise ValueError(
                 f"colour must be a colour, or the name of a role or a variable, but the run has no "
-                f"{colour!r}.{suggestion(colour, names)}"
+                f"{colour!r}.{suggestion(colour, names)} To colour by a measure, pass its values, "
+                "as in colour=sl.measure.speed(run)."
             )
         if isinstance(colour, xr.DataArray) and set(colour.dims) <= {"time", "individual"}:
             grid = run["position"].isel(space=0, drop=True)

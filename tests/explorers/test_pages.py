@@ -1,5 +1,6 @@
 """Pages that play with no Python: `animate` to HTML, and `explorable`."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -100,6 +101,51 @@ def test_a_recording_with_gaps_plays(page, tmp_path):
     page.get_by_label("Time", exact=True).fill("12")
     assert_allclose(drawn(page)[1], position[12], rtol=0, atol=1e-2)
     expect(page.locator("output")).to_have_text("t = 1.2 s")
+
+
+def test_animals_at_rest_stay_in_place_when_another_is_lost(page, tmp_path):
+    position = np.tile([[1.0, 1], [10, 0], [5, 8], [60, 30]], (40, 1, 1))
+    position[10:30, 3] = np.nan
+    sl.animate(sl.read_tracks(position, fps=10), tmp_path / "run.html", title=HOSTILE)
+    page.goto((tmp_path / "run.html").as_uri())
+    assert page.locator("h1").inner_text() == HOSTILE
+    pixels = []
+    for frame in ("0", "20"):
+        page.get_by_label("Time", exact=True).fill(frame)
+        pixels.append(page.locator("canvas").evaluate("c => c.player.scene.pixel([10, 0, 0])"))
+    assert_allclose(*pixels, atol=0.1)
+
+
+def test_a_page_has_a_sweeps_numbers_in_rising_order_and_a_flat_measure_looks_flat(page, tmp_path):
+    def nearly_one(run):
+        return 1 + 1e-9 * sl.measure.polarisation(run)
+
+    groups = functools.partial(sl.measure.group_count, distance=0.5)
+    measures = {"order": sl.measure.polarisation, "flat": nearly_one, "groups": groups}
+    grid = {"noise": [240, 20, 60]}
+    options = {"size": 40, "duration": 500, "window": (490, 500), "runs": 1, "measures": measures}
+    table = sl.explorable(MODEL, grid, tmp_path / "page.html", **options)
+    assert table.identical(sl.sweep(MODEL, grid, **options))
+    page.goto((tmp_path / "page.html").as_uri())
+    page.get_by_role("slider", name="noise").press("Home")
+    calm = table.sel(noise=20, run=0)
+    shown = float(page.locator(".measure b").first.inner_text())
+    assert shown == pytest.approx(calm.order.item(), rel=5e-3)
+    run = sl.simulate(MODEL.replace(noise=20), seed=int(calm.seed), size=40, duration=500)
+    assert_allclose(drawn(page)[1], run.position[-1], atol=1e-3)
+    dots = page.locator(".measure").nth(1).locator(".dot").all()
+    assert np.ptp([float(dot.get_attribute("cy")) for dot in dots]) < 0.1
+    code = page.locator("pre").text_content()
+    assert code.startswith("# First define your own nearly_one.")
+    assert "functools.partial(sl.measure.group_count, distance=0.5)" in code
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("store", "but not store"), ("speed", "on the model")]
+)
+def test_an_option_that_belongs_elsewhere_says_where(name, advice, tmp_path):
+    with pytest.raises(TypeError, match=advice):
+        sl.explorable(MODEL, GRID, tmp_path / "a.html", **{name: 1})
 
 
 def test_a_page_that_is_too_large_is_refused_before_anything_runs(tmp_path):

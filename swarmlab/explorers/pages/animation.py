@@ -26,11 +26,14 @@ def animate(
     trail: float = 0,
     colour: Colour = COLOURS[0],
     cmap: str = "viridis",
+    title: str = "",
+    text: str = "",
 ) -> Any:
     """Make a video of a run, with one picture for each of its frames, or a web page that plays it.
 
     The view follows the group, unless a box or a tank holds it. A video shows a 3D group from
-    above. A page lets the reader turn it, pause and go to any moment.
+    above. A page lets the reader turn it, pause and go to any moment, and keeps its view still if
+    the group stays in one place.
 
     Args:
         run: a run or a recording.
@@ -38,6 +41,7 @@ def animate(
             the `video` extra. A GIF holds at most 2,000 frames, and a page 25 MB.
         fps: the frames shown per second, from 0.1 to 50.
         trail, colour, cmap: as in `plot.snapshot`.
+        title, text: a page's heading, and a paragraph under it. Both stay plain text.
 
     Returns:
         An IPython image if there is no `path`, and otherwise None.
@@ -48,15 +52,23 @@ def animate(
     suffix = ".gif" if path is None else Path(path).suffix.lower()
     checks.choice("file type", suffix, [".gif", ".mp4", *writing.SUFFIXES])
     if path is None or suffix not in writing.SUFFIXES:
+        if title or text:
+            raise ValueError("Only a page has a title and a text, so name an .html file")
         return video.write(frames, path, fps, trail, Colouring(frames.run, colour, cmap))
     # The usual blue of a figure is dim on a dark page.
     colouring = Colouring(frames.run, scene.BLUE if colour is COLOURS[0] else colour, cmap)
-    _write_page(frames.run, path, fps, trail, colouring)
+    _write_page(frames.run, path, fps, trail, colouring, title, text)
     return None
 
 
 def _write_page(
-    run: xr.Dataset, path: PathLike, fps: float, trail: float, colouring: Colouring
+    run: xr.Dataset,
+    path: PathLike,
+    fps: float,
+    trail: float,
+    colouring: Colouring,
+    title: str,
+    text: str,
 ) -> None:
     count, size, dimension = run["position"].shape
     if not count or not size:
@@ -67,8 +79,26 @@ def _write_page(
     advice = f"Thin the run with run.isel(time=slice(None, None, {stride})), or keep fewer animals."
     packing.check_size(total, f"{count:,} frames of {size:,} animals", advice)
     film = packing.packed(run, colouring)
+    if (
+        not any(film["setting"][key] for key in ("walls", "moving_frame"))
+        and "box" not in run.attrs
+    ):
+        film["setting"]["view"] = _still_view(run["position"].values)
     step = np.median(np.diff(film["times"])) if count > 1 else 1
     data = {"films": [film], "failures": [""], "sliders": [], "measures": []}
     look = {"frameMs": 1000 / fps, "trailFrames": int(trail / (step or 1) + 1e-9) + 1}
-    title = run.attrs.get("model") or run.attrs.get("source") or "A group of animals"
-    writing.write(path, data | {"look": look}, title=title)
+    title = title or run.attrs.get("model") or run.attrs.get("source") or "A group of animals"
+    writing.write(path, data | {"look": look}, title=title, text=text)
+
+
+def _still_view(position: np.ndarray) -> list[list[float]] | None:
+    """Two corners, in 3D, that hold the whole run. None if the group travels, and must be followed.
+
+    A view that follows the group would jump whenever an animal is lost from sight.
+    """
+    low, high = np.fmin.reduce(position, axis=1), np.fmax.reduce(position, axis=1)  # of each frame
+    corners = np.array([np.fmin.reduce(low), np.fmax.reduce(high)])
+    widest = np.fmax.reduce(high - low, axis=None)
+    if not np.isfinite(corners).all() or np.ptp(corners, axis=0).max() > 2 * widest:
+        return None
+    return np.pad(corners, [(0, 0), (0, 3 - position.shape[2])]).tolist()

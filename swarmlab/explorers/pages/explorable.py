@@ -21,6 +21,7 @@ from swarmlab.simulation import output
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measures, averaged, by_name, is_text
 from swarmlab.simulation.options import RunOptions
+from swarmlab.simulation.setup import Setup
 from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job, Outcome
 from swarmlab.sweeps.plan import Plan
@@ -41,13 +42,19 @@ class _Filming(Job):
     def run(
         self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None
     ) -> Outcome:
-        outcome, frames = self.run_with_frames(point, seed, trial, cancel)
-        if frames is not None and seed in self.films:
-            if self.window is not None:  # whose frames were measured as they passed, and not kept
-                setup = self.setup(point, seed)
-                frames = output.kept(setup, setup.stops(), cancel)
-            self.films[seed] = packing.packed(frames)
+        outcome = super().run(point, seed, trial, cancel)
+        # The film is a run of its own, so that its frames have no effect on what the measures see.
+        if seed in self.films and not outcome.failure:
+            setup = self.film_setup(point, seed)
+            self.films[seed] = packing.packed(output.kept(setup, setup.stops(), cancel))
         return outcome
+
+    def film_setup(self, point: Point, seed: int) -> Setup:
+        """The run, with frames that are a whole number of steps apart if none were asked for."""
+        setup = self.setup(point, seed)
+        usual = setup.dt * max(math.ceil(setup.steps / _USUAL_FRAMES), 1)
+        options = setup.options.replace(save_every=setup.options.save_every or usual)
+        return dataclasses.replace(setup, options=options)
 
 
 def explorable(
@@ -71,15 +78,15 @@ def explorable(
 
     Args:
         model: the model to sweep.
-        grid: the values of each name, as in `sweep`.
+        grid: a dict with the values of each name, as in `sweep`.
         path: the .html file to write.
         title: the page's heading. By default it is the model's name.
         text: a paragraph to put under it. Both stay plain text.
         measures: as in `sweep`. Each must give one number, or one word, for a run.
         runs: how many runs the measures are averaged over. The first one is shown.
         window, workers, progress: as in `sweep`.
-        **options: further arguments of `sweep`, from `start` to `tolerance`. By default
-            `save_every` gives up to 240 frames.
+        **options: further arguments of `sweep`, from `start` to `tolerance`. Without
+            `save_every`, a flock is shown in up to 240 frames.
 
     Returns:
         The results, as `sweep` gives them. `simulate` with a run's `seed` repeats the flock shown.
@@ -92,21 +99,21 @@ def explorable(
         if not isinstance(value, str):
             raise TypeError(f"{name} must be text, but got {value!r:.60}")
     for name in options:
-        checks.choice("option", name, RunOptions().parameters())
+        _check_option(name, model)
     grid = {name: axis(name, values) for name, values in grid.items()}
     points = expand(grid)[0]
     job = _Filming(model, RunOptions(**options), by_name(measures), window)
-    job = dataclasses.replace(job, options=_with_frames(job, points[0]))
     _check_size(job, points)
     plan = Plan(job, grid, runs, Executor(workers))
-    seeds = plan.results.seeds[:, 0].tolist()
-    job.films.update(dict.fromkeys(seeds))
+    job.films.update(dict.fromkeys(plan.results.seeds[:, 0].tolist()))
     table = completed(plan, progress)
+    ordered = table.sortby([name for name in grid if _is_numeric(table[name])])
+    shown = ordered.isel(run=0)
     data = {
-        "films": [job.films[seed] for seed in seeds],
-        "failures": plan.results.failure[:, 0].tolist(),
-        "sliders": [_slider(model, table[name]) for name in grid],
-        "measures": _measures(table, list(grid)),
+        "films": [job.films[seed] for seed in shown["seed"].values.ravel().tolist()],
+        "failures": shown["failure"].values.ravel().tolist(),
+        "sliders": [_slider(model, ordered[name]) for name in grid],
+        "measures": _measures(ordered, list(grid)),
     }
     given = {"title": title or None, "text": text or None, "window": window, "runs": runs}
     keywords = code.keywords(job.options, measures=job.measures, **given)
@@ -124,6 +131,15 @@ def explorable(
     return table
 
 
+def _check_option(name: str, model: Model) -> None:
+    allowed = RunOptions().parameters()
+    if name in ("store", "client", "average"):
+        raise TypeError(f"explorable takes most of sweep's arguments, but not {name}")
+    if name not in allowed and name in model.parameters():
+        raise TypeError(f"{name} is the model's parameter: set it on the model, or put it in grid")
+    checks.choice("option", name, allowed)
+
+
 def _check_path(path: PathLike) -> None:
     target = Path(path).expanduser()
     checks.choice("file type", target.suffix.lower(), writing.SUFFIXES)
@@ -131,18 +147,10 @@ def _check_path(path: PathLike) -> None:
         raise IsADirectoryError(f"{target} is a folder: name a file")
 
 
-def _with_frames(job: Job, point: Point) -> RunOptions:
-    """The options, with frames that are a whole number of steps apart if none were asked for."""
-    if job.options.save_every is not None:
-        return job.options
-    setup = job.setup(point, 0)
-    return job.options.replace(save_every=setup.dt * max(math.ceil(setup.steps / _USUAL_FRAMES), 1))
-
-
-def _check_size(job: Job, points: list[Point]) -> None:
+def _check_size(job: _Filming, points: list[Point]) -> None:
     total = 0.0
     for done, point in enumerate(points, 1):
-        setup = job.setup(point, 0)
+        setup = job.film_setup(point, 0)
         frames = setup.options.duration / max(setup.options.save_every or 0, setup.dt) + 2
         total += frames * packing.frame_bytes(setup.state.size, setup.state.dimension)
         if total > packing.MOST_BYTES:  # the other points are probably much the same
@@ -150,11 +158,15 @@ def _check_size(job: Job, points: list[Point]) -> None:
             packing.check_size(total * len(points) / done, what, _SMALLER)
 
 
+def _is_numeric(values: xr.DataArray) -> bool:
+    return values.dtype.kind in "iuf" and bool(np.isfinite(values.values).all())
+
+
 def _slider(model: Model, values: xr.DataArray) -> dict[str, Any]:
     declared, own = flattened(model).get(str(values.name), (None, None))
     listed = values.values.tolist()
     symbol = f", {declared.symbol}" if declared and declared.symbol else ""
-    numeric = values.dtype.kind in "iuf" and np.isfinite(values.values).all()
+    numeric = _is_numeric(values)
     return {
         "label": _label(values, symbol),
         "values": [f"{v:.6g}" if numeric else str(v) for v in listed],
@@ -188,5 +200,12 @@ def _measures(table: xr.Dataset, names: list[str]) -> list[dict[str, Any]]:
 
 
 def _about(job: Job, runs: int) -> str:
-    when = "at the end" if job.window is None else "from time {:g} to {:g}".format(*job.window)
-    return f"Measured {when}, in one run." if runs == 1 else f"The mean of {runs} runs, {when}."
+    when = "once it has ended"
+    if job.window is not None:
+        when = "from time {:g} to {:g}".format(*job.window)
+    if runs == 1:
+        return f"Each run is measured {when}."
+    return (
+        f"Each run is measured {when}. A point is the mean of {runs} runs, or their commonest "
+        "word, and the flock is the first of them."
+    )

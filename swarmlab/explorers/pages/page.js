@@ -22,6 +22,12 @@ function add(parent, tag, attributes, text = "") {
   return element;
 }
 
+// A range of at least a tenth of its values' size, so that a measure which hardly changes looks flat.
+function widened([low, high]) {
+  const lacking = Math.max(0.1 * Math.max(Math.abs(low), Math.abs(high)) - (high - low), 0);
+  return [low - lacking / 2, high + lacking / 2];
+}
+
 // A measure against one slider's parameter. Faint lines are for other settings of the other sliders.
 function chart(svg, { label, values, words }, along) {
   const [width, height, left, bottom] = [Math.max(svg.clientWidth, 200), 150, words.length ? 76 : 48, 38];
@@ -29,7 +35,8 @@ function chart(svg, { label, values, words }, along) {
   const known = values.filter((value) => value !== null);
   const extremes = (list) => list.reduce(([a, b], v) => [Math.min(a, v), Math.max(b, v)], [Infinity, -Infinity]);
   const scale = ([low, high], from, to) => (v) => from + (to - from) * (high > low ? (v - low) / (high - low) : 0.5);
-  const [x, y] = [scale(extremes(places), left + 8, width - 22), scale(extremes(known), height - bottom - 6, 10)];
+  const range = words.length ? extremes(known) : widened(extremes(known));
+  const [x, y] = [scale(extremes(places), left + 8, width - 22), scale(range, height - bottom - 6, 10)];
   const say = (value) => (value === null ? "no value" : (words[value] ?? `${+value.toPrecision(3)}`));
   const point = chosen();
   svg.replaceChildren();
@@ -37,7 +44,7 @@ function chart(svg, { label, values, words }, along) {
   svg.setAttribute("aria-label", `${label} against ${axis}. Here it is ${say(values[point])}.`);
   svg.previousElementSibling.querySelector("b").textContent = say(values[point]);
   add(svg, "path", { class: "axes", d: `M${left} 4V${height - bottom}H${width - 8}` });
-  for (const value of words.length ? words.keys() : known.length ? new Set(extremes(known)) : [])
+  for (const value of words.length ? words.keys() : known.length ? new Set(range) : [])
     add(svg, "text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, say(value));
   const rising = [...places.keys()].sort((a, b) => places[a] - places[b]);
   let free = -Infinity; // so that no two labels overlap

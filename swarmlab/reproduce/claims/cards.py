@@ -21,10 +21,7 @@ MARKS = {True: "✓", False: "✗", None: "?"}
 def templates() -> jinja2.Environment:
     """The HTML templates beside this file. Whatever they are given stays text."""
     here = Path(__file__).parent
-    loader = jinja2.FileSystemLoader([here, here.with_name("report"), writing.FOLDER])
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
+    environment = writing.templates(here, here.with_name("report"))
     environment.globals.update(outcomes=OUTCOMES, marks=MARKS, figure_title=figure_title)
     environment.filters.update(standing=standing, tally=tally, typeset=typeset)
     return environment
