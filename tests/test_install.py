@@ -14,8 +14,8 @@ from swarmlab import cli
 from swarmlab.reproduce import papers, shipped
 
 ROOT = Path(__file__).parents[1]
-TURN = """import numpy, swarmlab.neighbours.search.predicates as p
-print(p.turn(numpy.eye(3), 0, 1, 2))"""
+KERNEL = """import numpy, swarmlab.neighbours.search.cells as cells
+print(len(cells._grid(numpy.eye(3), 1.0, (5.0, 5.0, 5.0), (0, 1, 2))[2]))"""
 
 
 def run(*command, **options):
@@ -38,6 +38,8 @@ def test_a_wheel_and_a_git_url_in_an_empty_environment(tmp_path):
     assert [claim["id"] for claim in claims] == list(papers.published("steel2011")["claims"])
     assert list(home.glob("lib/*/site-packages/swarmlab/py.typed"))
 
+    assert_makes_a_page(home, work / "from a wheel.html")
+
     run(command, "new", "mine", cwd=work)
     said = [run(command, "figures", "--paper", "mine", cwd=work) for _ in range(2)]
     notebook = work / "notebooks" / "mine.ipynb"
@@ -51,6 +53,16 @@ def test_a_wheel_and_a_git_url_in_an_empty_environment(tmp_path):
     run(*install, "--reinstall-package", "swarmlab", f"git+{ROOT.as_uri()}")
     run(command, "notebooks", cwd=work)
     assert (work / "notebooks" / "tour.ipynb").exists()
+    (empty := tmp_path / "empty").mkdir()
+    run(command, "figures", "--paper", "steel2011", cwd=empty)
+    assert (empty / "figures/quick/index.html").exists()
+    assert_makes_a_page(home, empty / "from git.html")
+
+
+def assert_makes_a_page(home, page):
+    call = f"sl.explorable(sl.models.Vicsek(), {{'noise': [20, 200]}}, {page.name!r}, size=10)"
+    run(home / "bin" / "python", "-c", f"import swarmlab as sl; {call}", cwd=page.parent)
+    assert 'type="range"' in page.read_text(encoding="utf-8")
 
 
 def test_copying_the_notebooks_overwrites_nothing(tmp_path, capsys):
@@ -74,8 +86,8 @@ def test_kernels_work_where_nothing_can_be_cached(tmp_path):
     blocked.touch()  # a file in the way stops even the superuser
     env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     env |= {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
-    done = run(sys.executable, "-c", TURN, cwd=tmp_path, env=env)
-    assert done.stdout == "1\n" and done.stderr.count("Set NUMBA_CACHE_DIR") == 1
+    done = run(sys.executable, "-c", KERNEL, cwd=tmp_path, env=env)
+    assert done.stdout == "3\n" and done.stderr.count("Set NUMBA_CACHE_DIR") == 1
 
 
 def test_a_missing_extra_says_what_to_install(tmp_path, monkeypatch, capsys):

@@ -36,24 +36,27 @@ class CompiledSearch(NamedTuple):
 
     Attributes:
         target: the name of the registered function.
-        settings: the numbers that it takes after the positions.
-        shape: of the padded `mate`, as a range for each axis, since ranges are not traced.
+        settings: the numbers that it takes after the positions, in which the absent are NaN.
+        width: the mates in a row of links. It is a range, since ranges are not traced.
+        room: the rows, padding included, also as a range.
         knows_hull: whether it tells who is on the hull.
+        finds_more: whether the rule's `select` must still narrow down its pairs.
     """
 
     target: str
     settings: np.ndarray
-    shape: tuple[range, ...] = ()
+    width: range
+    room: range = range(0)
     knows_hull: bool = False
+    finds_more: bool = False
 
     def with_room_for(self, links: Links) -> "CompiledSearch":
-        """The search, for lists of the same form and length as `links`."""
-        shape = tuple(map(range, links.mate.shape))
-        return self._replace(shape=shape, knows_hull=links.on_hull is not None)
+        """The search, for lists as long as `links`."""
+        return self._replace(room=range(len(links.own)))
 
     def links(self, position: jax.Array) -> tuple[Links, jax.Array]:
         """The pairs, and whether they were found. They may not fit, or the search may give up."""
-        shape = tuple(map(len, self.shape))
+        shape = len(self.room), len(self.width)
         indices = [jax.ShapeDtypeStruct(one, "int32") for one in (shape[:1], shape)]
         flags = [jax.ShapeDtypeStruct(one, "bool") for one in (position.shape[:1], ())]
         call = jax.ffi.ffi_call(self.target, indices + flags)

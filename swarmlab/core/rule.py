@@ -68,3 +68,9 @@ def neighbours(rule: Rule, state: State, box: Box, links: Links | None = None) -
     everyone = Neighbours(state.position, box, index[:, None] != index[None], _is_whole=True)
     # Before, so that the nearest few are present ones, and after, in case `select` starts afresh.
     return among_present(rule.select(state, among_present(everyone)))
+
+
+def narrowed(rule: Rule, state: State, box: Box, links: Links) -> Links:
+    """`links`, with padding in place of the pairs that `rule` does not select from them."""
+    chosen = rule.select(state, neighbours(rule, state, box, links))
+    return links._replace(mate=jnp.where(chosen._mask, links.mate, links.own[:, None]))

@@ -27,12 +27,14 @@ class Delaunay(Rule):
 
     def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
         usual = box is None and 2 <= state.dimension < state.size <= _MOST_FOR_COMPILED
-        if type(self).search is not Delaunay.search or not usual:
+        if type(self).search is not Delaunay.search or not usual or "present" in state:
             return None
-        from swarmlab.neighbours.search import ffi
+        from swarmlab.neighbours.search import ffi, kernels
 
         target = ffi.target(ffi.delaunay, state.dimension)
-        return CompiledSearch(target, np.zeros(0)) if target else None
+        if target is None:
+            return None
+        return CompiledSearch(target, np.zeros(0), range(kernels.ROW), knows_hull=True)
 
 
 def triangulate(position: np.ndarray, box: Box = None) -> Links:

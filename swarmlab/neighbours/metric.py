@@ -90,14 +90,17 @@ class Within(Rule):
         return Links(links.own, np.where(inside, links.mate, own))
 
     def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
-        if type(self).search is not Within.search or self.angle < 360:
+        if (type(self).search, type(self).select) != (Within.search, Within.select):
             return None
         from swarmlab.neighbours.search import cells, ffi, kernels
 
         band = cells.squared_band(self.radius, self.beyond)
         settings = np.array([self.radius, *band, *kernels.three_sides(box, state.dimension)])
         target = ffi.target(ffi.within, state.dimension)
-        return CompiledSearch(target, settings) if target else None
+        if target is None:
+            return None
+        has_cone = bool(self.angle < 360)
+        return CompiledSearch(target, settings, range(kernels.ROW), finds_more=has_cone)
 
 
 class Nearest(Rule):

@@ -8,8 +8,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from swarmlab.core.geometry import written_out
 from swarmlab.core.links import CompiledSearch
-from swarmlab.core.model import Continuous
+from swarmlab.core.model import Continuous, FirstOrder
+from swarmlab.core.rule import narrowed
+from swarmlab.core.state import where_present
+from swarmlab.simulation import rules
 from swarmlab.simulation.equation import Equation
 from swarmlab.simulation.rules import LinksByRule
 from swarmlab.simulation.step import Arrays, Stepper, arrays_of
@@ -42,34 +46,58 @@ def many_steps(
         The arrays then; the steps done, the status and the number of frames; and those frames.
     """
     # The inner jit only lets its shapes and its values share one trace.
-    frame = jax.jit(lambda arrays, done: frame_at(course, arrays, done, {}), inline=True)
+    frame = jax.jit(functools.partial(_searched_frame, course), inline=True)
 
     def search_and_step(now: _Progress) -> _Progress:
-        results = {name: search.links(now.arrays[0]) for name, search in course.searches.items()}
-        links = {name: pairs for name, (pairs, _) in results.items()}
+        links, found = _searched(course, now.arrays, now.done)
         arrays, status = one_step(course, now.arrays, now.done, links)
         after = _Progress(arrays, now.done + 1, status)
+        if not links:
+            return after
         stuck = now._replace(status=jnp.array(SEARCH_FAILED))
-        for _, found in results.values():
-            after = jax.tree.map(functools.partial(jnp.where, found), after, stuck)
-        return after
+        return jax.tree.map(functools.partial(jnp.where, found), after, stuck)
 
     def to_next_stop(carry: tuple) -> tuple:
         now, filled, buffers, _ = carry
         end = jnp.minimum(stops[filled], span[1])
         now = lax.while_loop(lambda p: (p.done < end) & (p.status == RUNNING), search_and_step, now)
         # The frame is always written, but it counts only at a stop or at an event.
-        latest = frame(now.arrays, now.done)
+        latest, found = frame(now.arrays, now.done)
         buffers = jax.tree.map(lambda buffer, new: buffer.at[filled].set(new), buffers, latest)
-        filled += (now.done == stops[filled]) | (now.status > RUNNING)
+        filled += found & ((now.done == stops[filled]) | (now.status > RUNNING))
+        status = jnp.where(~found & (now.status == RUNNING), SEARCH_FAILED, now.status)
+        now = now._replace(status=status)
         more = (now.status == RUNNING) & (now.done < span[1]) & (stops[filled] >= 0)
         return now, filled, buffers, more
 
-    room, shapes = len(stops) - 1, frame.eval_shape(arrays, span[0])
+    room, (shapes, _) = len(stops) - 1, frame.eval_shape(arrays, span[0])
     empty = {name: jnp.zeros((room, *one.shape), one.dtype) for name, one in shapes.items()}
     carry = _Progress(arrays, span[0], jnp.array(RUNNING)), jnp.array(0), empty, jnp.array(True)
     now, filled, buffers, _ = lax.while_loop(lambda carry: carry[-1], to_next_stop, carry)
     return now.arrays, jnp.stack([now.done, now.status, filled]), buffers
+
+
+def _searched(course: Course, arrays: Arrays, done: Array) -> tuple[LinksByRule, Array]:
+    """The pairs of every compiled search, and whether all were found."""
+    model, state = course.stepper.model, course.stepper.state(arrays, done)
+    links, all_found = {}, jnp.array(True)
+    for name, search in course.searches.items():
+        pairs, found = search.links(where_present(state, state.position, jnp.nan))
+        if search.finds_more:
+            # Merged with this arithmetic, the step's would round otherwise than it does alone.
+            seen = course.stepper.state(written_out(arrays), done)
+            pairs = narrowed(rules.named(model)[name], seen, model.box, pairs)
+            pairs = written_out(pairs)
+        links[name], all_found = pairs, all_found & found
+    return links, all_found
+
+
+def _searched_frame(course: Course, arrays: Arrays, done: Array) -> tuple[dict[str, Array], Array]:
+    """A frame, and whether its pairs were found. Only a first-order velocity needs them."""
+    if not isinstance(course.stepper.model, FirstOrder):
+        course = course._replace(searches={})
+    links, found = _searched(course, arrays, done)
+    return frame_at(course, arrays, done, links), found
 
 
 def one_step(
@@ -83,7 +111,9 @@ def one_step(
     status = jnp.array(RUNNING)
     for number, happened in enumerate(stepper.model.events(before, after).values(), 1):
         status = jnp.where((status == RUNNING) & jnp.any(happened), number, status)
-    finite = (abs(after.position) + abs(after.velocity)).sum() < 1e100  # which NaN is not
+    # Merged into the sum, the step's arithmetic would be repeated, one number at a time.
+    sizes = written_out(abs(after.position) + abs(after.velocity))
+    finite = sizes.sum() < 1e100  # which NaN is not
     if isinstance(stepper.model, Continuous) and before.variables:
         for name in Equation(stepper.model, before, stepper.fixed | links).rated:
             finite &= jnp.isfinite(after[name]).all()

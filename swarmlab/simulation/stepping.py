@@ -80,12 +80,14 @@ def batches(
 class _Runner:
     """A run under way: its `arrays` after `step` steps, and the `stops` that are still to come.
 
+    `ended` names the event that has ended it, if any.
+
     Both of its loops yield None when they have no frame, so that the run can be cancelled.
     """
 
     def __init__(self, setup: Setup, stops: np.ndarray) -> None:
         self.setup, self.stops, self.signature = setup, stops, setup.signature()
-        self.arrays, self.step = arrays_of(setup.state), 0
+        self.arrays, self.step, self.ended = arrays_of(setup.state), 0, ""
         self.room = int(np.clip(2**15 // setup.state.size, 1, 128))  # frames in a batch
         seed = key_data(setup.options.seed)
         stepper = Stepper(setup.model, setup.method, setup.fixed, setup.state.time, setup.dt, seed)
@@ -105,10 +107,10 @@ class _Runner:
         if setup.method.name == "dopri5":
             budget = 1
         call = None
-        while len(self.stops):
+        while len(self.stops) and not self.ended:
             if searches or call is None:  # the pairs may have outgrown their room
                 course = self.course._replace(searches=self._with_room(searches))
-                call = compiled(loop.many_steps, course, self.signature)
+                call = compiled(loop.many_steps, course, self.signature, often=False)
             ahead = np.full(self.room + 1, -1)  # the next stops, and then at least one -1
             ahead[: min(self.room, len(self.stops))] = self.stops[: self.room]
             began, before = time.perf_counter(), self.step
@@ -123,10 +125,13 @@ class _Runner:
             # A first-order model's velocity is computed for the frame, after the loop's own check.
             seen = ~np.isnan(saved["position"][-1:])
             finite = np.isfinite(saved["velocity"][-1:][seen]).all()
-            ended = self._ended(status if finite else loop.BLOWN)
+            self.ended = self._ended(status if finite else loop.BLOWN)
             steps = np.minimum(ahead[:filled], self.step)
-            self.stops = self.stops[:0] if ended else self.stops[filled:]
-            yield Batch(steps, saved, [None] * filled, ended) if filled else None
+            # The frame at an event is missing if its search failed. Python then makes that one.
+            is_over = self.ended and self.step in steps
+            self.stops = self.stops[:0] if is_over else self.stops[filled:]
+            event = self.ended if is_over else ""
+            yield Batch(steps, saved, [None] * filled, event) if filled else None
 
     def in_python(self) -> Iterator[Batch | None]:
         """Alternate the searches, outside JAX, with one compiled step."""
@@ -137,7 +142,7 @@ class _Runner:
         frame_at = compiled(loop.frame_at, self.course, self.signature)
         # Equinox is slow to bind a method, so that is done once.
         searches = {name: rule.search for name, rule in self.setup.searching.items()}
-        first_order, mesh, ended = isinstance(model, FirstOrder), None, ""
+        first_order, mesh, ended = isinstance(model, FirstOrder), None, self.ended
         waiting: list[Batch] = []
         while True:
             now, links = self._state(), {}
@@ -171,7 +176,7 @@ class _Runner:
     def _with_room(self, searches: dict[str, CompiledSearch]) -> dict[str, CompiledSearch]:
         """The searches, with room for as many pairs as a search from Python finds at present."""
         rules, box = self.setup.searching, self.setup.model.box
-        found = {name: rules[name].search(self._state(), box) for name in searches}
+        found = {name: among_present(rules[name].search, self._state(), box) for name in searches}
         return {name: search.with_room_for(found[name]) for name, search in searches.items()}
 
     def _ended(self, status: int) -> str:
@@ -192,8 +197,7 @@ class _Runner:
 
 def _compiled_searches(setup: Setup) -> dict[str, CompiledSearch]:
     """Those of the searches that the compiled loop can call, if that pays."""
-    pays = setup.state.size <= _MOST_TO_SEARCH_INSIDE and setup.steps >= _LEAST_STEPS
-    if not pays or "present" in setup.state or isinstance(setup.model, FirstOrder):
+    if setup.state.size > _MOST_TO_SEARCH_INSIDE or setup.steps < _LEAST_STEPS:
         return {}
     state, box = setup.state, setup.model.box
     found = {name: rule._compiled_search(state, box) for name, rule in setup.searching.items()}

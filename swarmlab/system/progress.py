@@ -1,8 +1,9 @@
-"""A bar for the progress of long work, where someone is there to see it."""
+"""A bar or a line for the progress of long work, where someone is there to see it."""
 
 import importlib
 import os
 import sys
+from typing import Any
 
 import tqdm
 
@@ -12,14 +13,23 @@ def live_notebook() -> bool:
 
     So does Voila, which is known by its own name. A widget's callback says nothing about input.
     """
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    kernel = getattr(shell, "kernel", None)
-    if kernel is None:
+    if (kernel := _kernel()) is None:
         return False
     if os.environ.get("SERVER_SOFTWARE", "").startswith("voila"):
         return True
     request = kernel.get_parent()
     return request.get("msg_type") == "comm_msg" or request.get("content", {}).get("allow_stdin")
+
+
+def _kernel() -> Any:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(shell, "kernel", None)
+
+
+def tell(line: str) -> None:
+    """Write a line for the user, but not into the outputs of a notebook that runs unattended."""
+    if _kernel() is None or live_notebook():
+        print(f"swarmlab: {line}", file=sys.stderr, flush=True)
 
 
 def bar(

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from fractions import Fraction
 
+import numba
 import numpy as np
 import pytest
 from scipy import optimize, spatial
@@ -62,6 +63,8 @@ def determinant(rows):
     [("turn", 2, False), ("in_circle", 2, True), ("twist", 3, False), ("in_sphere", 3, True)],
 )
 def test_a_sign_is_exact_or_in_doubt(name, dimension, lifted):
+    predicate = getattr(predicates, name)
+    signed = numba.njit(lambda *arguments: predicate(*arguments))  # as only a kernel can call it
     rng, signs = np.random.default_rng(0), set()
     for _ in range(600):
         x = rng.normal(size=(dimension + 1 + lifted, dimension))
@@ -74,7 +77,7 @@ def test_a_sign_is_exact_or_in_doubt(name, dimension, lifted):
             [Fraction(a) - Fraction(b) for a, b in zip(row, x[-1], strict=True)] for row in x[:-1]
         ]
         exact = determinant([row + [sum(c * c for c in row)] * lifted for row in rows])
-        sign = getattr(predicates, name)(x, *range(len(x)))
+        sign = signed(x, *range(len(x)))
         assert sign in (0, (exact > 0) - (exact < 0))
         signs.add(sign)
     assert signs == {-1, 0, 1}

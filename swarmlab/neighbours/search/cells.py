@@ -4,18 +4,32 @@ Open space is folded onto the grid as if it were periodic, so a stray animal cos
 candidate's true distance is tested, and a cell holds any number of animals.
 """
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from swarmlab.core.box import Box
 from swarmlab.core.geometry import EDGE
 from swarmlab.core.links import Links, padded_length
 from swarmlab.neighbours.search import kernels
-from swarmlab.neighbours.search.kernels import ROW, Array, Axes, Sides, inner, outer, u32
+from swarmlab.neighbours.search.kernels import (
+    ROW,
+    Array,
+    Axes,
+    Sides,
+    extent,
+    helper,
+    inner,
+    outer,
+    u32,
+)
 from swarmlab.system import machine
 
 _SAMPLE = 64
 _SMALL = 512  # so few animals that any number of pairs fits, and a guess at it will do
 Grid = tuple[Array, Array, Array, Array]
+Share = tuple[int, int, int]  # the start, stop and step of a range of animals, in order of cell
 Band = tuple[float, float]  # squared distances: above the first, and at most the second
 
 
@@ -26,7 +40,8 @@ def _grid(x: Array, radius: float, sides: Sides, axes: Axes) -> Grid:
     width, most = radius * (1 + 1e-6) + 1e-300, (2.0 * len(x)) ** (1 / len(axes))
     for k in range(len(axes)):
         box = sides[k]
-        count = int(min(most, box / width if box else np.ptp(x[:, k]) / width + 2))
+        low, high = (0.0, box) if box else extent(x, k)
+        count = int(min(most, box / width if box else (high - low) / width + 2))
         count = count if count >= 3 else 1  # with two cells, each would be the other's twice over
         shape[3 - len(axes) + k] = count
         middle = 0.0 if box else np.median(x[:: len(x) // _SAMPLE + 1, k])
@@ -35,7 +50,7 @@ def _grid(x: Array, radius: float, sides: Sides, axes: Axes) -> Grid:
             place = int(np.floor(min(max((x[i, k] - middle) * scale, -1e9), 1e9)))
             cell[i] = cell[i] * count + (place if 0 <= place < count else place % count)
     # A counting sort. Counts go two places on, so that filling the cells leaves their starts.
-    starts, order = np.zeros(shape.prod() + 2, u32), np.empty(len(x), np.int32)
+    starts, order = np.zeros(shape[0] * shape[1] * shape[2] + 2, u32), np.empty(len(x), np.int32)
     for i in range(len(x)):
         starts[cell[i] + 2] += 1
     for c in range(1, len(starts)):
@@ -103,26 +118,29 @@ def _test(
 
 @outer
 def _scan(
-    grid: Grid, band: Band, sides: Sides, stride: int, own: Array, mate: Array, axes: Axes
+    grid: Grid, band: Band, sides: Sides, share: Share, own: Array, mate: Array, axes: Axes
 ) -> int:
-    """Count the rows of links of every `stride`th animal, and write as many as have room."""
+    """Count the rows of links of a share of the animals, and write as many as have room."""
     shape, starts, order, placed = grid
     runs, near = np.empty((18, 2), u32), np.empty_like(placed)
     who, hit = np.empty_like(order), np.empty_like(order)
-    spill = np.empty(len(order) + ROW, np.int32)  # takes the links for which there is no room
+    spill = np.empty(len(order) + ROW, np.int32)  # takes the links for which there may be no room
     periods = sides[0] or np.inf, sides[1] or np.inf, sides[2] or np.inf
-    rows, cell, i = 0, -1, 0
+    (i, stop, stride), rows, cell = share, 0, -1
     for a, b, c in np.ndindex(shape[0], shape[1], shape[2]):
         cell += 1
-        if i >= starts[cell + 1]:
+        end = min(starts[cell + 1], stop)
+        if i >= end:
             continue
         many = _gather(grid, runs[: _runs(shape, starts, a, b, c, runs)], near, who, axes)
-        while i < starts[cell + 1]:
+        while i < end:
             _test(placed, u32(i), near, hit[:many], band, periods, axes)
             roomy = (rows + 1) * ROW + many <= len(mate)
             count = _write(who, hit[:many], order[i], mate[rows * ROW :] if roomy else spill)
-            if roomy:
+            if rows + count <= len(own):
                 own[rows : rows + count] = order[i]
+                for k in range(0 if roomy else count * ROW):
+                    mate[rows * ROW + k] = spill[k]
             rows, i = rows + count, i + stride
     return rows
 
@@ -139,18 +157,25 @@ def _write(who: Array, hit: Array, animal: int, out: Array) -> int:
     return (count + ROW - 1) // ROW
 
 
-@outer
-def at_most(
-    room: int, x: Array, radius: float, band: Band, sides: Sides, axes: Axes
-) -> tuple[Array, Array]:
-    """The links, in at least one row. If they need more than `room` rows, there is no row."""
-    length = room + len(x) // ROW + 2
-    own, mate = np.zeros(length, np.int32), np.zeros(length * ROW, np.int32)
-    rows = _scan(_grid(x, radius, sides, axes), band, sides, 1, own, mate, axes)
-    if rows == 0:
-        own[0] = mate[:ROW] = 0  # padding
-    rows = max(rows, 1) if rows <= room else 0
-    return own[:rows], mate[: rows * ROW].reshape(rows, ROW)
+@helper
+def fill(
+    own: Array, mate: Array, x: Array, radius: float, band: Band, sides: Sides, axes: Axes
+) -> int:
+    """Count the rows of links, and write as many as have room. Who is not finite is left out."""
+    who, seen, count = np.empty(len(x), np.int32), np.empty_like(x), 0
+    for i in range(len(x)):
+        who[count], finite = i, True
+        for k in range(len(axes)):
+            seen[count, k] = x[i, k]
+            finite &= abs(x[i, k]) < np.inf
+        count += finite
+    if count == 0:
+        return 0
+    grid = _grid(seen[:count], radius, sides, axes)
+    order = grid[2]
+    for slot in range(count):
+        order[slot] = who[order[slot]]
+    return _scan(grid, band, sides, (0, count, 1), own, mate, axes)
 
 
 def squared_band(radius: float, beyond: float | None) -> Band:
@@ -166,7 +191,7 @@ def _prepared(position: Array, radius: float, beyond: float | None, box: Box) ->
     if size <= _SMALL:
         return grid, band, side, axes, 3 * size
     stride, nowhere = size // _SAMPLE + 1, np.empty(0, np.int32)
-    rows = stride * _scan(grid, band, side, stride, nowhere, nowhere, axes)
+    rows = stride * _scan(grid, band, side, (0, size, stride), nowhere, nowhere, axes)
     machine.must_fit(
         40.0 * ROW * rows if ROW * rows < 2**31 else np.inf,  # XLA indexes in 32 bits
         f"The flock is so dense that its {ROW * rows:.2g} pairs within {radius:g}",
@@ -185,14 +210,44 @@ def expected_pairs(position: Array, radius: float, beyond: float | None, box: Bo
 def within(position: Array, radius: float, beyond: float | None, box: Box) -> Links:
     """The pairs with `beyond` < distance ≤ `radius`, padded. Positions are inside any box."""
     grid, band, side, axes, rows = _prepared(position, radius, beyond, box)
-    spare = len(position) // ROW + 2  # what `_scan` wants free before it writes an animal's links
+    threads = machine.cores_for(len(position))
+    cuts = [len(position) * k // threads for k in range(threads + 1)]
+
+    def listed(thread: int) -> int:
+        """An animal's links are the same whichever thread lists them, and so are its sums."""
+        share, part = (cuts[thread], cuts[thread + 1], 1), slice(thread * room, (thread + 1) * room)
+        return _scan(grid, band, side, share, own[part], mate[part].ravel(), axes)
+
+    # Each thread has its own part of the list, with room to spare, since the flock may be uneven.
+    room = int(rows * min(1.3, 2 / threads))
     while True:
-        room = padded_length(int(1.3 * rows), coarse=True) + spare
-        own, mate = _aligned(room), _aligned(room * ROW)
-        rows = _scan(grid, band, side, 1, own, mate, axes)
-        if (length := padded_length(rows, coarse=True)) + spare <= room:
-            own[rows:length] = mate[rows * ROW : length * ROW] = 0
-            return Links(own[:length], mate[: length * ROW].reshape(length, ROW))
+        length = padded_length(threads * room, coarse=True)
+        own, mate = _aligned(length), _aligned(length * ROW).reshape(length, ROW)
+        counts = _on_threads(listed, threads)
+        if max(counts) <= room:
+            break
+        room = max(counts)
+    for values in (own, mate):
+        _close_gaps(values, room, counts)
+    length = padded_length(sum(counts), coarse=True)
+    own[sum(counts) : length] = mate[sum(counts) : length] = 0
+    return Links(own[:length], mate[:length])
+
+
+def _on_threads(function: Callable[[int], int], threads: int) -> list[int]:
+    """`function` of each thread's number. This thread is the first of them."""
+    if threads == 1:
+        return [function(0)]
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = pool.map(function, range(1, threads))
+        return [function(0), *others]
+
+
+def _close_gaps(values: Array, room: int, counts: list[int]) -> None:
+    """Bring together the first `counts[k]` entries of each part k, of length `room`."""
+    for k in range(1, len(counts)):
+        filled = sum(counts[:k])
+        values[filled : filled + counts[k]] = values[k * room : k * room + counts[k]]
 
 
 def _aligned(length: int) -> Array:

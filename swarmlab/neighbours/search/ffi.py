@@ -16,7 +16,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from swarmlab.neighbours.search import cells, mesh
-from swarmlab.neighbours.search.kernels import ROW, Array, Axes, outer
+from swarmlab.neighbours.search.kernels import ROW, Array, Axes, helper, outer
 
 _VERSION = 0, 3
 # Places of fields in the header's structs, counted in words of 64 bits.
@@ -39,8 +39,9 @@ def within(axes: Axes) -> Handler:
         if not _answers_version(frame) and _is_sound(frame, len(axes), 6):
             x, given = _position(frame, axes), _array(frame, _ARGUMENTS, 1, np.float64, 6)
             band, sides = (given[1], given[2]), (given[3], given[4], given[5])
-            own, mate = cells.at_most(_length(frame, _RESULTS, 0), x, given[0], band, sides, axes)
-            _answer(frame, own, mate, np.zeros(len(x), np.bool_))
+            own, mate, _ = _results(frame)
+            rows = cells.fill(own, mate, x, given[0], band, sides, axes)
+            _conclude(frame, rows, rows <= len(own))
         return _NO_ERROR
 
     return handler
@@ -51,7 +52,15 @@ def delaunay(axes: Axes) -> Handler:
 
     def handler(frame: int) -> int:
         if not _answers_version(frame) and _is_sound(frame, len(axes), 0):
-            _answer(frame, *mesh.delaunay(_position(frame, axes), axes))
+            own, mate, on_hull = mesh.delaunay(_position(frame, axes), axes)
+            if 0 < len(own) <= _length(frame, _RESULTS, 0):  # it lists no row if it gave up
+                results = _results(frame)
+                _copy(own, results[0])
+                _copy(mate.reshape(-1), results[1])
+                _copy(on_hull, results[2])
+                _conclude(frame, len(own), True)
+            else:
+                _conclude(frame, 0, False)
         return _NO_ERROR
 
     return handler
@@ -86,12 +95,12 @@ def _pointer(_: Any, address: Any) -> tuple[Any, Callable[..., Any]]:
     return numba.types.voidptr(address), cast
 
 
-@outer
+@helper
 def _word(address: int, place: int) -> int:
     return numba.carray(_pointer(address), place + 1, np.int64)[place]
 
 
-@outer
+@helper
 def _answers_version(frame: int) -> bool:
     """XLA's first call asks only for the version of the interface."""
     extension = _word(frame, _EXTENSION)
@@ -102,20 +111,20 @@ def _answers_version(frame: int) -> bool:
     return True
 
 
-@outer
+@helper
 def _buffer(frame: int, side: int, number: int) -> int:
     """The address of an argument or a result."""
     return _word(_word(frame, side + _BUFFERS), number)
 
 
-@outer
+@helper
 def _length(frame: int, side: int, number: int) -> int:
     """The length of a buffer's first axis, or 0 if it has none."""
     buffer = _buffer(frame, side, number)
     return _word(_word(buffer, _SHAPE), 0) if _word(buffer, _RANK) else 0
 
 
-@outer
+@helper
 def _holds(frame: int, side: int, number: int, kind: int, count: int) -> bool:
     """Whether a buffer holds just so many entries of this type."""
     buffer, entries = _buffer(frame, side, number), 1
@@ -124,7 +133,7 @@ def _holds(frame: int, side: int, number: int, kind: int, count: int) -> bool:
     return _word(buffer, _TYPE) & _ENUM == kind and entries == count
 
 
-@outer
+@helper
 def _is_sound(frame: int, dimension: int, settings: int) -> bool:
     """Whether every buffer is as a search expects. Until it answers, it then counts as failed."""
     if _word(frame, _ARGUMENTS + _COUNT) != 2 or _word(frame, _RESULTS + _COUNT) != 4:
@@ -142,29 +151,38 @@ def _is_sound(frame: int, dimension: int, settings: int) -> bool:
     )
 
 
-@outer
+@helper
 def _array(frame: int, side: int, number: int, dtype: Any, shape: Any) -> Array:
     return numba.carray(_pointer(_word(_buffer(frame, side, number), _DATA)), shape, dtype)
 
 
-@outer
+@helper
 def _position(frame: int, axes: Axes) -> Array:
     return _array(frame, _ARGUMENTS, 0, np.float64, (_length(frame, _ARGUMENTS, 0), len(axes)))
 
 
-@outer
-def _answer(frame: int, own: Array, mate: Array, on_hull: Array) -> None:
-    """Write the links with their padding. A search that failed gives no rows."""
+@helper
+def _results(frame: int) -> tuple[Array, Array, Array]:
+    """The buffers for `own`, for `mate` with its rows end to end, and for `on_hull`."""
     room = _length(frame, _RESULTS, 0)
-    rows = len(own) if len(own) <= room else 0
-    _fill(_array(frame, _RESULTS, 0, np.int32, room), own[:rows])
-    _fill(_array(frame, _RESULTS, 1, np.int32, room * ROW), mate[:rows].ravel())
-    _fill(_array(frame, _RESULTS, 2, np.bool_, _length(frame, _RESULTS, 2)), on_hull)
-    _array(frame, _RESULTS, 3, np.bool_, 1)[0] = rows > 0
+    return (
+        _array(frame, _RESULTS, 0, np.int32, room),
+        _array(frame, _RESULTS, 1, np.int32, room * ROW),
+        _array(frame, _RESULTS, 2, np.bool_, _length(frame, _RESULTS, 2)),
+    )
 
 
-@outer
-def _fill(out: Array, values: Array) -> None:
-    for k in range(len(values)):
+@helper
+def _conclude(frame: int, rows: int, found: bool) -> None:
+    """Pad the links after these rows. A step reads even a failed search's, so those are cleared."""
+    own, mate, _ = _results(frame)
+    kept = rows if found else 0
+    own[kept:] = 0
+    mate[kept * ROW :] = 0
+    _array(frame, _RESULTS, 3, np.bool_, 1)[0] = found
+
+
+@helper
+def _copy(values: Array, out: Array) -> None:
+    for k in range(len(values)):  # numba takes seconds to compile an assignment to a slice
         out[k] = values[k]
-    out[len(values) :] = 0

@@ -10,7 +10,17 @@ opposite its corner k is also the face opposite corner j of simplex t.
 
 import numpy as np
 
-from swarmlab.neighbours.search.kernels import ROW, Array, Axes, i64, inner, outer, u32
+from swarmlab.neighbours.search.kernels import (
+    ROW,
+    Array,
+    Axes,
+    extent,
+    helper,
+    i64,
+    inner,
+    outer,
+    u32,
+)
 from swarmlab.neighbours.search.predicates import in_circle, in_sphere, turn, twist
 
 # The face opposite each corner, ordered so that the face followed by that corner is positive.
@@ -136,30 +146,34 @@ def _stitch(
     return True
 
 
-@outer
-def _begin(x: Array, corner: Array, across: Array, rim: Array, table: Array, axes: Axes) -> bool:
-    """One simplex from the first points, and a ghost on each of its faces."""
+@inner
+def _begin(x: Array, corner: Array, across: Array, axes: Axes) -> bool:
+    """One simplex from the first points, and after it a ghost on each of its faces."""
     top = len(axes)
     corner[0, 0], corner[0, 1], corner[0, 2], corner[0, 3] = 0, 1, 2, 3
-    sign = _side(x, corner, i64(0), i64(top), i64(top), axes)
+    sign = _side(x, corner, 0, top, top, axes)
     if sign < 0:
         corner[0, 0], corner[0, 1] = 1, 0
     for k in range(top + 1):
-        corner[k + 1, 1], corner[k + 1, 0], corner[k + 1, 2] = _face(corner, i64(0), k, axes)
+        corner[k + 1, 1], corner[k + 1, 0], corner[k + 1, 2] = _face(corner, 0, k, axes)
         corner[k + 1, top], across[k + 1, top], across[0, k] = len(x), k, 4 * (k + 1) + top
-    ghosts = np.arange(1, top + 2).astype(u32)
-    return sign != 0 and _stitch(corner, across, ghosts, rim, table, i64(1), axes)
+    return sign != 0
 
 
-@outer
+@helper
 def _triangulate(x: Array, axes: Axes) -> Array:
     """The simplices, ghosts included. None at all if a sign was in doubt or the room ran out."""
     room = (3 if len(axes) == 2 else 10) * len(x) + 8 * _RIM
     corner, across, seen = np.empty((room, 4), u32), np.empty((room, 4), u32), np.zeros(room, u32)
     cavity, walls = np.empty(8 * _RIM, u32), np.empty(32 * _RIM + 1, u32)
     rim, table = np.zeros((len(x) + 1, 2), u32), np.empty((_RIM, _RIM), u32)
-    free, spare, last = np.arange(room - 1, -1, -1).astype(u32), room - len(axes) - 2, i64(0)
-    if not _begin(x, corner, across, rim, table, axes):
+    free, spare, last = np.empty(room, u32), room - len(axes) - 2, 0  # a stack of unused simplices
+    for s in range(room):
+        free[s] = room - 1 - s
+    ghosts = free[spare:-1]
+    if not (
+        _begin(x, corner, across, axes) and _stitch(corner, across, ghosts, rim, table, 1, axes)
+    ):
         return corner[:0]
     for p in range(len(axes) + 1, len(x)):
         start = _locate(x, corner, across, last, p, axes)
@@ -178,23 +192,24 @@ def _triangulate(x: Array, axes: Axes) -> Array:
         for k in range(dug):
             free[spare + k] = cavity[k]
         spare += dug
-    alive = np.ones(room, np.bool_)
+    unused = np.zeros(room, u32)
     for s in free[:spare]:
-        alive[s] = False
+        unused[s] = 1
     kept = 0
     for s in range(room):
         for k in range(4):
             corner[kept, k] = corner[s, k]
-        kept += alive[s]
+        kept += not unused[s]
     return corner[:kept]
 
 
-@outer
+@helper
 def _insertion_order(x: Array, axes: Axes) -> Array:
     """Rounds of growing size, each along a Z-curve: short walks, and small cavities."""
     keys = np.zeros(len(x), np.int64)
     for axis in range(len(axes)):
-        low, span = x[:, axis].min(), np.ptp(x[:, axis]) + 1e-300
+        low, high = extent(x, axis)
+        span = high - low + 1e-300
         for i in range(len(x)):
             cell = int(255 * (x[i, axis] - low) / span)
             for bit in range(8):
@@ -213,14 +228,17 @@ def edges(corner: Array, order: Array, axes: Axes) -> tuple[Array, Array, Array]
     for s in range(len(corner)):
         for k in range(width):
             ends[corner[s, k] + 1] += 1
-    ends, around = np.cumsum(ends), np.empty(width * len(corner), u32)
+    for v in range(1, len(ends)):
+        ends[v] += ends[v - 1]
+    around = np.empty(width * len(corner), u32)
     for s in range(len(corner)):  # bucket the simplices by vertex
         for k in range(width):
             around[ends[corner[s, k]]] = 4 * s + k
             ends[corner[s, k]] += 1
     room = len(axes) * len(around) // ROW + size + 1
     own, mate = np.empty(room, np.int32), np.empty(room * ROW, np.int32)
-    on_hull, met, rows = np.zeros(size, np.bool_), np.full(size + 1, -1, np.int32), 0
+    on_hull, met, rows = np.zeros(size, np.bool_), np.empty(size + 1, np.int32), 0
+    met[:] = -1
     for v in range(size):
         count = rows * ROW
         for j in range(ends[v - 1] if v else 0, ends[v]):
@@ -240,6 +258,13 @@ def edges(corner: Array, order: Array, axes: Axes) -> tuple[Array, Array, Array]
 @outer
 def delaunay(position: Array, axes: Axes) -> tuple[Array, Array, Array]:
     """The edges and the hull, with no edges if the kernel gave up."""
-    scale = 2.0 ** -np.ceil(np.log2(np.abs(position).max() + 1e-300))  # a power of 2 is exact
-    order = _insertion_order(position, axes)
-    return edges(_triangulate(position[order] * scale, axes), order, axes)
+    largest = 0.0
+    for axis in range(len(axes)):
+        low, high = extent(position, axis)
+        largest = max(largest, -low, high)
+    scale = 2.0 ** -np.ceil(np.log2(largest + 1e-300))  # a power of 2 is exact
+    order, x = _insertion_order(position, axes), np.empty(position.shape)
+    for i in range(len(x)):
+        for axis in range(len(axes)):
+            x[i, axis] = position[order[i], axis] * scale
+    return edges(_triangulate(x, axes), order, axes)

@@ -5,13 +5,13 @@ from scipy.spatial import cKDTree
 
 from swarmlab.core.box import Box
 from swarmlab.core.links import Links
-from swarmlab.neighbours.search.kernels import Array, Sides, i64, inner, outer, three_sides
+from swarmlab.neighbours.search.kernels import Array, Sides, helper, i64, inner, outer, three_sides
 
 _LEAF = 12
 Zone = tuple[float, float, bool]  # the cone's cosine, the square of the all-round radius, strict
 
 
-@outer
+@helper
 def _bounds(x: Array) -> tuple[Array, Array]:
     """Halve the animals again and again. Node k's children are 2k and 2k + 1."""
     leaves = 1

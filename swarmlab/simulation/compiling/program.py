@@ -21,10 +21,13 @@ from swarmlab.simulation.compiling import cache
 from swarmlab.simulation.compiling.digest import digest
 
 XlaOptions = tuple[tuple[str, str | int], ...]
-# On a CPU these passes split small sums into slow pieces, and spread one run over the cores that
-# a sweep wants for other runs.
+_UNWANTED_PASSES = (
+    "tree_reduction_rewriter",  # splits small sums into slow pieces
+    "cpu-parallel-task-assigner",  # takes a sweep's cores, and rounds a sum by how many there are
+    "cse_barrier_expander",  # removes the barriers of `written_out` before they have any effect
+)
 _OPTIONS: XlaOptions = (
-    ("xla_disable_hlo_passes", "tree_reduction_rewriter,cpu-parallel-task-assigner"),
+    ("xla_disable_hlo_passes", ",".join(_UNWANTED_PASSES)),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
     ("xla_cpu_scheduler_type", "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"),  # one thread, no hand-offs
     ("xla_cpu_prefer_vector_width", 512),
@@ -46,6 +49,7 @@ def compiled(
     *,
     optimise: bool = True,
     options: XlaOptions = (),
+    often: bool = True,
 ) -> Callable[..., Any]:
     """`function`, compiled and bound to its first argument.
 
@@ -54,13 +58,15 @@ def compiled(
         signature: one that covers all that `function` uses of the model.
         optimise: False for work so small that optimising it would take longer than doing it.
         options: further options for XLA, which are left out if it does not know them.
+        often: False if the result will be called only once or twice.
     """
     cache.use()
     numbers, static = _split(first)
     nested = transforming()
     program = _jitted(function, static, signature, optimise, options, nested)
-    # Numbers that are already on the device need no copy at each call.
-    return functools.partial(program, numbers if nested else jax.device_put(numbers))
+    if often and not nested:  # numbers that are already on the device need no copy at each call
+        numbers = jax.device_put(numbers)
+    return functools.partial(program, numbers)
 
 
 def signature_of(
@@ -190,7 +196,7 @@ def _jitted(
 def _known(options: XlaOptions) -> XlaOptions:
     """Those of the options that this XLA has. Usually one trial shows that it has them all."""
     try:
-        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
+        jax.jit(jax.lax.optimization_barrier, compiler_options=dict(options)).lower(0).compile()
     except jax.errors.JaxRuntimeError:
         if len(options) > 1:
             return tuple(option for option in options if _known((option,)))
