@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 
-from tests.benchmarks.timing import report
+from tests.benchmarks.timing import RELEASE, checkout, report
 
 PROGRAM = """
 import sys, time, swarmlab as sl
@@ -17,10 +17,16 @@ print(time.perf_counter() - began)
 """
 
 
-def first_call(model, dask, cache):
+def first_call(model, dask, cache, folder=None):
     hidden = {} if dask else {"dask": None}
     command = [sys.executable, "-c", PROGRAM.format(model=model, hidden=hidden)]
-    return float(subprocess.check_output(command, env=os.environ | {"XDG_CACHE_HOME": cache}))
+    env = os.environ | {"XDG_CACHE_HOME": cache}
+    return float(subprocess.check_output(command, env=env, cwd=folder))
+
+
+def after_installing(commit):
+    with checkout(commit) as folder:
+        return first_call("PearceTurner", False, folder, folder)
 
 
 # Where the cluster extra is installed, xarray imports Dask for its first dataset.
@@ -31,3 +37,12 @@ for dask, model in itertools.product([False, True], MODELS):
     detail = f"{min(warm):.2f} s against {cold:.2f} s"
     what = model + ", with Dask" * dask
     report(f"{what}: first call over the very first", min(warm) / cold, detail, at_most=0.35)
+
+now, then = after_installing("HEAD"), after_installing(RELEASE)
+detail = f"{now:.1f} s against {then:.1f} s"
+report(
+    f"The first Delaunay run after installing: time over {RELEASE}'s",
+    now / then,
+    detail,
+    at_most=0.5,
+)

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 import swarmlab as sl
 from swarmlab.neighbours import metric
+from swarmlab.simulation import stepping
 from tests.benchmarks.timing import peak, race, report, seconds
 
 
@@ -88,6 +89,40 @@ def variable(size, steps):
     )
 
 
+def inside_the_loop(what, model, start):
+    def run(most):
+        stepping._MOST_TO_SEARCH_INSIDE = most
+        sl.simulate(model, start, duration=300 * model.usual_dt)
+
+    usual = stepping._MOST_TO_SEARCH_INSIDE
+    inside, outside = race(lambda: run(start.size), lambda: run(0), rounds=4)
+    stepping._MOST_TO_SEARCH_INSIDE = usual
+    report(f"{what}: times as fast inside the compiled loop", outside / inside)
+
+
+def searches():
+    class Drifting(sl.FirstOrder):
+        def attends_to(self):
+            return sl.neighbours.Within(1.0)
+
+        def velocity(self, state, mates):
+            return -mates.sum(mates.offset)
+
+    class Blinkered(sl.models.Vicsek):
+        def attends_to(self):
+            return sl.neighbours.Within(self.radius, angle=200, facing="ahead")
+
+    small, large = sl.models.Vicsek(box=10), sl.models.Vicsek(box=50)
+    start = small.start(400, 2, np.random.default_rng(0))
+    present = {"present": np.arange(400) % 10 > 0}
+    inside_the_loop("First order, N = 400", Drifting(box=10), start)
+    inside_the_loop("A cone, N = 400", Blinkered(box=10), start)
+    inside_the_loop(
+        "Some absent, N = 400", small, sl.State(start.position, start.velocity, variables=present)
+    )
+    inside_the_loop("Vicsek, N = 10,000", large, large.start(10**4, 2, np.random.default_rng(0)))
+
+
 def memory(size):
     call = f"sl.simulate(sl.models.Vicsek(box={(size / 4) ** 0.5}), size={size}, duration=5)"
     return peak([sys.executable, "-c", f"import swarmlab as sl; {call}"])[1]
@@ -110,12 +145,15 @@ def cone(size):
 
 # First, since a child process inherits its parent's peak.
 smaller, larger = memory(10**5), memory(10**6)
-boids(200, 100, 5, target=100)
+boids(200, 100, 5, target=218)
 boids(400, 150, 15, target=165)
 times = [vicsek(size, steps) for size, steps in [(10**4, 30), (10**5, 8), (10**6, 5)]]
 report("Vicsek, 10⁴ to 10⁵: ratio of times", times[1] / times[0], at_most=15)
+growth = vicsek(300_000, 8) / vicsek(30_000, 8)
+report("Vicsek, 30,000 to 300,000: ratio of times", growth, at_most=12)
 report("Vicsek, 10⁵ to 10⁶: ratio of times", times[2] / times[1], at_most=15)
 report("Vicsek, 10⁵ to 10⁶: ratio of memory", larger / smaller, at_most=15)
 report("A million Vicsek birds: GB", larger, at_most=2)
 variable(10**4, 300)
+searches()
 cone(10**4)

@@ -7,7 +7,7 @@ from tests.benchmarks import loops
 from tests.benchmarks.timing import race, report
 
 
-def compare(what, model, size, loop, steps, target=None, frames=1):
+def compare(what, model, size, loop, steps, target=None, frames=1, rounds=15):
     """`loop(model, start, steps)` gives the last positions."""
     dt, start = model.usual_dt, sl.State(sl.simulate(model, size=size, duration=0))
 
@@ -16,7 +16,7 @@ def compare(what, model, size, loop, steps, target=None, frames=1):
 
     quiet = model.replace(noise=0) if "noise" in model.parameters() else model
     np.testing.assert_allclose(ours(quiet, 10).position[-1], loop(quiet, start, 10), atol=1e-9)
-    slow, fast = race(lambda: ours(model, steps), lambda: loop(model, start, steps), rounds=15)
+    slow, fast = race(lambda: ours(model, steps), lambda: loop(model, start, steps), rounds=rounds)
     detail = f"{slow / steps * 1e6:.1f} µs a step against {fast / steps * 1e6:.1f} µs"
     report(f"{what}, N = {size}: time over a numba loop's", slow / fast, detail, at_most=target)
 
@@ -37,6 +37,11 @@ def boids(m, start, steps):
     return loops.boids(start.position, start.velocity, steps, *rule)
 
 
+def vicsek(m, start, steps):
+    heading = start.velocity / m.speed
+    return loops.vicsek(start.position, heading, steps, m.box, m.radius, m.speed, m.noise)
+
+
 def pearce(m, start, steps):
     return loops.pearce(start.position, start.velocity, steps, m.noise, m.edge)
 
@@ -47,3 +52,4 @@ compare("Bernardi", sl.models.BernardiScianna(), 100, bernardi, 3000, target=2)
 compare("Boids", sl.models.Boids(5, 1, box=100), 200, boids, 100, target=2, frames=100)
 compare("Boids", sl.models.Boids(15, 1, box=150), 400, boids, 100, target=1.5, frames=100)
 compare("Pearce", sl.models.PearceTurner(), 100, pearce, 400)
+compare("Vicsek", sl.models.Vicsek(box=25_000**0.5), 10**5, vicsek, 40, target=0.9, rounds=5)

@@ -1,8 +1,12 @@
 """Timing beside a peer, and saying whether a target was met."""
 
+import contextlib
 import os
 import subprocess
+import tempfile
 import time
+
+RELEASE = "c1f47e1"  # the peer, where nothing else does the same work
 
 
 def seconds(call):
@@ -24,6 +28,15 @@ def report(what, value, detail="", *, at_least=None, at_most=None):
     if at_most is not None:
         target = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
     print(f"{what:<62}{value:>9.3g}  {target:<22}{detail}", flush=True)
+
+
+@contextlib.contextmanager
+def checkout(commit):
+    """A folder with the project as it was at a commit, and so with no kernel compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
 
 
 def peak(command):
