@@ -147,7 +147,7 @@ class Paper:
         if self._output is not None:
             figures.save(figure, self._folder("figures"), name)
             write_text(self._folder("data") / f"{name}.csv", figures.csv(table))
-            drawn_values = figures.csv(drawn.table(figure))
+            drawn_values = figures.csv(drawn.table(figure), drawn.DIGITS)
             write_text(self._folder("data") / f"{name}{drawn.SUFFIX}", drawn_values)
             cards.show_saved(figure, self._folder("figures") / f"{name}.png")
 

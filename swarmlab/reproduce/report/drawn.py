@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.quiver import Quiver
 
 SUFFIX = ".drawn.csv"
+DIGITS = 6  # finer than any print, at half the size of all seventeen
 COLUMNS = {
     "panel": "the panel's number, from 1",
     "part": "the number of a line, band, bar or set of points within its panel, from 1",

@@ -25,13 +25,14 @@ def save(figure: Figure, folder: Path, name: str) -> None:
         figure.set_layout_engine(engine)
 
 
-def csv(table: pd.DataFrame) -> str:
-    """A table as CSV, with every digit of its numbers."""
+def csv(table: pd.DataFrame, digits: int | None = None) -> str:
+    """A table as CSV, with so many significant digits, or by default all."""
     safe = table.rename(columns=_as_text)
     for k, kind in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             safe.isetitem(k, safe.iloc[:, k].astype(object).map(_as_text).array)
-    return safe.to_csv(index=False, lineterminator="\n")
+    form = None if digits is None else f"%.{digits}g"
+    return safe.to_csv(index=False, lineterminator="\n", float_format=form)
 
 
 def _as_text(cell: object) -> object:
