@@ -39,6 +39,15 @@ def test_links_lead_somewhere(page):
     assert not [target for target in targets if not (page.parent / target).exists()]
 
 
+def test_the_readme_counts_the_verdicts_as_the_full_results_do():
+    claims = generated_docs.full_claims()
+    held = sum(claim["verdict"] == "reproduced" for claim in claims)
+    failing = sum(claim["fails_as_printed"] for claim in claims)
+    sentence = re.search(r"Of \d+ published claims.*?\.", PAGES[0].read_text(encoding="utf-8"))
+    counts = [int(number) for number in re.findall(r"\d+", sentence[0])]
+    assert counts == [len(claims), held, len(claims) - held - failing, failing]
+
+
 def quick_verdicts(paper):
     summary = nbformat.read(papers.notebook(paper), 4).cells[-1].outputs[0].data
     return {id: verdict for verdict, id in map(str.split, summary["text/plain"].splitlines())}

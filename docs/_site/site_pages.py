@@ -75,7 +75,8 @@ def _chapter(text: str, name: str) -> str:
 def _complete(app: Sphinx, page: str, source: list[str]) -> None:
     """The guide's order is that of the README's table of pages."""
     if page == "README":
-        guide = re.findall(r"^\| \[.*?\]\((docs/.+?|CONTRIBUTING)\.md\) \|", source[0], re.M)
+        table = source[0].partition("## The manual")[2]
+        guide = re.findall(r"^\| \[.*?\]\((docs/.+?|CONTRIBUTING)\.md\) \|", table, re.M)
         cited = [f"{n[:-4].title()} {n[-4:]} <notebooks/{n}>" for n in papers.names()]
         source[0] += _toctree("Lectures", [f"notebooks/{name}" for name in LECTURES])
         source[0] += _toctree("The papers", cited)
