@@ -1,4 +1,4 @@
-"""The manual's generated tables. `python -m tests.generated_docs` rewrites them."""
+"""The manual's generated tables and the report. `python -m tests.generated_docs` rewrites them."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from swarmlab.core import checks
 from swarmlab.core.parameters import declarations, describe
 from swarmlab.reproduce import papers
 from swarmlab.reproduce.claims import cards, verdicts
+from swarmlab.reproduce.report import page as report
 from swarmlab.system.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -93,3 +94,4 @@ def expected(page):
 if __name__ == "__main__":
     for page in PAGES:
         write_text(DOCS / page, expected(page))
+    report.write(FULL)

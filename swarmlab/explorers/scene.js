@@ -1,6 +1,6 @@
 // Drawing the flock. The live panels, the pages and the report each join this file to their own scripts.
 
-const BLUE = "#2b8fd0";
+const GREY = "#808080"; // which shows on a light page and on a dark one
 const TRAIL_FRAMES = 30;
 const MOST_OUTLINED = 2000;
 
@@ -127,9 +127,12 @@ class Scene {
     }
     const pairs = Array.from({ length: links.length / 2 }, (_, k) => [points[links[2 * k]], points[links[2 * k + 1]]]);
     lines(pairs.filter((pair) => !wraps(pair)), ink, 0.22);
-    for (let k = 1; this.trails && k < this.past.length; k++) {
-      const steps = this.past[k].map((point, i) => [this.past[k - 1][i], point]);
-      lines(steps.filter((step) => !wraps(step)), BLUE, (0.4 * k) / this.past.length);
+    if (this.trails && this.past.length > 1) {
+      const tint = this.sharedColour();
+      for (let k = 1; k < this.past.length; k++) {
+        const steps = this.past[k].map((point, i) => [this.past[k - 1][i], point]);
+        lines(steps.filter((step) => !wraps(step)), tint, (0.4 * k) / this.past.length);
+      }
     }
     [pen.globalAlpha, pen.strokeStyle] = [1, ink];
     this.outline(pen, points);
@@ -137,6 +140,17 @@ class Scene {
     pen.fillStyle = ink;
     if (this.frame.event) this.ending(pen, points.map(pixel));
     this.captions(pen, width, height, scale);
+  }
+
+  colour(animal) {
+    return `rgb(${this.frame.colours.subarray(4 * animal, 4 * animal + 3).join()})`;
+  }
+
+  // The colour that all but the predators have, or grey if they differ.
+  sharedColour() {
+    const prey = [...this.past.at(-1).keys()].filter((i) => !this.frame.predators.includes(i));
+    const first = this.colour(prey[0] ?? 0);
+    return prey.every((i) => this.colour(i) === first) ? first : GREY;
   }
 
   // Rings for the shape in which the group started, moved to where its centre is now.
@@ -176,7 +190,7 @@ class Scene {
   }
 
   animals(pen, pixels) {
-    const { velocity, dimension, predators, moving_frame, colours } = this.frame;
+    const { velocity, dimension, predators, moving_frame } = this.frame;
     const usual = Math.max(1.2, Math.min(6, 22 / pixels.length ** 0.33));
     pen.lineWidth = 0.5; // of an outline in the text's colour, so that no colour is lost on the page
     triples(velocity, dimension).forEach((own, i) => {
@@ -184,7 +198,7 @@ class Scene {
       const [dx, dy] = this.turned(moving_frame ? [1, 0, 0] : own);
       const [angle, hunts] = [Math.atan2(-dy, dx), predators.includes(i)];
       const size = hunts ? 10 : usual;
-      pen.fillStyle = `rgb(${colours.subarray(4 * i, 4 * i + 3).join()})`;
+      pen.fillStyle = this.colour(i);
       pen.beginPath();
       const rests = !moving_frame && !own.some(Boolean); // and so has no heading to show
       if (rests) pen.arc(...pixels[i], 0.6 * size, 0, 2 * Math.PI);

@@ -1,5 +1,6 @@
 // The measures' recent values, side by side.
 
+const BLUE = "#2b8fd0";
 const TRACE_FRAMES = 400;
 
 class Traces {

@@ -157,3 +157,20 @@ def test_a_page_that_is_too_large_is_refused_before_anything_runs(tmp_path):
     with pytest.raises(ValueError, match="file type"):
         sl.explorable(MODEL, GRID, tmp_path / "a.py", measures=[never])
     assert not list(tmp_path.iterdir())
+
+
+TINTS = """(canvas, [x, y]) => {
+  const [left, top] = canvas.player.scene.pixel([x, y, 0]).map((value) => value * devicePixelRatio);
+  return [...canvas.getContext("2d").getImageData(left, top - 3, 1, 7).data];
+}"""
+
+
+@pytest.mark.parametrize(("colour", "tint"), [("red", [255, 0, 0]), ([1, 2], [128, 128, 128])])
+def test_trails_have_the_animals_colour_or_grey_if_they_differ(page, tmp_path, colour, tint):
+    position = np.array([[[x, 0], [x, 10]] for x in range(11)], float)
+    run = sl.read_tracks(position, fps=1)
+    sl.animate(run, tmp_path / "run.html", trail=10, colour=colour)
+    page.goto((tmp_path / "run.html").as_uri())
+    page.get_by_label("Time", exact=True).fill("10")
+    across = np.reshape(page.locator("canvas").evaluate(TINTS, [8.5, 0]), (-1, 4))
+    assert_allclose(across[across[:, 3].argmax(), :3], tint, atol=8)
