@@ -4,7 +4,7 @@ PROFILE ?= quick
 SEED ?= 0
 RUN := .venv/bin/python -m
 INSTALL := $(RUN) pip install --quiet --constraint constraints.txt
-PYTEST := $(RUN) pytest -q --numprocesses 2 --dist loadfile
+PYTEST := $(RUN) pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
 # The tests that compile little, and start no kernel, cluster or browser.
 QUICK := core/test_parameters.py measure plot recordings/tracks test_files.py test_public.py \
 	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
@@ -36,7 +36,8 @@ newest: .venv/installed  ## Run the quick tests against the newest releases of t
 	.venv/newest/bin/python -m pip freeze | grep -iE '^(jax|numba|numpy|pandas|scipy|xarray)=='
 	$(subst .venv,.venv/newest,$(PYTEST)) $(addprefix tests/,$(QUICK) neighbours/test_ffi.py)
 
-test: lint docs  ## Run the linters, build the site, and run every test and notebook
+test: .venv/installed-dev .venv/installed-docs  ## Run the linters, build the site, and run every test and notebook
+	@$(MAKE) --no-print-directory --jobs 2 lint docs
 	$(PYTEST) --nbval notebooks tests
 
 docs: .venv/installed-docs  ## Build the manual as a site, in docs/_build/index.html

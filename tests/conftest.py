@@ -23,6 +23,11 @@ jax.monitoring.register_event_duration_secs_listener(
 )
 
 
+def pytest_collection_modifyitems(items):
+    """Installing is the longest test. If it came last, the other core would wait for it."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")
+
+
 @pytest.fixture
 def compilations():
     """`with compilations() as seen:` leaves in `seen` an entry for each XLA compilation."""
