@@ -1,6 +1,6 @@
 """Vector arithmetic that stays finite and differentiable at zero."""
 
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -9,20 +9,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 Vectors: TypeAlias = Float[Array, "individual space"]
 Key: TypeAlias = PRNGKeyArray
 Scalar: TypeAlias = float | Array  # one number, plain or traced
-T = TypeVar("T")
 
 # Zone edges are closed with this relative tolerance, so that rounding drops nobody who is on one.
 EDGE = 1e-12
-
-
-def written_out(arrays: T) -> T:
-    """The same arrays, which XLA must now store, and cannot merge into the work on either side.
-
-    Small ones are left alone. XLA makes one kernel of a loop that touches under 1,024 bytes, and
-    such a kernel cannot hold the barrier.
-    """
-    size = sum(array.size * array.dtype.itemsize for array in jax.tree.leaves(arrays))
-    return jax.lax.optimization_barrier(arrays) if size >= 1024 else arrays
 
 
 def dot(a: Array, b: Array) -> Array:

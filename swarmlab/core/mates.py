@@ -46,9 +46,7 @@ class Neighbours(eqx.Module):
         """The vector from an animal to its mate, by the shortest way in a periodic box."""
         if self._links:
             return shortest(self._theirs(self._position) - self.own(self._position), self._box)
-        # Stored apart, or XLA would pick x from y again for every pair.
-        coordinates = geometry.written_out(tuple(self._position.T))
-        axes = zip(coordinates, sides(self._box, len(coordinates)), strict=True)
+        axes = zip(self._position.T, sides(self._box, self._position.shape[1]), strict=True)
         parts = [shortest(self.relative(axis), side) for axis, side in axes]
         # A stack, but by selection: XLA would write out a real one, where this one it fuses away.
         stack = parts[0][..., None]

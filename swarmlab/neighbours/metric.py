@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from swarmlab.core import checks, geometry
-from swarmlab.core.box import Box, shortest, smallest_side
+from swarmlab.core.box import Box, shortest, sides, smallest_side
 from swarmlab.core.links import CompiledSearch, Links
 from swarmlab.core.mates import Neighbours
 from swarmlab.core.rule import Rule
@@ -92,6 +92,11 @@ class Within(Rule):
     def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
         if (type(self).search, type(self).select) != (Within.search, Within.select):
             return None
+        has_cone = bool(self.angle < 360)
+        # Along an open axis the compiled loop rounds a move otherwise than the loop in Python,
+        # whose numbers a seed must keep for a cone.
+        if has_cone and None in sides(box, state.dimension):
+            return None
         from swarmlab.neighbours.search import cells, ffi, kernels
 
         band = cells.squared_band(self.radius, self.beyond)
@@ -99,7 +104,6 @@ class Within(Rule):
         target = ffi.target(ffi.within, state.dimension)
         if target is None:
             return None
-        has_cone = bool(self.angle < 360)
         return CompiledSearch(target, settings, range(kernels.ROW), finds_more=has_cone)
 
 

@@ -1,14 +1,13 @@
 """The loop that is compiled: many steps, with a frame saved at each stop."""
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from swarmlab.core.geometry import written_out
 from swarmlab.core.links import CompiledSearch
 from swarmlab.core.model import Continuous, FirstOrder
 from swarmlab.core.rule import narrowed
@@ -20,6 +19,7 @@ from swarmlab.simulation.step import Arrays, Stepper, arrays_of
 
 # A run's status. A positive one is the number of the event that ended it.
 RUNNING, BLOWN, SEARCH_FAILED = 0, -1, -2
+T = TypeVar("T")
 
 
 class Course(NamedTuple):
@@ -85,9 +85,9 @@ def _searched(course: Course, arrays: Arrays, done: Array) -> tuple[LinksByRule,
         pairs, found = search.links(where_present(state, state.position, jnp.nan))
         if search.finds_more:
             # Merged with this arithmetic, the step's would round otherwise than it does alone.
-            seen = course.stepper.state(written_out(arrays), done)
+            seen = course.stepper.state(_written_out(arrays), done)
             pairs = narrowed(rules.named(model)[name], seen, model.box, pairs)
-            pairs = written_out(pairs)
+            pairs = _written_out(pairs)
         links[name], all_found = pairs, all_found & found
     return links, all_found
 
@@ -112,7 +112,7 @@ def one_step(
     for number, happened in enumerate(stepper.model.events(before, after).values(), 1):
         status = jnp.where((status == RUNNING) & jnp.any(happened), number, status)
     # Merged into the sum, the step's arithmetic would be repeated, one number at a time.
-    sizes = written_out(abs(after.position) + abs(after.velocity))
+    sizes = _written_out(abs(after.position) + abs(after.velocity))
     finite = sizes.sum() < 1e100  # which NaN is not
     if isinstance(stepper.model, Continuous) and before.variables:
         for name in Equation(stepper.model, before, stepper.fixed | links).rated:
@@ -123,3 +123,14 @@ def one_step(
 def frame_at(course: Course, arrays: Arrays, done: Array, links: LinksByRule) -> dict[str, Array]:
     """What a dataset holds of these arrays."""
     return course.stepper.frame(course.stepper.state(arrays, done), links)
+
+
+def _written_out(arrays: T) -> T:
+    """The same arrays, which XLA must now store, and cannot merge into the work on either side.
+
+    Small ones are left alone. XLA makes one kernel of a loop that touches under 1,024 bytes, and
+    such a kernel cannot hold the barrier. Keep it out of sums over mates: there it changes the
+    order of the terms on some processors, and so a seed's numbers.
+    """
+    size = sum(array.size * array.dtype.itemsize for array in jax.tree.leaves(arrays))
+    return lax.optimization_barrier(arrays) if size >= 1024 else arrays

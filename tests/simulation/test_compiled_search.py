@@ -65,6 +65,13 @@ class Blinkered(sl.models.Vicsek):
         return sl.neighbours.Within(self.radius, angle=200, facing="ahead")
 
 
+class Unboxed(Blinkered):
+    box: None = sl.parameter(None)
+
+    def start(self, size, dimension, rng):
+        return sl.State(rng.uniform(0, 15, (size, 2)), rng.normal(size=(size, 2)))
+
+
 class Dwindling(sl.models.Vicsek):
     """Ten birds leave at each step, until none is left."""
 
@@ -106,9 +113,10 @@ def from_python(monkeypatch):
         (Gathering(), {"start": lattice(15, 3, 0.1), "duration": 50}, []),
         (Snapping(), {"start": lattice(5, 1, 0.1), "duration": 20, "save_every": 4}, [6]),
         (Closing(), {"start": lattice(15, 3, 0.1), "duration": 0.5}, []),
-        (Closing(angle=120), {"start": lattice(15, 3, 0.1), "duration": 0.5}, []),
+        (Closing(angle=120, box=100), {"start": lattice(15, 3, 0.1), "duration": 0.5}, []),
         (Collapsing(), {"start": lattice(15, 3, 0.1), "duration": 0.5}, [7]),
         (Blinkered(box=15), {"size": 400, "duration": 40}, []),
+        (Unboxed(), {"size": 400, "duration": 40}, [0]),
         (Dwindling(box=15), {"size": 400, "duration": 45}, []),
     ],
     ids=[
@@ -120,6 +128,7 @@ def from_python(monkeypatch):
         "first order in a cone",
         "an event with no room for its frame",
         "a cone",
+        "a cone in open space",
         "the absent",
     ],
 )

@@ -24,7 +24,7 @@ XlaOptions = tuple[tuple[str, str | int], ...]
 _UNWANTED_PASSES = (
     "tree_reduction_rewriter",  # splits small sums into slow pieces
     "cpu-parallel-task-assigner",  # takes a sweep's cores, and rounds a sum by how many there are
-    "cse_barrier_expander",  # removes the barriers of `written_out` before they have any effect
+    "cse_barrier_expander",  # removes the barriers in `loop.py` before they have any effect
 )
 _OPTIONS: XlaOptions = (
     ("xla_disable_hlo_passes", ",".join(_UNWANTED_PASSES)),
