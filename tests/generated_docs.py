@@ -92,6 +92,6 @@ def expected(page):
 
 
 if __name__ == "__main__":
+    report.write(FULL)  # first, since the findings are read from its claims.json
     for page in PAGES:
         write_text(DOCS / page, expected(page))
-    report.write(FULL)
