@@ -90,9 +90,11 @@ class Within(Rule):
         return Links(links.own, np.where(inside, links.mate, own))
 
     def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
-        if (type(self).search, type(self).select) != (Within.search, Within.select):
+        if type(self).search is not Within.search:
             return None
         has_cone = bool(self.angle < 360)
+        if has_cone and type(self).select is not Within.select:  # the loop cuts a cone with it
+            return None
         # Along an open axis the compiled loop rounds a move otherwise than the loop in Python,
         # whose numbers a seed must keep for a cone.
         if has_cone and None in sides(box, state.dimension):

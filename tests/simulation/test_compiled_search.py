@@ -140,6 +140,16 @@ def test_both_loops_agree_bit_for_bit(model, options, handed_over, from_python, 
     assert from_python == [*handed_over, 0]
 
 
+@pytest.mark.parametrize(("angle", "is_compiled"), [(360, True), (200, False)])
+def test_a_rules_own_select_keeps_only_a_cone_out_of_the_loop(angle, is_compiled):
+    class Own(sl.neighbours.Within):
+        def select(self, state, everyone):
+            return super().select(state, everyone)
+
+    search = Own(1.0, angle=angle)._compiled_search(lattice(5, 1, 0.1), 10.0)
+    assert (search is not None) == is_compiled
+
+
 def test_a_blow_up_is_reported_though_its_frame_is_searched():
     class Escaping(Closing):
         def velocity(self, state, mates):
