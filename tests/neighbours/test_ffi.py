@@ -3,7 +3,6 @@
 import subprocess
 
 import jax
-import numba
 import numpy as np
 import pytest
 
@@ -74,16 +73,3 @@ def test_a_buffer_of_the_wrong_type_or_size_is_not_touched(change):
         search.settings[:2] if change == "few settings" else search.settings,
     )[-1]
     assert found == (change is None)
-
-
-def doubled(x):
-    return 2 * x
-
-
-def test_two_variants_that_are_saved_at_once_keep_their_own_code(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(doubled, "__qualname__", "doubled")
-    kernel = kernels.outer(doubled)
-    monkeypatch.setattr(kernel._cache._cache_file, "_load_index", dict)  # as in a race
-    assert (kernel(2), kernel(0.25)) == (4, 0.5)
-    assert len(list(tmp_path.rglob("*.nbc"))) == 2

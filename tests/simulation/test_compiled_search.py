@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import swarmlab as sl
-from swarmlab.neighbours.search import cells, ffi, kernels
+from swarmlab.neighbours.search import cells, ffi
 from swarmlab.simulation import stepping
 from swarmlab.system import machine
 
@@ -199,19 +199,6 @@ def test_a_cheap_step_compiles_on_either_side_of_xlas_limit_for_small_loops(size
             Coasting(), sl.State(np.zeros((size, 1)), np.zeros((size, 1))), duration=3
         )
     assert (run.position[-1] == 3).all()
-
-
-def test_the_first_search_says_once_that_it_is_compiling(capsys, monkeypatch):
-    def tripled(x):
-        return 3 * x
-
-    monkeypatch.setattr(kernels._NOTICE, "given", False)
-    assert numba.njit(tripled)(1) == 3  # a user's own code is none of our business
-    assert not capsys.readouterr().err
-    tripled.__module__ = cells.__name__
-    ours = numba.njit(tripled)
-    assert (ours(1), ours(0.5)) == (3, 1.5)
-    assert capsys.readouterr().err.count("Compiling a neighbour search") == 1
 
 
 def test_a_users_own_search_is_never_passed_over():

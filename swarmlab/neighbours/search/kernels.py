@@ -5,17 +5,17 @@ Kernels use plain loops where they can, since each of NumPy's functions adds to 
 """
 
 import functools
-import uuid
+import inspect
 import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.types import unliteral
+from numba.extending import intrinsic, overload
 
 from swarmlab.core.box import Box, lengths
 from swarmlab.system import machine, progress
@@ -36,47 +36,91 @@ def three_sides(box: Box, dimension: int) -> Sides:
 
 
 def outer(function: Callable[..., Any], c_signature: str = "") -> Any:
-    """Compile a kernel, or a C function. If no cache can be written, each process does so anew."""
-    # numba notices an edit only in a kernel's own file, though it compiles in the helpers of
-    # other files. It names the cache after the function, so this name covers them all.
-    function.__qualname__ += f"_{_SOURCES}_{machine.processor()}"
-    compiler = functools.partial(numba.cfunc, c_signature) if c_signature else _njit
-    try:
-        kernel: Any = compiler(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        advice = "Set NUMBA_CACHE_DIR to a folder that it can write in."
-        warnings.warn(f"numba cannot cache, so it compiles anew. {advice}", RuntimeWarning, 1)
-        return compiler(**_OPTIONS)(function)
-    # numba numbers a kernel's variants as it saves them, so two processes that save different ones
-    # at once can take one number. The index would then lead to the other's code.
-    files = kernel._cache._cache_file
-    files._data_name = lambda _: f"{files._index_name}.{uuid.uuid4().hex}.nbc"
+    """Compile a kernel that Python or another kernel can call, or else a C function.
+
+    In one dimension, all calls of a kernel must give it the same types. numba numbers a function's
+    variants as it saves them, so two processes that save different ones at once can take one
+    number, and one of them then leads to the other's code.
+    """
+    if c_signature:
+        return _cached(functools.partial(numba.cfunc, c_signature), function)
+    names = list(inspect.signature(function).parameters)
+    if "axes" not in names:
+        return _cached(numba.njit, function)
+    axes = names.index("axes")
+    in_dimension = {d: _cached(numba.njit, function, f"_{d}d") for d in (1, 2, 3)}
+
+    @functools.wraps(function)
+    def kernel(*args: Any) -> Any:
+        return in_dimension[len(args[axes])](*args)
+
+    @overload(kernel, strict=False)
+    def within_a_kernel(*types: Any) -> Callable[..., Any]:
+        compiled = in_dimension[len(types[axes])]
+        return lambda *args: compiled(*args)
+
     return kernel
 
 
 def helper(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a function that is cached as a part of the kernels that call it.
+    """Compile a function as a part of the kernels that call it. Python calls it uncompiled."""
 
-    It has no wrapper for Python, which would be slow to compile. **A call from Python crashes.**
-    """
-    return _njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    # `numba.njit` would compile it again for each constant that it is given.
+    @overload(function, jit_options=_OPTIONS | options, strict=False)
+    def within_a_kernel(*types: Any) -> Callable[..., Any]:
+        _announce()  # numba comes here only if the kernel is not on disk
+        return function
+
+    return function
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a helper that allocates nothing. Without reference counting, a call costs nothing."""
-    return helper(function, forceinline=True, _nrt=False)
+    """Compile a helper into the body of its caller, so that a call costs nothing."""
+    return helper(function, forceinline=True)
 
 
-def _njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """As `numba.njit`, which alone would compile a function again for each constant it is given."""
+def _cached(compiler: Callable[..., Any], function: Any, suffix: str = "") -> Any:
+    """Compile a function, and keep it on disk. Where that fails, each process compiles anew."""
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    # numba notices an edit only in a kernel's own file, though it compiles in the helpers of
+    # other files. It names the cache after the function, so this name covers them all.
+    copy.__qualname__ = f"{function.__qualname__}{suffix}_{_SOURCES}_{machine.processor()}"
+    try:
+        return compiler(cache=True, **_OPTIONS)(copy)
+    except RuntimeError:
+        advice = "Set NUMBA_CACHE_DIR to a folder that it can write in."
+        warnings.warn(f"numba cannot cache, so it compiles anew. {advice}", RuntimeWarning, 1)
+        return compiler(**_OPTIONS)(copy)
 
-    def compile_lazily(function: Callable[..., Any]) -> Any:
-        kernel: Any = numba.njit(**options | {"no_cfunc_wrapper": True})(function)
-        typed = kernel.get_call_template
-        kernel.get_call_template = lambda args, named: typed(tuple(map(unliteral, args)), named)
-        return kernel
 
-    return compile_lazily
+@functools.cache
+def _announce() -> None:
+    """Tell the user, once, why a first search takes so long."""
+    progress.tell("Compiling a neighbour search. This takes some seconds, but only once.")
+
+
+def borrowed(array: Array) -> Array:
+    """A view of a contiguous array whose references numba does not count, which is faster.
+
+    **It does not keep the array alive.** Borrow only an argument, which the caller holds, and do
+    not return the view.
+    """
+    return array
+
+
+@overload(borrowed, jit_options={"forceinline": True}, strict=False)
+def _borrowed_in_a_kernel(array: Any) -> Callable[..., Any]:
+    return lambda array: numba.carray(_pointer(array.ctypes.data), array.shape, array.dtype)
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> tuple[Any, Callable[..., Any]]:
+    """An integer as a pointer."""
+
+    def cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+
+    return numba.types.voidptr(address), cast
 
 
 @inner
@@ -86,22 +130,3 @@ def extent(x: Array, axis: int) -> tuple[float, float]:
     for i in range(len(x)):
         low, high = min(low, x[i, axis]), max(high, x[i, axis])
     return low, high
-
-
-class _Notice(event.Listener):
-    """Tells the user, once, why a first search takes so long."""
-
-    given = False
-
-    def on_start(self, compiling: event.Event) -> None:
-        ours = compiling.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and not self.given:
-            self.given = True
-            progress.tell("Compiling a neighbour search. This takes some seconds, but only once.")
-
-    def on_end(self, compiling: event.Event) -> None:
-        pass
-
-
-_NOTICE = _Notice()
-event.register("numba:compile", _NOTICE)

@@ -14,6 +14,7 @@ from swarmlab.neighbours.search.kernels import (
     ROW,
     Array,
     Axes,
+    borrowed,
     extent,
     helper,
     i64,
@@ -28,6 +29,7 @@ _FACES_2D = np.array([[1, 2, 0], [2, 0, 0], [0, 1, 0]], np.uint8)
 _FACES_3D = np.array([[1, 3, 2], [0, 2, 3], [0, 3, 1], [0, 1, 2]], np.uint8)
 _RIM = 128  # the most vertices that a cavity may have
 _DOUBT = -1
+Scratch = tuple[Array, Array, Array, Array, Array, Array]
 
 
 @inner
@@ -161,37 +163,52 @@ def _begin(x: Array, corner: Array, across: Array, axes: Axes) -> bool:
 
 
 @helper
+def _insert_all(x: Array, corner: Array, free: Array, scratch: Scratch, axes: Axes) -> int:
+    """Insert each point. Count the simplices that are left on the stack `free`, or give up."""
+    across, seen, cavity, walls, rim, table = scratch
+    # Counting references in the calls below would take as long as the work itself.
+    x, corner, across, free = borrowed(x), borrowed(corner), borrowed(across), borrowed(free)
+    seen, cavity, walls = borrowed(seen), borrowed(cavity), borrowed(walls)
+    rim, table = borrowed(rim), borrowed(table)
+    spare, last = len(free) - len(axes) - 2, 0
+    ghosts = free[spare:-1]
+    if not (
+        _begin(x, corner, across, axes) and _stitch(corner, across, ghosts, rim, table, 1, axes)
+    ):
+        return _DOUBT
+    for p in range(len(axes) + 1, len(x)):
+        start = _locate(x, corner, across, last, p, axes)
+        if start == _DOUBT:
+            return _DOUBT
+        cavity[0] = start
+        dug, faces = _dig(x, corner, across, seen, cavity, walls, p, axes)
+        if dug == _DOUBT or faces > spare:
+            return _DOUBT
+        spare -= faces
+        new = free[spare : spare + faces]
+        _fill(corner, across, walls, new, p, axes)
+        if not _stitch(corner, across, new, rim, table, p, axes):
+            return _DOUBT
+        last = i64(new[0])
+        for k in range(dug):
+            free[spare + k] = cavity[k]
+        spare += dug
+    return spare
+
+
+@helper
 def _triangulate(x: Array, axes: Axes) -> Array:
     """The simplices, ghosts included. None at all if a sign was in doubt or the room ran out."""
     room = (3 if len(axes) == 2 else 10) * len(x) + 8 * _RIM
     corner, across, seen = np.empty((room, 4), u32), np.empty((room, 4), u32), np.zeros(room, u32)
     cavity, walls = np.empty(8 * _RIM, u32), np.empty(32 * _RIM + 1, u32)
     rim, table = np.zeros((len(x) + 1, 2), u32), np.empty((_RIM, _RIM), u32)
-    free, spare, last = np.empty(room, u32), room - len(axes) - 2, 0  # a stack of unused simplices
+    free = np.empty(room, u32)  # a stack of unused simplices
     for s in range(room):
         free[s] = room - 1 - s
-    ghosts = free[spare:-1]
-    if not (
-        _begin(x, corner, across, axes) and _stitch(corner, across, ghosts, rim, table, 1, axes)
-    ):
+    spare = _insert_all(x, corner, free, (across, seen, cavity, walls, rim, table), axes)
+    if spare == _DOUBT:
         return corner[:0]
-    for p in range(len(axes) + 1, len(x)):
-        start = _locate(x, corner, across, last, p, axes)
-        if start == _DOUBT:
-            return corner[:0]
-        cavity[0] = start
-        dug, faces = _dig(x, corner, across, seen, cavity, walls, p, axes)
-        if dug == _DOUBT or faces > spare:
-            return corner[:0]
-        spare -= faces
-        new = free[spare : spare + faces]
-        _fill(corner, across, walls, new, p, axes)
-        if not _stitch(corner, across, new, rim, table, p, axes):
-            return corner[:0]
-        last = i64(new[0])
-        for k in range(dug):
-            free[spare + k] = cavity[k]
-        spare += dug
     unused = np.zeros(room, u32)
     for s in free[:spare]:
         unused[s] = 1
