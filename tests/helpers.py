@@ -5,8 +5,6 @@ import xarray as xr
 
 import swarmlab as sl
 
-# Its notebook says why it has no verdict. The id stays, since users' copies still judge it.
-UNJUDGED = {"cristiani.random-baseline"}
 MODELS = [
     made for name in sl.models.__all__ if isinstance(made := getattr(sl.models, name)(), sl.Model)
 ]

@@ -7,7 +7,6 @@ import pytest
 
 from swarmlab.reproduce import papers
 from tests import generated_docs
-from tests.helpers import UNJUDGED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -74,7 +73,7 @@ def test_a_notebook_writes_its_model_out_and_sets_exercises(paper):
 def test_the_full_profile_decides_every_claim_and_agrees_with_the_quick_one(paper):
     quick = quick_verdicts(paper)
     full = {c["id"]: c["verdict"] for c in generated_docs.full_claims() if c["paper"] == paper}
-    assert full.keys() == quick.keys() == papers.published(paper)["claims"].keys() - UNJUDGED
+    assert full.keys() == quick.keys() == papers.published(paper)["claims"].keys()
     assert "inconclusive" not in full.values()
     assert not [id for id in full if quick[id] not in (full[id], "inconclusive")]
 

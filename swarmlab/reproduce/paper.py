@@ -293,8 +293,7 @@ class Paper:
 
     def summary(self) -> None:
         """Show the table of verdicts, and write the record. Every claim must have been judged."""
-        required = [id for id, claim in self._published["claims"].items() if not claim["optional"]]
-        if missing := [id for id in required if id not in self._claims]:
+        if missing := [id for id in self._published["claims"] if id not in self._claims]:
             raise ValueError(f"These claims were not judged: {', '.join(missing)}")
         claims = self._judged()
         cards.show_summary(claims)

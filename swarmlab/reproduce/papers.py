@@ -14,7 +14,6 @@ from swarmlab.system.spelling import suggestion
 _KINDS = {
     "text in quotes": (str,),
     "a number": (int, float),
-    "true or false": (bool,),
     "a table": (dict,),
 }
 _PAPER_KEYS = {
@@ -23,10 +22,7 @@ _PAPER_KEYS = {
     **dict.fromkeys(["order", "full_minutes"], "a number"),
     **dict.fromkeys(["values", "claims", "columns"], "a table"),
 }
-_CLAIM_KEYS = {
-    **dict.fromkeys(["statement", "published", "where"], "text in quotes"),
-    "optional": "true or false",
-}
+_CLAIM_KEYS = dict.fromkeys(["statement", "published", "where"], "text in quotes")
 
 
 def project() -> Path:
@@ -100,7 +96,6 @@ def _read(path: Path) -> dict[str, Any]:
             if claim and all(isinstance(value, dict) for value in claim.values()):
                 dotted = f"{id}.{next(iter(claim))}"
                 raise ValueError(f'the key {dotted} has a dot, so it needs quotes: "{dotted}".')
-            claim.setdefault("optional", False)
             _check(claim, _CLAIM_KEYS, f" of the claim {id!r}")
     except UnicodeDecodeError:
         raise ValueError(f"{shown(path)} is not UTF-8 text. Save it in that encoding.") from None

@@ -118,13 +118,13 @@ def test_every_claim_must_be_judged():
 
 
 @pytest.fixture
-def recorded(tmp_path, monkeypatch):
-    """A paper with one required claim and one optional, and a function that gives its report."""
-    claim = '{ statement = "S.", published = "p", where = "§1"%s }'
+def recorded(request, tmp_path, monkeypatch):
+    """A paper with the claim "old", or those asked for, and a function that gives its report."""
+    claim = ' = { statement = "S.", published = "p", where = "§1" }\n'
     (tmp_path / "data/published").mkdir(parents=True)
     (tmp_path / "data/published/one.toml").write_text(
         'authors = "A"\ntitle = "T"\nreference = "R"\nprogram = "The second."\n[claims]\n'
-        f"old = {claim % ''}\nnew = {claim % ', optional = true'}\n",
+        + "".join(id + claim for id in getattr(request, "param", ["old"])),
         encoding="utf-8",
     )
     monkeypatch.chdir(tmp_path)
@@ -156,7 +156,7 @@ def recorded(tmp_path, monkeypatch):
 def test_failing_as_printed(printed, departures, fails, standing, recorded):
     paper, finish = recorded
     paper.claim("old", "C.", readings=named(printed, "r"), departures=named(departures, "d"))
-    (claim,), page = finish()  # the optional claim is left out
+    (claim,), page = finish()
     assert claim["fails_as_printed"] is fails and claim["verdict"] == standing.split()[0]
     assert f'data-verdict="{standing}"' in page and f"1 {standing}" in page
 
@@ -169,6 +169,7 @@ def test_what_was_found_afterwards_rescues_nothing(recorded):
     assert "Found afterwards" in page and "a lucky variant" in page
 
 
+@pytest.mark.parametrize("recorded", [["old", "new"]], indirect=True)
 def test_cards_wait_and_exact_numbers_are_labelled(recorded, capsys):
     paper, _ = recorded
     paper.claim("new", "C.", True, "1.25", exact=True)
@@ -179,10 +180,12 @@ def test_cards_wait_and_exact_numbers_are_labelled(recorded, capsys):
     assert lines.index("measured: 0.73") < lines.index("exact: 1.25")
 
 
+@pytest.mark.parametrize("recorded", [["old", "new"]], indirect=True)
 def test_claims_against_settings(recorded, capsys):
     paper, finish = recorded
     yes, no = (True, "Yes."), (False, "No.")
     paper.claim("old", "C.", *yes)
+    paper.claim("new", "C.", *no)
     with pytest.raises(ValueError, match="only one of 'b' and 'a' has new"):
         paper.compare_settings({"a": {"old": yes}, "b": {"old": yes, "new": no}})
     with pytest.raises(ValueError, match="Did you mean 'old'"):

@@ -14,7 +14,7 @@ from swarmlab import cli
 from swarmlab.reproduce import papers, shipped
 from swarmlab.reproduce.runner import overrides
 from swarmlab.system.atomic import write_text
-from tests.helpers import UNJUDGED, local_cluster
+from tests.helpers import local_cluster
 
 NOTEBOOK = """
 import swarmlab as sl
@@ -157,7 +157,7 @@ def test_stored_notebooks_hold_every_verdict(paper):
     path = papers.notebook(paper)
     outputs = [o for c in nbformat.read(path, 4).cells for o in c.get("outputs", [])]
     printed = "".join(o.get("data", {}).get("text/plain", "") for o in outputs)
-    claims = papers.published(paper)["claims"].keys() - UNJUDGED
+    claims = papers.published(paper)["claims"].keys()
     assert all(f"{claim}: " in printed for claim in claims)
     assert set(overrides.MANAGED) <= set(overrides.defaults(overrides.read(path)))
 
