@@ -2,7 +2,6 @@
 
 import ast
 import io
-import warnings
 import zlib
 from collections.abc import Hashable
 from pathlib import Path
@@ -28,7 +27,7 @@ def save(data: xr.Dataset, path: PathLike) -> None:
 
     Args:
         data: a run, a recording or a sweep's results.
-        path: the file to write. An existing file is replaced atomically.
+        path: the file to write, such as "run.nc". An existing file is replaced atomically.
     """
     if not isinstance(data, xr.Dataset):
         kind = type(data).__name__
@@ -37,19 +36,16 @@ def save(data: xr.Dataset, path: PathLike) -> None:
             message += ". A learnt model has a method save of its own."
         raise TypeError(message)
     if Path(path).suffix.lower() in _OTHER_FORMATS:
-        warnings.warn(
-            f"save writes netCDF, though the file is named {Path(path).name}. End the name in .nc "
-            "or, for a table, use data.to_dataframe().to_csv(path).",
-            stacklevel=2,
+        raise ValueError(
+            f"save writes netCDF, but the file is named {Path(path).name}. End the name in .nc "
+            "or, for a table, use data.to_dataframe().to_csv(path)."
         )
     # Names and attributes that netCDF cannot hold are set aside in one attribute, as text.
     awkward = [str(name) for name in {*data.variables, *data.dims} if "/" in str(name)]
     names = {name: name.replace("/", "\N{DIVISION SLASH}") for name in sorted(awkward)}
     data = _without_pandas_types(data.drop_encoding().rename(names).copy())
     attrs = {name: aside for name, own in _attrs(data).items() if (aside := _set_aside(own))}
-    data.attrs[_VERSION] = 1  # which earlier releases can read, if nothing was set aside
-    if names or attrs:
-        data.attrs |= {_VERSION: FORMAT, _SET_ASIDE: repr({"names": names, "attrs": attrs})}
+    data.attrs |= {_VERSION: FORMAT, _SET_ASIDE: repr({"names": names, "attrs": attrs})}
     numbers = [k for k, v in data.variables.items() if v.dtype.kind in "biuf" and v.size and v.ndim]
     # HDF5 crashes the process if a write fails, as on a full disk, so it writes only to memory.
     buffer = io.BytesIO()
@@ -97,7 +93,11 @@ def load(path: PathLike) -> xr.Dataset:
 
 
 def _checksum(content: memoryview) -> bytes:
-    """What follows the netCDF in a file. HDF5's own checksums cover the numbers, but not text."""
+    """What follows the netCDF in a file.
+
+    HDF5's own checksums miss its text and its index of chunks. Damage there gives wrong values, or
+    sends HDF5 into a loop that never ends, so this is checked before HDF5 sees the file.
+    """
     return _MARK + zlib.crc32(content).to_bytes(4, "big")
 
 

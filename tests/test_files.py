@@ -10,7 +10,6 @@ import pytest
 import xarray as xr
 
 import swarmlab as sl
-from swarmlab.system import atomic
 
 MODEL = sl.models.CristianiFrascaPiccoli()
 
@@ -156,9 +155,10 @@ def test_a_file_that_another_program_has_edited_still_opens(saved):
     assert sl.load(saved).position[0, 0, 0] == 7
 
 
-def test_a_name_of_another_format_gets_a_warning(saved):
-    with pytest.warns(UserWarning, match="writes netCDF, though the file is named run.CSV"):
+def test_a_name_of_another_format_is_refused(saved):
+    with pytest.raises(ValueError, match="writes netCDF, but the file is named run.CSV"):
         sl.save(sl.load(saved), saved.with_name("run.CSV"))
+    assert list(saved.parent.iterdir()) == [saved]
 
 
 def test_pandas_columns_and_a_list_of_one_come_back(saved):
@@ -184,15 +184,18 @@ KILLED = """
 import os, pathlib, sys
 from swarmlab.system import atomic
 path = pathlib.Path(sys.argv[1])
-with atomic.atomic(path) as partial, atomic.temporary_folder(path.parent):
+with atomic.atomic(path) as partial:
     partial.write_text("half")
     os._exit(9)
 """
 
 
-def test_the_next_save_tidies_what_a_killed_process_left(saved):
-    subprocess.run([sys.executable, "-c", KILLED, str(saved)])
-    assert len(list(saved.parent.iterdir())) == 3
-    with atomic.temporary_folder(saved.parent) as in_use:
-        sl.save(sl.load(saved), saved)
-        assert set(saved.parent.iterdir()) == {saved, in_use}
+def test_a_process_that_is_killed_as_it_writes_leaves_the_old_file_and_nothing_in_sight(saved):
+    before = saved.read_bytes()
+    assert subprocess.run([sys.executable, "-c", KILLED, str(saved)]).returncode == 9
+    assert saved.read_bytes() == before and list(saved.parent.glob("[!.]*")) == [saved]
+
+
+def test_a_new_file_has_the_usual_permissions(saved):
+    (plain := saved.with_name("plain")).touch()
+    assert saved.stat().st_mode == plain.stat().st_mode

@@ -3,41 +3,21 @@
 import contextlib
 import json
 import os
-import platform
-import re
 import shutil
-import uuid
-import zlib
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 PathLike = str | os.PathLike[str]
-_MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
-
-
-def temporary_in(folder: Path, ending: str) -> Path:
-    """A new hidden name in `folder`. What killed processes left under such names is removed."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in folder.glob(f".{_MACHINE}-*"):
-        owner = re.match(r"\.\w+-(\d+)-\w{32}\.", path.name)
-        if owner and not psutil.pid_exists(int(owner[1])):
-            with contextlib.suppress(OSError):  # another process may be tidying too
-                (shutil.rmtree if path.is_dir() else os.unlink)(path)
-    return folder / f".{_MACHINE}-{os.getpid()}-{uuid.uuid4().hex}.{ending}"
 
 
 @contextlib.contextmanager
 def temporary_folder(parent: Path) -> Iterator[Path]:
     """Yield a new hidden folder in `parent`, and remove it afterwards."""
-    folder = temporary_in(parent, "staging")
-    folder.mkdir()
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".staging", ".", parent, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 @contextlib.contextmanager
@@ -49,16 +29,14 @@ def atomic(path: PathLike) -> Iterator[Path]:
     target = Path(os.path.realpath(Path(path).expanduser()))
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder: give the name of a file")
-    temporary = temporary_in(target.parent, f"partial{Path(path).suffix}")
-    try:
+    with temporary_folder(target.parent) as folder:
+        temporary = folder / f".partial{Path(path).suffix}"
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
         with contextlib.suppress(OSError):  # there is no old file, or this disk has no permissions
             shutil.copymode(target, temporary)
         temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

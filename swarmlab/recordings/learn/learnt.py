@@ -168,9 +168,7 @@ class Learnt(Discrete):
         values = self.parameters() | {"responses": self.responses.plain()}
         if self.wall is not None:
             values["wall"] = {k: v for k, v in self.wall.parameters().items() if v is not None}
-        # Earlier releases can read version 1.
-        version = FORMAT if getattr(self.wall, "angle", None) is not None else 1
-        text = json.dumps({"format": version, "model": "Learnt", **values}, indent=1)
+        text = json.dumps({"format": FORMAT, "model": "Learnt", **values}, indent=1)
         atomic.write_text(path, text)
 
     @classmethod

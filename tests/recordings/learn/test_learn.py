@@ -129,12 +129,12 @@ def test_the_short_list_holds_the_nearest(size):
     assert all(sorted(chosen[k]) == sorted(graph[k]) for k in graph)
 
 
-def test_a_turned_wall_is_saved_as_version_2(tmp_path):
+def test_format_2_still_opens_and_is_what_is_written(tmp_path):
     model = sl.Learnt.load(FIXTURE.with_name("learnt-format-2.json"))
     assert model.wall == sl.Rectangle((0, 0), (70, 60), 30)
-    for wall, version in [(model.wall, 2), (sl.Rectangle((0, 0), (70, 60)), 1)]:
+    for wall in model.wall, sl.Rectangle((0, 0), (70, 60)):
         model.replace(wall=wall).save(tmp_path / "a.json")
-        assert json.loads((tmp_path / "a.json").read_text())["format"] == version
+        assert json.loads((tmp_path / "a.json").read_text())["format"] == 2
         assert sl.Learnt.load(tmp_path / "a.json").wall == wall
 
 
