@@ -1,10 +1,7 @@
 """What this process has to work with: its processor, cores and memory."""
 
-import contextlib
 import functools
 import hashlib
-import math
-import os
 import platform
 import re
 import sys
@@ -24,10 +21,7 @@ this_thread = threading.local()
 @functools.cache
 def processor() -> str:
     """A name for this kind of processor. A cluster's machines share a home, but not their code."""
-    try:
-        first = _CPUINFO.read_text().partition("\n\n")[0]
-    except OSError:
-        first = ""
+    first = _read(_CPUINFO).partition("\n\n")[0]
     kind = re.findall(r"^(?:model name|flags|Features|CPU part)\s*:.*", first, re.MULTILINE)
     description = repr([platform.machine(), kind or platform.node()])
     return hashlib.sha256(description.encode()).hexdigest()[:16]
@@ -35,13 +29,9 @@ def processor() -> str:
 
 def cores() -> int:
     """The number of cores that this process may use, under its affinity and any CPU quota."""
-    counts = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
-    for group in _cgroups("cpu"):
-        # Version 2 of cgroups has the quota and its period in one file, and version 1 in two.
-        match _numbers(group, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"):
-            case [quota, period]:
-                counts.append(math.ceil(quota / period))
-    return min(counts)
+    import joblib  # which loads NumPy, for which the command line need not wait
+
+    return joblib.cpu_count()
 
 
 def cores_for(size: int) -> int:
@@ -53,9 +43,7 @@ def cores_for(size: int) -> int:
 
 def memory() -> int:
     """The bytes that this process may use: the machine's, or less under a cgroup or a ulimit."""
-    limits = [psutil.virtual_memory().total]
-    for group in _cgroups("memory"):
-        limits += _numbers(group, "memory.max", "memory.limit_in_bytes")
+    limits = [psutil.virtual_memory().total, *_cgroup_limits()]
     if sys.platform == "linux":
         process = psutil.Process()
         used = process.memory_info()
@@ -66,23 +54,25 @@ def memory() -> int:
     return min(limits)
 
 
-def _cgroups(controller: str) -> Iterator[Path]:
-    """The folders of this process's cgroup and of all its parents, each of which can limit it."""
-    with contextlib.suppress(OSError):
-        for line in _MEMBERSHIP.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
-                group = Path(name.lstrip("/"))
-                yield from (_CGROUPS / controllers / part for part in (group, *group.parents))
+def _cgroup_limits() -> Iterator[int]:
+    """The limits on memory of this process's cgroup, and of its parents, which bind it too."""
+    for line in _read(_MEMBERSHIP).splitlines():
+        _, controllers, name = line.split(":", 2)
+        # Version 1 of cgroups has a tree for each controller, and version 2 one for all.
+        file = "memory.limit_in_bytes" if controllers else "memory.max"
+        group = Path(name.lstrip("/"))
+        for part in (group, *group.parents):
+            limit = _read(_CGROUPS / controllers / part / file).strip()
+            if limit.isdigit():  # and not "max"
+                yield int(limit)
 
 
-def _numbers(folder: Path, *names: str) -> list[int]:
-    """The numbers in those files that exist. "max" and -1, which mean no limit, are left out."""
-    words = []
-    for name in names:
-        with contextlib.suppress(OSError):
-            words += (folder / name).read_text().split()
-    return [int(word) for word in words if word.isdigit()]
+def _read(path: Path) -> str:
+    """The text of a file of the kernel's, or nothing where the system has no such file."""
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
 
 
 def must_fit(needed: float, what: str, advice: str) -> None:

@@ -1,6 +1,5 @@
 """Compiled code on disk, as one process after another meets it."""
 
-import fcntl
 import json
 import os
 import subprocess
@@ -59,26 +58,26 @@ def test_the_users_own_settings_win(process, tmp_path):
     assert any((tmp_path / "mine").iterdir()) and not (tmp_path / "swarmlab").exists()
     later = f"run(); jax.config.update('jax_compilation_cache_dir', {str(tmp_path / 'later')!r})"
     assert process(later + "; SPEED = 2.0")[0] == 2 and any((tmp_path / "later").iterdir())
+    assert not any((tmp_path / "later").glob("*-atime"))  # which only a limit on size would add
 
 
-def test_what_a_kill_or_another_process_leaves_blocks_nothing(process, tmp_path, monkeypatch):
+def test_what_a_kill_leaves_blocks_nothing(process, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     folder = cache._private_folder()
     (folder / "jit_other-cache").write_text("an entry with no -atime file beside it")
-    with (folder / ".lockfile").open("w") as held:
-        print("held", file=held, flush=True)
-        fcntl.flock(held, fcntl.LOCK_EX)
-        assert process()[1] > 0
-        assert process() == [1, 0]
+    (folder / ".lockfile").touch()
+    assert process()[1] > 0
+    assert process() == [1, 0]
 
 
-def test_the_entries_used_longest_ago_go_when_the_cache_is_full(tmp_path, monkeypatch):
-    for age, (name, size) in enumerate({"empty": 0, "new": 4, "middle": 4, "old": 4}.items()):
-        (tmp_path / name).write_bytes(b"x" * size)
-        os.utime(tmp_path / name, (1000 - age, 0))
-    monkeypatch.setattr(cache, "MOST_BYTES", 10)
-    cache._trim(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {"new", "middle"}
+def test_the_entries_used_longest_ago_go_when_the_cache_is_full(process, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    folder = cache._private_folder()
+    for time, name in enumerate(["old", "new"]):
+        (folder / f"{name}-cache").write_bytes(bytes(32 * 2**20))
+        (folder / f"{name}-atime").write_bytes(time.to_bytes(8, "little"))
+    process()
+    assert not (folder / "old-cache").exists() and (folder / "new-cache").exists()
 
 
 def test_the_folder_is_private_or_unused_and_belongs_to_one_processor(tmp_path, monkeypatch):

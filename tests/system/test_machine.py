@@ -26,7 +26,6 @@ def cgroups(tmp_path, monkeypatch):
             (tmp_path / name).write_text(f"{text}\n")
         monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
         monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
-        monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
 
     return make
 
@@ -34,31 +33,35 @@ def cgroups(tmp_path, monkeypatch):
 def test_a_parent_cgroup_of_version_2_limits_its_children(cgroups):
     files = {
         "slurm/job/memory.max": GB,
-        "slurm/job/cpu.max": "250000 100000",
         "slurm/job/step/memory.max": "max",
-        "slurm/job/step/cpu.max": "max 100000",
         "other/memory.max": 1,
     }
     cgroups("0::/slurm/job/step", files)
-    assert (machine.memory(), machine.cores()) == (GB, 3)
+    assert machine.memory() == GB
 
 
 def test_a_parent_cgroup_of_version_1_limits_its_children(cgroups):
     files = {
         "memory/job/memory.limit_in_bytes": GB,
         "memory/job/step/memory.limit_in_bytes": 2**63 - 4096,
-        "cpu,cpuacct/job/cpu.cfs_quota_us": 50000,
-        "cpu,cpuacct/job/cpu.cfs_period_us": 100000,
-        "cpu,cpuacct/job/step/cpu.cfs_quota_us": -1,
-        "cpu,cpuacct/job/step/cpu.cfs_period_us": 100000,
     }
     cgroups("4:memory:/job/step\n3:cpu,cpuacct:/job/step\n1:name=systemd:/", files)
-    assert (machine.memory(), machine.cores()) == (GB, 1)
+    assert machine.memory() == GB
 
 
 def test_a_container_sees_its_own_cgroup_as_the_root(cgroups):
     cgroups("4:memory:/docker/abc", {"memory/memory.limit_in_bytes": GB})
-    assert (machine.memory(), machine.cores()) == (GB, 64)
+    assert machine.memory() == GB
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has this call")
+def test_only_the_cores_that_a_scheduler_gave_are_counted():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert machine.cores() == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")

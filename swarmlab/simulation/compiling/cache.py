@@ -1,6 +1,5 @@
 """Keeping compiled programs on disk between processes, through JAX's own cache."""
 
-import contextlib
 import functools
 import os
 import warnings
@@ -12,17 +11,21 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from swarmlab.system import machine
 
-MOST_BYTES = 64 * 2**20
-_FOLDER, _LEAST_SECONDS = "jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"
-_JAXS_LEAST_SECONDS = 1.0
+_FOLDER = "jax_compilation_cache_dir"
+# For each of these settings, JAX's default and ours. Most of our programs compile within a second.
+_SETTINGS = {
+    "jax_persistent_cache_min_compile_time_secs": (1.0, 0.05),
+    "jax_compilation_cache_max_size": (-1, 64 * 2**20),
+}
 
 
 def use() -> None:
     """Turn the cache on the first time. Step aside if the user has since chosen another folder."""
     ours = _turned_on()
     if ours and ours[_FOLDER] != jax.config.values[_FOLDER]:
-        if jax.config.values[_LEAST_SECONDS] == ours.get(_LEAST_SECONDS):
-            jax.config.update(_LEAST_SECONDS, _JAXS_LEAST_SECONDS)
+        for name, (default, _) in _SETTINGS.items():
+            if jax.config.values[name] == ours.get(name):
+                jax.config.update(name, default)
         ours.clear()
         reset_cache()  # JAX reads its folder only once
 
@@ -35,30 +38,19 @@ def _turned_on() -> dict[str, object]:
         return {}
     if (folder := _private_folder()) is None:
         return {}
-    _trim(folder)
+    # JAX dates each entry once it is written, and adds no more while a kill has left one undated.
+    for entry in folder.glob("*-cache"):
+        if not entry.with_name(entry.name.removesuffix("cache") + "atime").exists():
+            entry.unlink(missing_ok=True)
     ours: dict[str, object] = {_FOLDER: str(folder)}
-    if theirs[_LEAST_SECONDS] == _JAXS_LEAST_SECONDS and _LEAST_SECONDS.upper() not in os.environ:
-        ours[_LEAST_SECONDS] = 0.05  # as most of our programs compile in under a second
-    for name, value in ours.items():
-        jax.config.update(name, value)
+    for name, (default, value) in _SETTINGS.items():
+        if theirs[name] == default and name.upper() not in os.environ:
+            ours[name] = value
+    for name, setting in ours.items():
+        jax.config.update(name, setting)
     # JAX then compiles as if there were no cache, which is all that need happen.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     return ours
-
-
-def _trim(folder: Path) -> None:
-    """Delete the entries that were used longest ago, and the empty ones that a kill leaves.
-
-    JAX's own limit on size needs a lock and a second file for each entry, and a process that is
-    stopped at the wrong moment can leave either in a state that blocks the whole cache.
-    """
-    with contextlib.suppress(OSError):  # another process may be doing the same
-        entries = [(path.stat(), path) for path in folder.iterdir()]
-        total = 0
-        for status, path in sorted(entries, key=lambda entry: -entry[0].st_atime):
-            total += status.st_size
-            if total > MOST_BYTES or not status.st_size:
-                path.unlink()
 
 
 def _private_folder() -> Path | None:
