@@ -119,11 +119,13 @@ _budget_of = functools.cache(Budget)  # so that a worker's threads share one
 def _run(job: bytes, task: bytes) -> Outcome:
     import distributed
 
+    worker = distributed.get_worker()
+    allotted = worker.identity()
     # XLA starts a thread for each of the machine's cores, which spin on those of other workers.
-    if (worker := distributed.get_worker()).nanny:  # so the process is this worker's own
-        os.environ.setdefault("PJRT_NPROC", str(worker.state.nthreads))
+    if worker.nanny:  # so the process is this worker's own
+        os.environ.setdefault("PJRT_NPROC", str(allotted["nthreads"]))
     _, point, seed, trial = pickle.loads(task)
-    with _budget_of(worker.memory_manager.memory_limit or machine.memory()).shared():
+    with _budget_of(allotted["memory_limit"] or machine.memory()).shared():
         return _unpacked(job)[1].run(point, seed, trial)
 
 

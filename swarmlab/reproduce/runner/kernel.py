@@ -52,11 +52,13 @@ def manager(
                     target=lambda: (cancel.wait(), process.kill()), daemon=True
                 ).start()
 
-        async def _async_interrupt_kernel(self) -> None:
-            """Jupyter interrupts a kernel before it shuts it down, in case a cell is running.
+        async def shutdown_kernel(self, **_: Any) -> None:  # type: ignore[override]
+            """Jupyter would first interrupt the kernel, in case a cell is running.
 
             Here none is, and the interrupt would only break into the kernel's last reply.
             """
+            await self.request_shutdown()
+            await self.finish_shutdown()
 
     return Manager
 
