@@ -4,13 +4,16 @@ PROFILE ?= quick
 SEED ?= 0
 RUN := .venv/bin/python -m
 INSTALL := $(RUN) pip install --quiet --constraint constraints.txt
+UV := $(RUN) uv
 PYTEST := $(RUN) pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
 # The tests that compile little, and start no kernel, cluster or browser.
 QUICK := core/test_parameters.py measure plot recordings/tracks test_files.py test_public.py \
 	models/test_classics.py simulation/test_traps.py sweeps/test_sweep.py \
 	reproduce/claims reproduce/test_own_paper.py
+# These lean hardest on other libraries: numba, JAX's cache, Dask and Jupyter.
+BORDERS := neighbours simulation/test_cache.py sweeps/test_cluster.py reproduce/runner/test_reproduce.py
 
-.PHONY: help figures lint check quick-tests newest test docs lab bench clean
+.PHONY: help figures lint check quick-tests newest oldest test docs lab bench clean
 
 help:  ## List these targets
 	@awk -F':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -30,11 +33,18 @@ check: .venv/installed-dev  ## Run the linters and the quick tests, in under two
 quick-tests: .venv/installed-dev
 	$(PYTEST) $(addprefix tests/,$(QUICK))
 
-newest: .venv/installed  ## Run the quick tests against the newest releases of the dependencies
-	$(PYTHON) -m venv --clear .venv/newest
-	.venv/newest/bin/python -m pip install --quiet --editable '.[dev]'
-	.venv/newest/bin/python -m pip freeze | grep -iE '^(jax|numba|numpy|pandas|scipy|xarray)=='
-	$(subst .venv,.venv/newest,$(PYTEST)) $(addprefix tests/,$(QUICK) neighbours/test_ffi.py)
+newest: RESOLUTION := highest
+newest:  ## Run the quick tests against the newest releases of the dependencies
+oldest: RESOLUTION := lowest-direct
+oldest:  ## Run them against the oldest releases that pyproject.toml allows
+
+# The second install adds the tools, which have no lower bounds, and keeps what the first chose.
+newest oldest: .venv/installed-dev
+	$(UV) venv --python $(PYTHON) --clear .venv/$@
+	$(UV) pip install --python .venv/$@ --resolution $(RESOLUTION) --editable '.[cluster,docs,formats,video]'
+	$(UV) pip install --python .venv/$@ --editable '.[dev]'
+	$(UV) pip freeze --python .venv/$@ | grep -iE '^(jax|numba|numpy|pandas|scipy|xarray)=='
+	$(subst .venv,.venv/$@,$(PYTEST)) $(addprefix tests/,$(QUICK) $(BORDERS))
 
 test: .venv/installed-dev .venv/installed-docs  ## Run the linters, build the site, and run every test and notebook
 	@$(MAKE) --no-print-directory --jobs 2 lint docs
