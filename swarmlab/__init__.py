@@ -3,8 +3,8 @@
 import os
 import sys
 
-from swarmlab.system.moved import forward as _forward_moved
-from swarmlab.system.spelling import public_names
+import lazy_loader
+
 from swarmlab.system.version import __version__ as __version__
 
 if "jax" in sys.modules:
@@ -12,5 +12,5 @@ if "jax" in sys.modules:
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
 
-_forward_moved()
-__getattr__, __dir__, __all__ = public_names(__name__, __file__)
+# Each name loads on first use, so that the command line need not wait for JAX.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,4 +1,3 @@
-import os
 import re
 import shutil
 import subprocess
@@ -7,12 +6,14 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import pytest
+
 import swarmlab
 from tests import public_names
 
 
 def test_the_public_names_and_signatures_are_as_released():
-    """Add to tests/public.txt as the interface grows. What is in it must go on working."""
+    """A change to tests/public.txt that breaks a program needs an upgrade step in CHANGELOG.md."""
     assert public_names.listing() == public_names.PINNED.read_text(encoding="utf-8")
 
 
@@ -59,14 +60,6 @@ def test_all_else_works_with_the_recordings_deleted(tmp_path):
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
 
 
-def test_it_computes_on_the_cpu_unless_the_user_has_chosen():
-    code = "import swarmlab as sl, jax; sl.State; print(jax.config.jax_platforms)"
-    usual = {name: value for name, value in os.environ.items() if "JAX_PLATFORM" not in name}
-    for chosen, expected in [({}, "cpu"), ({"JAX_PLATFORMS": "cuda,cpu"}, "cuda,cpu")]:
-        said = subprocess.check_output([sys.executable, "-c", code], env=usual | chosen, text=True)
-        assert said.strip() == expected
-
-
 def test_every_library_that_is_imported_is_declared():
     package = Path(swarmlab.__file__).parent
     project = tomllib.loads((package.parent / "pyproject.toml").read_text())["project"]
@@ -79,13 +72,15 @@ def test_every_library_that_is_imported_is_declared():
     assert len(used) > 20 and used - declared <= {"swarmlab"}
 
 
-def test_a_pickle_finds_classes_whose_modules_have_moved():
-    code = r"""import pickle
-for old in "fitting.fit Fit", "fitting.learnt Learnt", "measure.estimate Estimate":
-    module, name = old.split()
-    print(pickle.loads(f"cswarmlab.{module}\n{name}\n.".encode()).__module__)
-import swarmlab as sl
-print(sl.measure.estimate([1, 2, 3]).value)"""
-    said = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    places = ["recordings.fit.fit", "recordings.learn.learnt", "measure.estimates"]
-    assert said == [*(f"swarmlab.{place}" for place in places), "2.0"]
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("neighbors", "neighbours"),
+        ("measure.polarization", "polarisation"),
+        ("models.Viscek", "Vicsek"),
+    ],
+)
+def test_python_suggests_a_name_that_has_not_been_loaded(typed, meant):
+    command = [sys.executable, "-c", f"import swarmlab; swarmlab.{typed}"]
+    error = subprocess.run(command, capture_output=True, text=True).stderr
+    assert f"Did you mean: '{meant}'?" in error

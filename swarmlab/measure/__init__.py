@@ -4,6 +4,6 @@ Every measure skips absent animals, leaves predators out unless `predators=True`
 run's periodic box. Those that have the argument `box` can be given another.
 """
 
-from swarmlab.system.spelling import public_names
+import lazy_loader
 
-__getattr__, __dir__, __all__ = public_names(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

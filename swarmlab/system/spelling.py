@@ -6,8 +6,6 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import ParamSpec, TypeVar
 
-import lazy_loader
-
 P = ParamSpec("P")
 T = TypeVar("T")
 # Words that other packages use for what has another name here.
@@ -47,19 +45,3 @@ def suggesting(function: Callable[P, T]) -> Callable[P, T]:
         return function(*args, **options)
 
     return checked
-
-
-def public_names(package: str, file: str) -> tuple[Callable, Callable, list[str]]:
-    """A package's `__getattr__`, `__dir__` and `__all__`, from the names in its `__init__.pyi`.
-
-    Each name loads on first use, so that the command line need not wait for JAX.
-    """
-    load, listing, names = lazy_loader.attach_stub(package, file)
-
-    def find(name: str) -> object:
-        if name not in names:
-            hint = suggestion(name, names)
-            raise AttributeError(f"module {package!r} has no attribute {name!r}.{hint}")
-        return load(name)
-
-    return find, listing, names

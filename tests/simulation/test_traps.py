@@ -144,11 +144,8 @@ def test_what_is_unusual_but_right_gets_no_warning():
         (lambda: sl.explore(Spring(), color="red"), "colour"),
         (lambda: sl.simulate(Spring(), steps=10), "duration"),
         (lambda: sl.sweep(Spring(), {}, steps=10), "duration"),
-        (lambda: sl.measure.polarization, "polarisation"),
-        (lambda: sl.neighbors, "neighbours"),
-        (lambda: sl.models.Viscek, "Vicsek"),
     ],
 )
 def test_the_right_name_is_suggested(call, meant):
-    with pytest.raises((TypeError, ValueError, AttributeError), match=f"Did you mean '{meant}'"):
+    with pytest.raises((TypeError, ValueError), match=f"Did you mean '{meant}'"):
         call()
