@@ -58,7 +58,7 @@ def _private_folder() -> Path | None:
     try:
         root = platformdirs.user_cache_path("swarmlab", appauthor=False)
         root.parent.mkdir(parents=True, exist_ok=True)
-        for folder in (root, root / f"compiled-{machine.processor()}"):
+        for folder in (root, root / f"jax-{machine.processor()}"):
             folder.mkdir(mode=0o700, exist_ok=True)
             status = folder.stat()
             if os.name == "posix" and (status.st_uid != os.getuid() or status.st_mode & 0o022):
