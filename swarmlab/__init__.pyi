@@ -40,9 +40,9 @@ from .recordings.tidy import to_dataframe as to_dataframe
 from .recordings.tracks.read import read_tracks as read_tracks
 from .recordings.units import rescale as rescale
 from .simulation.advance import advance as advance
+from .simulation.loop import BlowUp as BlowUp
 from .simulation.pairs import attends_to as attends_to
 from .simulation.simulate import simulate as simulate
-from .simulation.stepping import BlowUp as BlowUp
 from .sweeps.ramp import ramp as ramp
 from .sweeps.sweep import sweep as sweep
 

@@ -3,7 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 
@@ -26,42 +25,13 @@ class Links(NamedTuple):
         own[:count], mate[:count] = self.own, self.mate
         return Links(own, mate, self.on_hull)
 
+    def in_rows(self) -> "Links":
+        """The same links, with `mate` as a matrix even if each row holds one mate."""
+        return self if self.mate.ndim == 2 else self._replace(mate=self.mate[:, None])
+
     def pairs(self) -> np.ndarray:
         """The real pairs, as rows (animal, mate)."""
         return np.column_stack(flat(self))
-
-
-class CompiledSearch(NamedTuple):
-    """A search that compiled code calls through JAX's foreign function interface.
-
-    Attributes:
-        target: the name of the registered function.
-        settings: the numbers that it takes after the positions, in which the absent are NaN.
-        width: the mates in a row of links. It is a range, since ranges are not traced.
-        room: the rows, padding included, also as a range.
-        knows_hull: whether it tells who is on the hull.
-        finds_more: whether the rule's `select` must still narrow down its pairs.
-    """
-
-    target: str
-    settings: np.ndarray
-    width: range
-    room: range = range(0)
-    knows_hull: bool = False
-    finds_more: bool = False
-
-    def with_room_for(self, links: Links) -> "CompiledSearch":
-        """The search, for lists as long as `links`."""
-        return self._replace(room=range(len(links.own)))
-
-    def links(self, position: jax.Array) -> tuple[Links, jax.Array]:
-        """The pairs, and whether they were found. They may not fit, or the search may give up."""
-        shape = len(self.room), len(self.width)
-        indices = [jax.ShapeDtypeStruct(one, "int32") for one in (shape[:1], shape)]
-        flags = [jax.ShapeDtypeStruct(one, "bool") for one in (position.shape[:1], ())]
-        call = jax.ffi.ffi_call(self.target, indices + flags)
-        own, mate, on_hull, found = call(position, self.settings)
-        return Links(own, mate, on_hull if self.knows_hull else None), found
 
 
 def flat(links: Links) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,6 @@
 
 import functools
 import operator
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -33,6 +32,7 @@ class Neighbours(eqx.Module):
     _box: Box
     _mask: Array
     _links: Links | None = None
+    _weight: Array | None = None  # of each pair, under a rule with soft edges
     _is_whole: bool = eqx.field(default=False, static=True)  # if it is all pairs of two animals
 
     @property
@@ -45,7 +45,8 @@ class Neighbours(eqx.Module):
     def offset(self) -> Array:
         """The vector from an animal to its mate, by the shortest way in a periodic box."""
         if self._links:
-            return shortest(self._theirs(self._position) - self.own(self._position), self._box)
+            theirs = _take(self._position, self._links.mate)
+            return shortest(theirs - self.own(self._position), self._box)
         axes = zip(self._position.T, sides(self._box, self._position.shape[1]), strict=True)
         parts = [shortest(self.relative(axis), side) for axis, side in axes]
         # A stack, but by selection: XLA would write out a real one, where this one it fuses away.
@@ -71,7 +72,7 @@ class Neighbours(eqx.Module):
 
     @property
     def count(self) -> Array:
-        """The number of mates of each animal."""
+        """The number of mates of each animal. A mate in a soft edge counts by its weight."""
         return self.sum(1.0)
 
     @property
@@ -100,18 +101,11 @@ class Neighbours(eqx.Module):
             values: an array whose first axis runs over the animals, such as `state.velocity`.
 
         Returns:
-            The mate's entry of `values`, per pair.
+            The mate's entry of `values`, per pair. In a periodic box, `state.position` gives the
+            mate's nearest image.
         """
         if values is self._position and self._box is not None:
-            warnings.warn(
-                "A mate's position, or its difference from an animal's own, ignores the periodic "
-                "box. Use mates.offset, which is the shortest way to the mate. For a plain "
-                "coordinate, take its axis first: mates.theirs(state.position[:, 0]).",
-                stacklevel=2,
-            )
-        return self._theirs(values)
-
-    def _theirs(self, values: ArrayLike) -> Array:
+            return self.own(values) + self.offset
         if self._links:
             return _take(values, self._links.mate)
         return jnp.expand_dims(jnp.asarray(values), 1 - self._axis)
@@ -120,12 +114,13 @@ class Neighbours(eqx.Module):
         """Subtract the animal's own value from its mate's, for each pair.
 
         Args:
-            values: an array whose first axis runs over the animals. For positions use `offset`,
-                which allows for a periodic box.
+            values: an array whose first axis runs over the animals.
 
         Returns:
-            The mate's entry minus the animal's own, per pair.
+            The mate's entry minus the animal's own, per pair. For `state.position` it is `offset`.
         """
+        if values is self._position:
+            return self.offset
         return self.theirs(values) - self.own(values)
 
     def where(self, condition: Array) -> "Neighbours":
@@ -137,7 +132,8 @@ class Neighbours(eqx.Module):
         Returns:
             New `Neighbours` with only those pairs.
         """
-        return Neighbours(self._position, self._box, self._mask & condition, self._links)
+        mask = self._mask & condition
+        return Neighbours(self._position, self._box, mask, self._links, self._weight)
 
     def within(self, radius: Scalar, beyond: Scalar | None = None) -> "Neighbours":
         """Keep only the pairs with `beyond` < distance ≤ `radius`.
@@ -167,11 +163,14 @@ class Neighbours(eqx.Module):
             that has no mates.
         """
         self._check_per_pair(*factors)
+        return self._sum(*factors) if self._weight is None else self._sum(self._weight, *factors)
+
+    def _sum(self, *factors: Any) -> Array:
         mask, *terms = _aligned(self._mask, *factors)
         if mask.ndim > 2 and not self._links:  # all pairs sum fastest one component at a time
             width = jnp.broadcast_shapes(*map(jnp.shape, terms))[-1]
             parts = ([f[..., k] if jnp.ndim(f) > 2 else f for f in factors] for k in range(width))
-            return jnp.stack([self.sum(*part) for part in parts], axis=-1)
+            return jnp.stack([self._sum(*part) for part in parts], axis=-1)
         product = jnp.where(mask, functools.reduce(operator.mul, terms), 0.0)
         return self._reduced(product, jnp.sum, jax.ops.segment_sum)
 
@@ -182,7 +181,8 @@ class Neighbours(eqx.Module):
             *factors: as in `sum`.
 
         Returns:
-            The `sum` divided by the number of mates. It is zero for an animal that has none.
+            The `sum` divided by the `count`, or by 1 if that is less. So it is zero for an animal
+            that has no mates, and fades to zero as the last one leaves through a soft edge.
         """
         total, count = self.sum(*factors), jnp.maximum(self.count, 1)
         return total / jnp.expand_dims(count, range(1, total.ndim))
@@ -252,21 +252,21 @@ class Neighbours(eqx.Module):
             waiting, total = carry
             other = self.where(waiting)._least(index)
             # A sum over one mate picks out that mate's value, which all the animal's pairs get.
-            picked = jax.tree.map(lambda v: other.sum(v).astype(jnp.result_type(v)), values)
+            picked = jax.tree.map(lambda v: other._sum(v).astype(jnp.result_type(v)), values)
             others = jax.tree.map(self.own, picked)
             terms = jax.vmap(jax.vmap(function))(*jax.tree.map(for_every_pair, (values, others)))
             if jnp.shape(terms) != self._mask.shape:
                 raise ValueError("The function given to compare must return a single number")
-            counts = self._mask & ~other._mask & (self.own(other.count) > 0)
+            counts = self._mask & ~other._mask & (self.own(other._sum(1.0)) > 0)
             return waiting & ~other._mask, total + jnp.where(counts, terms, 0)
 
         with jax.named_scope(SCOPE):
             start = self._mask, jnp.zeros(self._mask.shape)
             return jax.lax.while_loop(lambda carry: carry[0].any(), add_next_mate, start)[1]
 
-    def _at(self, position: Vectors) -> "Neighbours":
-        """The same pairs at other positions."""
-        return Neighbours(position, self._box, self._mask, self._links)
+    def _at(self, position: Vectors, weight: Array | None = None) -> "Neighbours":
+        """The same pairs at other positions, with these weights."""
+        return Neighbours(position, self._box, self._mask, self._links, weight)
 
     def _matrix(self) -> Array:
         """Whether each animal, by row, attends to each other."""

@@ -39,13 +39,12 @@ class Model(Parameters):
     # True if the model is written in a frame that travels with the group along +x.
     moving_frame: ClassVar[bool] = False
 
-    @classmethod
-    def _mistakes(cls) -> list[str]:
-        bases = [base for base in cls.__mro__[1:] if base.__module__ == __name__]
-        hooks = {name for base in bases for name in [*vars(base), "check"] if name[0] != "_"}
-        if "noisy" in hooks:  # a continuous model, which may also have these
-            hooks |= {"rates", "noisy_rates"}
-        return [*super()._mistakes(), *subclassing.unused_hooks(cls, hooks)]
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not cls.__module__.startswith("swarmlab."):
+            kinds = [base for base in cls.__mro__ if base.__module__ == __name__]
+            hooks = {k: v for base in kinds for k, v in vars(base).items() if k[0] != "_"}
+            subclassing.check_hooks(cls, hooks | {"check": Parameters.check})
 
     @abc.abstractmethod
     def attends_to(self) -> Rule | dict[str, Rule]:
@@ -96,15 +95,10 @@ class Model(Parameters):
 
 
 class Continuous(Model):
-    """What first- and second-order models share.
-
-    If the state has variables, a method `rates(state, mates)` may give the time derivative of some
-    of them, by name. The others are traits, which stay as they are. A method
-    `noisy_rates(rates, dt, key)` may add one step's noise to that dict, as `noisy` does for motion.
-    """
+    """What first- and second-order models share."""
 
     order: ClassVar[int]
-    usual_method: ClassVar[str]
+    usual_method: ClassVar[str] = "rk4"
 
     @abc.abstractmethod
     def _field(self, state: State, mates: Any) -> Vectors: ...
@@ -122,12 +116,34 @@ class Continuous(Model):
         """
         return rate
 
+    def rates(self, state: State, mates: Any) -> dict[str, Array]:
+        """Give the time derivatives of the state's variables. By default none has one.
+
+        Args:
+            state, mates: as the equation is given them.
+
+        Returns:
+            The rate of each variable that changes, by name. The others stay as they are.
+        """
+        return {}
+
+    def noisy_rates(self, rates: dict[str, Array], dt: Scalar, key: Key) -> dict[str, Array]:
+        """Add one step's noise to the variables' rates. By default there is none.
+
+        Args:
+            rates: what `rates` gave.
+            dt, key: as in `noisy`. The key is not the same one.
+
+        Returns:
+            The rates with their noise, by name. Any that is left out gets none.
+        """
+        return rates
+
 
 class FirstOrder(Continuous):
     """A model that gives each animal's velocity from the positions."""
 
     order: ClassVar[int] = 1
-    usual_method: ClassVar[str] = "euler"
 
     @abc.abstractmethod
     def velocity(self, state: State, mates: Any) -> Vectors:
@@ -149,7 +165,6 @@ class SecondOrder(Continuous):
     """A model that gives each animal's acceleration."""
 
     order: ClassVar[int] = 2
-    usual_method: ClassVar[str] = "rk4"
 
     @abc.abstractmethod
     def acceleration(self, state: State, mates: Any) -> Vectors:

@@ -5,14 +5,13 @@ import functools
 import inspect
 import re
 import unicodedata
-import warnings
 from typing import Any, Literal, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from swarmlab.core import box, checks, subclassing
+from swarmlab.core import box, checks
 from swarmlab.system import spelling
 
 Kind = Literal["number", "count", "flag", "choice", "vector", "function", "varying", "box", "other"]
@@ -33,7 +32,6 @@ class Declaration:
     choices: tuple[Any, ...] = ()
     simplex: bool = False
     kind: Kind | None = None
-    added: bool = False
 
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` in its normal form, or raise."""
@@ -108,26 +106,21 @@ def parameter(
         Spring(length=2.0)
     """
     limits = above, at_least, at_most
-    return _field(
+    return declared_field(
         Declaration(default, about, symbol, unit, *limits, slider, choices, simplex, kind)
     )
 
 
-def added(default: Any, about: str, **declared: Any) -> Any:
-    """Declare a parameter that a released model gains. Its default must change no number.
-
-    While it is at that default, it has no part in a sweep's seeds or in what a store compares.
-    The keywords are those of `parameter`.
-    """
-    return _field(Declaration(default, about, added=True, **declared))
-
-
-def _field(declared: Declaration) -> Any:
+def declared_field(declared: Declaration, kw_only: bool = False) -> Any:
+    """The dataclass field for a declaration."""
     # Flags and named choices are not numbers, so a model that is passed to jax.jit keeps them.
     named = any(isinstance(option, bool | str) for option in declared.choices)
     static = named or isinstance(declared.default, bool)
     return eqx.field(
-        default_factory=lambda: declared.default, static=static, metadata={"declaration": declared}
+        default_factory=lambda: declared.default,
+        static=static,
+        kw_only=kw_only,
+        metadata={"declaration": declared},
     )
 
 
@@ -157,12 +150,7 @@ class Parameters(eqx.Module):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        for message in cls._mistakes():
-            warnings.warn(message, stacklevel=5)
-
-    @classmethod
-    def _mistakes(cls) -> list[str]:
-        return list(subclassing.shadowed_parameters(cls))
+        _adopt_plain_defaults(cls)
 
     def __new__(cls, *values: Any, **named: Any) -> Self:
         if (names := _keywords(cls)) is not None and named.keys() - names:
@@ -222,6 +210,29 @@ class Parameters(eqx.Module):
             if value is not None or declarations(type(self))[name].default is not None
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _adopt_plain_defaults(cls: type) -> None:
+    """Make `noise = 10` in a subclass the parameter's new default, which a dataclass would ignore.
+
+    The parameter keeps the range, the slider and the labels that it inherits.
+    """
+    bases = [base for base in reversed(cls.__mro__[1:]) if dataclasses.is_dataclass(base)]
+    inherited = {field.name: field for base in bases for field in dataclasses.fields(base)}
+    for name, field in inherited.items():
+        owner = next(c for c in cls.__mro__ if name in vars(c) | inspect.get_annotations(c))
+        if name in inspect.get_annotations(owner):
+            continue
+        value = vars(owner)[name]
+        if isinstance(value, property):
+            raise TypeError(f"{name} is a parameter of {cls.__name__}, so it cannot be a property")
+        if not isinstance(value, dataclasses.Field):
+            declared = field.metadata.get("declaration", Declaration(None))
+            value = declared_field(
+                dataclasses.replace(declared, default=value), field.kw_only is True
+            )
+        cls.__annotations__ = inspect.get_annotations(cls) | {name: field.type}
+        setattr(cls, name, value)
 
 
 @functools.cache

@@ -161,7 +161,7 @@ def where_present(state: State, values: Any, otherwise: ArrayLike) -> Any:
     """An array over the animals, with `otherwise` for those that are absent."""
     if "present" not in state or values is None:
         return values
-    xp = jnp if checks.traced((state.present, values, otherwise)) else np
+    xp = jnp if any(isinstance(x, jax.Array) for x in (state.present, values, otherwise)) else np
     return xp.where(state.present.reshape(-1, *[1] * (values.ndim - 1)), values, otherwise)
 
 
@@ -202,7 +202,8 @@ def _vectors(name: str, value: Any, traced: bool, present: Any) -> Any:
             f"{name} must have shape (individual, space), with at least one animal and 1 to 3 "
             f"space dimensions, but has {result.shape}"
         )
-    return np.ascontiguousarray(result)
+    # A JAX array stays on its device, so that `advance` runs there.
+    return value.astype(float) if isinstance(value, jax.Array) else np.ascontiguousarray(result)
 
 
 def _variable(name: str, value: Any, traced: bool) -> Any:

@@ -1,10 +1,9 @@
-"""Warnings, as a model's class is defined, of parts of it that would silently do nothing."""
+"""Refusing, as a model's class is defined, the parts of it that would silently do nothing."""
 
-import dataclasses
 import difflib
 import inspect
-import types
-from collections.abc import Iterator
+
+from swarmlab.system.references import names_in
 
 # Each hook that belongs to some kinds of model only, and what to do in the other kinds.
 _ELSEWHERE = {
@@ -15,58 +14,50 @@ _ELSEWHERE = {
     "velocity": "Only a FirstOrder model has a velocity method.",
     "acceleration": "Only a SecondOrder model has an acceleration method.",
 }
+_IF_MEANT = "If it is your own, begin its name with an underscore."
 
 
-def shadowed_parameters(cls: type) -> Iterator[str]:
-    """A message for each inherited parameter that the class sets without an annotation."""
-    bases = filter(dataclasses.is_dataclass, cls.__bases__)
-    inherited = {field.name for base in bases for field in dataclasses.fields(base)}
-    for name in sorted(inherited & vars(cls).keys() - inspect.get_annotations(cls).keys()):
-        yield (
-            f"{cls.__name__} sets {name} without an annotation, so the inherited default still "
-            f"applies. Write `{name}: float = swarmlab.parameter(...)`, or pass {name}= when you "
-            "build the model."
-        )
+def check_hooks(cls: type, hooks: dict[str, object]) -> None:
+    """Refuse a hook of the wrong form, and an unused member whose name is nearly that of a hook.
 
-
-def unused_hooks(cls: type, hooks: set[str]) -> Iterator[str]:
-    """A message for each member that nothing uses, and whose name is nearly that of a hook."""
-    if cls.__module__.startswith("swarmlab."):
-        return
-    used: set[str] = set()
-    for base in cls.__mro__:
-        if not base.__module__.startswith(("swarmlab.", "equinox.")):
-            for member in vars(base).values():
-                function = getattr(member, "fget", member)  # a property holds its function there
-                used.update(_names_in(getattr(function, "__code__", None)))
+    Args:
+        hooks: the methods and settings that this kind of model can override, by name.
+    """
     fields = inspect.get_annotations(cls).keys()
-    is_meant = "noisy_rates" in (hooks & vars(cls).keys()) - fields - used
-    if is_meant and not takes_arguments(getattr(cls, "noisy_rates", None), 3):
-        yield f"{cls.__name__}.noisy_rates is never called. It must take (self, rates, dt, key)."
-    for name in sorted(vars(cls).keys() - fields - hooks - used):
-        close = difflib.get_close_matches(name, hooks, 1, 0.8)
+    methods = {name for name in hooks if inspect.isfunction(hooks[name])}
+    for name in sorted(methods & (vars(cls).keys() | fields)):
+        _check_form(cls, name, hooks[name], is_field=name in fields)
+    used = {name for base in cls.__mro__ for name in _mentioned_in(base)}
+    for name in sorted(vars(cls).keys() - hooks.keys() - used):
         if name.startswith("_") or any(hasattr(base, name) for base in cls.__bases__):
             continue
-        if name in _ELSEWHERE and inspect.isfunction(vars(cls)[name]):
-            yield f"{cls.__name__}.{name} is never called. {_ELSEWHERE[name]}"
-        elif close and close[0] not in vars(cls):
-            yield f"{cls.__name__}.{name} is never used. Did you mean {close[0]!r}?"
+        is_method = inspect.isfunction(vars(cls)[name])
+        if is_method and name in _ELSEWHERE:
+            raise TypeError(f"{cls.__name__}.{name} is never called. {_ELSEWHERE[name]}")
+        if name in fields and not name.startswith("usual_"):
+            continue  # it is a parameter
+        alike = methods if is_method else hooks.keys() - methods
+        for meant in difflib.get_close_matches(name, alike - vars(cls).keys(), 1, 0.8):
+            hint = f"Did you mean {meant!r}? {_IF_MEANT}"
+            raise TypeError(f"{cls.__name__}.{name} is never used. {hint}")
 
 
-def takes_arguments(method: object, count: int) -> bool:
-    """Whether it is a method that can be called with this many arguments, besides `self`."""
-    if not inspect.isfunction(method):
-        return False
-    try:
-        inspect.signature(method).bind(*range(count + 1))
-    except TypeError:
-        return False
-    return True
+def _check_form(cls: type, name: str, hook: object, is_field: bool) -> None:
+    arguments = list(inspect.signature(hook).parameters)  # type: ignore[arg-type]
+    wrong = f"{cls.__name__}.{name} must be a method that takes ({', '.join(arguments)})"
+    if is_field or not callable(getattr(cls, name)):
+        raise TypeError(f"{wrong}. Give yours another name.")
+    if inspect.isfunction(vars(cls)[name]):
+        try:
+            inspect.signature(getattr(cls, name)).bind(*arguments)
+        except TypeError:
+            raise TypeError(f"{wrong}. If yours is a helper, give it another name.") from None
 
 
-def _names_in(code: object) -> Iterator[str]:
-    """The attributes and globals that compiled code mentions, in its inner functions too."""
-    if isinstance(code, types.CodeType):
-        yield from code.co_names
-        for constant in code.co_consts:
-            yield from _names_in(constant)
+def _mentioned_in(cls: type) -> set[str]:
+    """The names that the methods of a user's class mention."""
+    if cls.__module__.startswith(("swarmlab.", "equinox.")):
+        return set()
+    members = [getattr(member, "fget", member) for member in vars(cls).values()]  # of a property
+    functions = filter(inspect.isfunction, members)
+    return {name for function in functions for name in names_in(function.__code__)}

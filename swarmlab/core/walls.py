@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike
 from swarmlab.core.box import Box, shortest, sides
 from swarmlab.core.geometry import norm, unit
 from swarmlab.core.model import Model
-from swarmlab.core.parameters import Parameters, added, parameter
+from swarmlab.core.parameters import Parameters, parameter
 
 
 class Wall(Parameters):
@@ -100,7 +100,7 @@ class Rectangle(Wall):
     """
 
     sides: tuple[float, ...] = parameter((1.0, 1.0), above=0, kind="vector")
-    angle: float | None = added(None, "turn about its centre", unit="°")
+    angle: float | None = parameter(None, "turn about its centre", unit="°")
 
     def check(self) -> None:
         super().check()

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 
-from swarmlab.simulation.setup import Setup
+from swarmlab.simulation.setup import Simulation
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.points import Point
 
@@ -20,7 +20,7 @@ class _CancellableJob(Job):
 
     cancel: threading.Event = dataclasses.field(default_factory=threading.Event)
 
-    def setup(self, point: Point, seed: int) -> Setup:
+    def setup(self, point: Point, seed: int) -> Simulation:
         if self.cancel.is_set():
             raise CancelledError
         return super().setup(point, seed)

@@ -66,7 +66,7 @@ class LiveRun:
         if model is self._stages[-1].model:
             return self.last
         setup = set_up(model, self._options.replace(start=State(self.last), duration=0))
-        wrapped = self.last["position"].copy(data=setup.state.position[None])  # if the box shrank
+        wrapped = self.last["position"].copy(data=setup.start.position[None])  # if the box shrank
         position = wrapped.where(self.last["position"].notnull())
         return self.last.assign(position=position).assign_attrs(setup.attrs())
 

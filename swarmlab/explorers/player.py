@@ -18,9 +18,9 @@ from swarmlab.plot import snapshot
 from swarmlab.plot.colours import Colouring
 from swarmlab.simulation import output, rules
 from swarmlab.simulation.arguments import checked_state
+from swarmlab.simulation.loop import BlowUp
 from swarmlab.simulation.measuring import Measure, is_text, taken
 from swarmlab.simulation.options import RunOptions
-from swarmlab.simulation.stepping import BlowUp
 
 LARGEST = 20_000
 _MOST_LINKS = 20_000

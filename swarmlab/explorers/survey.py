@@ -125,7 +125,7 @@ class _Remembering(Executor):
         super().__init__(max(machine.cores() - 1, 1))  # one core is left for the flock and the page
         # A seed stands for a run's point and number. This text stands for all else that can change.
         values = {k: value for k, (_, value) in flattened(job.model).items() if k not in point}
-        self._known, self._model = known, job.setup(point, 0).signature() + code.source(values)
+        self._known, self._model = known, job.setup(point, 0).signature + code.source(values)
 
     def knows(self, seed: int) -> bool:
         return (self._model, int(seed)) in self._known

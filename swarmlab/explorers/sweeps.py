@@ -280,7 +280,9 @@ class SweepExplorer(panel.Panel):
         job = self._job_now()
         (seed,) = Identity.of(job, point).seeds(range(1))
         setup = job.setup(point, seed)
-        options = setup.options.replace(dt=setup.dt)
+        options = job.options_at(point, seed)
+        if setup.method.name == "dopri5":  # whose usual step depends on the duration
+            options = options.replace(dt=setup.dt)
         where = " and ".join(f"{name} = {value:.4g}" for name, value in point.items())
         self._aside.play(f"The first run at {where}", setup.model, options)
 

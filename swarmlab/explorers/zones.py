@@ -6,7 +6,8 @@ import scipy.linalg
 from swarmlab.core.box import Box, shortest
 from swarmlab.core.rule import Rule
 from swarmlab.core.state import State
-from swarmlab.neighbours.metric import Nearest, Within, cone_axes
+from swarmlab.neighbours import cones
+from swarmlab.neighbours.metric import Nearest, Within
 
 
 def outlines(rule: Rule, state: State, box: Box, own: int, mates: np.ndarray) -> list[np.ndarray]:
@@ -24,7 +25,7 @@ def outlines(rule: Rule, state: State, box: Box, own: int, mates: np.ndarray) ->
         sectors = [(0, reach, rule.angle)]
         if rule.or_within:
             sectors.append((0, min(rule.or_within, reach), 360))
-    axis = cone_axes(state, rule.facing, np)[own]
+    axis = cones.axes(state, rule.facing or "x", np)[own]
     if not axis.any():  # an animal at rest faces nowhere, so only a whole circle can be drawn
         axis = np.eye(state.dimension)[0]
         sectors = [sector for sector in sectors if sector[2] == 360]

@@ -14,10 +14,10 @@ from swarmlab.core.state import State
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model, checked_state
+from swarmlab.simulation.audit import step_signature
 from swarmlab.simulation.compiling.program import Signatures, compiled
 from swarmlab.simulation.equation import Equation
 from swarmlab.simulation.integrators import Coordinates
-from swarmlab.simulation.probe import step_signature
 from swarmlab.simulation.rules import LinksByRule
 from swarmlab.system import machine
 

@@ -1,4 +1,4 @@
-"""Measures on the Delaunay triangulation. While a run is measured, they reuse its own mesh."""
+"""Measures on the Delaunay triangulation."""
 
 import warnings
 from collections.abc import Callable
@@ -11,25 +11,32 @@ from swarmlab.core.links import Links, flat
 from swarmlab.measure.frames import Frames, direction, mean
 from swarmlab.neighbours.delaunay import triangulate
 
+_KEPT_POINTS = 2**17  # about 15 MB of links
+_latest: dict[tuple, Links] = {}
+
+
+def _triangulation(points: np.ndarray, box: Box) -> Links:
+    """Those of the latest frames are kept, since several measures often need the same ones."""
+    key = points.shape, points.tobytes(), box
+    if (links := _latest.get(key)) is None:
+        if len(_latest) * len(points) > _KEPT_POINTS:
+            _latest.clear()
+        links = _latest[key] = triangulate(points, box)
+    return links
+
 
 def _each_frame(
     frames: Frames, measure: Callable[[np.ndarray, Links, Box], np.ndarray]
 ) -> np.ndarray:
-    # Measures taken while running share the engine's meshes, and fill in those that it lacks. They
-    # hold only for the very array that they came with, not for a slice of it.
-    position, meshes = frames.run.encoding.get("meshes", (None, []))
-    shared = position is frames.position
     values = np.full(frames.present.shape, np.nan)
     peopled, refusals = np.flatnonzero(frames.present.sum(axis=1) > 1), []
     for frame in peopled:
         points = frames.position[frame, frames.present[frame]]
         try:
-            links = (shared and meshes[frame]) or triangulate(points, frames.box)
+            links = _triangulation(points, frames.box)
         except ValueError as error:  # in a recording, two animals may well share a spot
             refusals.append(error)
             continue
-        if shared:
-            meshes[frame] = links
         with np.errstate(invalid="ignore"):
             values[frame, frames.present[frame]] = measure(points, links, frames.box)
     if refusals and len(refusals) == len(peopled):

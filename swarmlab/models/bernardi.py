@@ -1,5 +1,6 @@
 """Bernardi and Scianna (2020), Phil. Trans. R. Soc. B 375, 20190383."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from jaxtyping import Array
 from swarmlab.core.box import shortest
 from swarmlab.core.geometry import EDGE, Key, Scalar, Vectors, capped, dot, norm, unit
 from swarmlab.core.model import Discrete, ball, headings
-from swarmlab.core.parameters import added, parameter
+from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Neighbours, Rule, Within
 
@@ -61,8 +62,8 @@ class BernardiScianna(Discrete):
     predator_speed: float = parameter(1.0, "as a multiple of the prey's", above=0, slider=(0.5, 2))
     predator_distance: float = parameter(6.0, "from the prey's centre, at the start", above=0)
     capture_distance: float = parameter(0.01, "at which the predator catches", at_least=0)
-    weighted_alignment: bool = added(False, "average the mates' last ω, as eq. 2.6 prints")
-    speed_gain: float = added(
+    weighted_alignment: bool = parameter(False, "average the mates' last ω, as eq. 2.6 prints")
+    speed_gain: float = parameter(
         1.0, "if speed is not constant, it is κ‖ω‖, up to 1", symbol="κ", above=0, slider=(0.5, 5)
     )
 
@@ -79,10 +80,11 @@ class BernardiScianna(Discrete):
             )
 
     def attends_to(self) -> dict[str, Rule]:
+        zone = functools.partial(Within, among="prey" if self.predator else None)
         return {
-            "repulsion": Within(self.repulsion_radius, beyond=0.0),
-            "alignment": Within(self.alignment_radius, beyond=self.repulsion_radius),
-            "attraction": Within(self.attraction_radius, beyond=self.alignment_radius),
+            "repulsion": zone(self.repulsion_radius, beyond=0.0),
+            "alignment": zone(self.alignment_radius, beyond=self.repulsion_radius),
+            "attraction": zone(self.attraction_radius, beyond=self.alignment_radius),
         }
 
     def roles(self, size: int) -> dict[str, np.ndarray]:
@@ -97,9 +99,6 @@ class BernardiScianna(Discrete):
         repulsion, alignment, attraction, escape = self.weights(state)
         heading = unit(state.velocity)
         near, middle, far = (mates[zone] for zone in ("repulsion", "alignment", "attraction"))
-        if self.predator:
-            prey = ~self.roles(state.size)["predator"]
-            near, middle, far = (zone.where(zone.theirs(prey)) for zone in (near, middle, far))
         if self.pairwise:  # eq. 4.1
             wish = attraction * far.sum(far.direction) - repulsion * near.sum(near.direction)
         else:  # eqs 2.4 to 2.10

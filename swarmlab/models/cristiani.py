@@ -60,6 +60,7 @@ class CristianiFrascaPiccoli(FirstOrder):
     )
 
     usual_size = 30
+    usual_method = "euler"  # as in the paper
     dimensions = (2, 3)
     length_unit = "BL"
     time_unit = "TU"
@@ -67,8 +68,10 @@ class CristianiFrascaPiccoli(FirstOrder):
 
     def attends_to(self) -> dict[str, Rule]:
         return {
-            "cohesion": Nearest(self.neighbours, self.cohesion_angle),
-            "repulsion": Nearest(self.neighbours, self.repulsion_angle, or_within=self.short_range),
+            "cohesion": Nearest(self.neighbours, self.cohesion_angle, facing="x"),
+            "repulsion": Nearest(
+                self.neighbours, self.repulsion_angle, facing="x", or_within=self.short_range
+            ),
         }
 
     def velocity(self, state: State, mates: dict[str, Neighbours]) -> Vectors:

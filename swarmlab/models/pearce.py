@@ -5,7 +5,7 @@ import numpy as np
 
 from swarmlab.core.geometry import Key, Scalar, unit
 from swarmlab.core.model import Discrete, ball, headings
-from swarmlab.core.parameters import added, parameter
+from swarmlab.core.parameters import parameter
 from swarmlab.core.state import State
 from swarmlab.neighbours import Delaunay, Neighbours, Rule
 
@@ -29,7 +29,7 @@ class PearceTurner(Discrete):
     )
     speed: float = parameter(1.0, "length of a step", symbol="v₀", above=0, slider=(0.2, 3))
     alignment: bool = parameter(True, "False gives the gas of eq. 5")
-    turn_first: bool = added(False, "update sequentially; eqs 1 and 2 are simultaneous")
+    turn_first: bool = parameter(False, "update sequentially; eqs 1 and 2 are simultaneous")
 
     usual_size = 100
     usual_dimension = 3

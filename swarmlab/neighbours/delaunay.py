@@ -1,14 +1,12 @@
 """The metric-free rule: neighbours in the Delaunay triangulation."""
 
 import numpy as np
+from jaxtyping import Array
 
 from swarmlab.core.box import Box, lengths, wrapped
-from swarmlab.core.links import CompiledSearch, Links, flat
+from swarmlab.core.links import Links, flat
 from swarmlab.core.rule import Rule
 from swarmlab.core.state import State
-
-# A compiled loop keeps no mesh for measures to reuse. In a larger group that outweighs its gain.
-_MOST_FOR_COMPILED = 300
 
 
 class Delaunay(Rule):
@@ -17,24 +15,48 @@ class Delaunay(Rule):
     The equation can also read `mates.on_hull`, where nobody is if every axis is periodic. Where
     several triangulations are valid, as on a lattice, one is taken. Too few animals for a simplex
     all attend to each other. Animals on one spot, and a flat or collinear group, are refused.
+
+    Args:
+        among: a role or a boolean variable. Only those who have it are triangulated. Any other
+            animal attends to the mates that it would have if it alone joined them, which costs one
+            more triangulation.
     """
 
     def search(self, state: State, box: Box) -> Links:
+        if self.among is None:
+            links = triangulate(state.position, box)
+        else:
+            links = _with_outsiders(state.position, state[self.among], box)
         # Room for a random cloud's edges from the start, so that a run compiles only once.
-        plane, solid = (1.2, 2.5) if box is None else (6, 16)  # in a box, each pair has its own row
-        rows = plane if state.dimension == 2 else solid
-        return triangulate(state.position, box).padded(int(state.size * rows))
+        plane, solid = (1.2, 2.5) if links.mate.ndim == 2 else (6, 16)  # or a row for each pair
+        return links.padded(int(state.size * (plane if state.dimension == 2 else solid)))
 
-    def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
-        usual = box is None and 2 <= state.dimension < state.size <= _MOST_FOR_COMPILED
-        if type(self).search is not Delaunay.search or not usual or "present" in state:
-            return None
-        from swarmlab.neighbours.search import ffi, kernels
+    def _searches_in_jax(self, state: State, box: Box) -> bool:
+        takes_all = self.among is None and "present" not in state
+        return type(self).search is Delaunay.search and takes_all and box is None
 
-        target = ffi.target(ffi.delaunay, state.dimension)
-        if target is None:
-            return None
-        return CompiledSearch(target, np.zeros(0), range(kernels.ROW), knows_hull=True)
+    def _search_in_jax(self, state: State, box: Box, like: Links) -> tuple[Links, Array]:
+        from swarmlab.neighbours.search import ffi
+
+        return ffi.links(ffi.delaunay, state.position, [], like)
+
+
+def _with_outsiders(position: np.ndarray, is_member: np.ndarray, box: Box) -> Links:
+    """The members' own triangulation, and each other animal's mates among them."""
+    members, on_hull = np.flatnonzero(is_member), np.zeros(len(position), bool)
+    pairs = [np.zeros((0, 2), int)]
+    if len(members):
+        links = triangulate(position[members], box)
+        pairs.append(members[links.pairs()])
+        on_hull[members] = links.on_hull
+        for outsider in np.flatnonzero(~is_member):
+            joined = np.append(members, outsider)
+            links = triangulate(position[joined], box)
+            edges = joined[links.pairs()]
+            pairs.append(edges[edges[:, 0] == outsider])
+            on_hull[outsider] = links.on_hull[-1]
+    own, mate = np.vstack(pairs).T
+    return Links(own, mate, on_hull)
 
 
 def triangulate(position: np.ndarray, box: Box = None) -> Links:

@@ -1,7 +1,6 @@
 """Rules that choose by distance and bearing."""
 
 from types import ModuleType
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,10 +10,12 @@ from jaxtyping import Array
 
 from swarmlab.core import checks, geometry
 from swarmlab.core.box import Box, shortest, sides, smallest_side
-from swarmlab.core.links import CompiledSearch, Links
+from swarmlab.core.geometry import Scalar
+from swarmlab.core.links import Links
 from swarmlab.core.mates import Neighbours
 from swarmlab.core.rule import Rule
-from swarmlab.core.state import State
+from swarmlab.core.state import State, where_present
+from swarmlab.neighbours import cones
 from swarmlab.system import machine
 
 # Squared distances that agree but for their last 16 bits (1.5e-11) tie, and the lower index wins.
@@ -23,13 +24,21 @@ TIE_BITS = 16
 # zone holds much of the group.
 CROSSOVER = 300
 _MOST_FOR_ALL_PAIRS = 3000
+_LEAST_FOR_THREADS = 30_000  # so many animals are searched from Python, which can share the work
 
 
 class Everyone(Rule):
-    """Every other animal. Time and memory grow as the square of the group."""
+    """Every other animal. Time and memory grow as the square of the group.
+
+    Args:
+        among: a role or a boolean variable. Only those who have it are mates.
+    """
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
         return everyone
+
+    def _reach(self, spacing: Scalar) -> None:
+        return None
 
 
 class Within(Rule):
@@ -39,34 +48,59 @@ class Within(Rule):
         radius: the greatest distance, which is included.
         beyond: if given, only those farther away than this count.
         angle: the cone's whole width in degrees, its edge included. 360 is all round.
-        facing: where the cone points. It is "x" (along +x, however the animal moves), "ahead"
-            (along its velocity) or "behind".
+        facing: where the cone points, which it must say. It is "ahead" (along the animal's
+            velocity), "behind", "x" (along +x, however the animal moves), or the name of a variable
+            that holds a vector for each animal.
+        softness: the share of the radius, and of the angle, over which a mate's weight in `sum`,
+            `mean` and `count` falls smoothly to 0 at each edge. With 0 the edges are sharp.
+        among: a role or a boolean variable. Only those who have it can be mates.
     """
 
     radius: float
     beyond: float | None = None
     angle: float = 360.0
-    facing: str = eqx.field(default="x", static=True)
+    facing: str | None = eqx.field(default=None, static=True)
+    softness: float = 0.0
 
     def __check_init__(self) -> None:
-        _check_cone(self.angle, self.facing)
+        cones.check(self.angle, self.facing)
+        if not checks.traced(self.softness):
+            checks.number("softness", self.softness, at_least=0, at_most=1)
         if not checks.traced((self.radius, self.beyond)):
             checks.number("radius", self.radius, at_least=0)
             if self.beyond is not None:
                 checks.number("beyond", self.beyond, at_least=0, at_most=float(self.radius))
 
+    @property
+    def _has_cone(self) -> bool:
+        return self.facing is not None and (checks.traced(self.angle) or self.angle < 360)
+
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
         if self.beyond is not None and everyone._is_whole:
             # Its mask only keeps an animal from itself, as `beyond` will, so that test is spared.
             everyone = Neighbours(everyone._position, everyone._box, jnp.ones_like(everyone._mask))
-        if checks.traced(self.angle) or self.angle < 360:
-            ahead = None if self.facing == "x" else everyone.own(cone_axes(state, self.facing, jnp))
-            margin = _margin(everyone.offset, ahead, _cosine(self.angle, jnp))
-            everyone = everyone.where(margin >= 0)
+        if self._has_cone:
+            everyone = everyone.where(cones.holds(state, everyone, self.angle, self.facing))
         return everyone.within(self.radius, self.beyond)
 
-    def _check_box(self, box: Box) -> None:
+    def _weighted(self, state: State, pairs: Neighbours) -> Neighbours:
+        if not checks.traced(self.softness) and self.softness == 0:
+            return pairs
+        weight = _faded(self.radius - pairs.distance, self.softness * self.radius)
+        if self.beyond is not None:
+            weight *= _faded(pairs.distance - self.beyond, self.softness * self.radius)
+        if self._has_cone:
+            edge = jnp.radians(self.angle) / 2
+            inside = edge - cones.bearing(state, pairs, self.facing)
+            weight *= jnp.where(self.angle < 360, _faded(inside, self.softness * edge), 1)
+        return pairs._at(pairs._position, weight)
+
+    def _check(self, state: State, box: Box) -> None:
+        cones.check_facing(state, self.angle, self.facing)
         _check_reach(self.radius, box)
+
+    def _reach(self, spacing: Scalar) -> Scalar:
+        return jnp.where(self.radius > 0, self.radius, np.inf)
 
     def searches(self, state: State, box: Box) -> bool:
         if state.size <= CROSSOVER / 2:
@@ -80,33 +114,29 @@ class Within(Rule):
         from swarmlab.neighbours.search import cells
 
         links = cells.within(state.position, self.radius, self.beyond, box)
-        if self.angle >= 360:
+        return self._in_the_cone(links, state, box, np)
+
+    def _searches_in_jax(self, state: State, box: Box) -> bool:
+        return type(self).search is Within.search and state.size < _LEAST_FOR_THREADS
+
+    def _search_in_jax(self, state: State, box: Box, like: Links) -> tuple[Links, Array]:
+        from swarmlab.neighbours.search import cells, ffi
+
+        periods = [0.0 if side is None else side for side in (*sides(box, state.dimension), 0, 0)]
+        settings = [self.radius, *cells.squared_band(self.radius, self.beyond), *periods[:3]]
+        position = where_present(state, state.position, np.nan)
+        links, found = ffi.links(ffi.within, position, settings, like)
+        return self._in_the_cone(links, state, box, jnp), found
+
+    def _in_the_cone(self, links: Links, state: State, box: Box, xp: ModuleType) -> Links:
+        """`links`, with padding in place of the pairs outside the cone. `xp` is np or jnp."""
+        if not self._has_cone:
             return links
-        own = links.own[:, None]
-        offset = shortest(state.position[links.mate] - state.position[own], box)
-        inside = (
-            _margin(offset, cone_axes(state, self.facing, np)[own], _cosine(self.angle, np)) >= 0
-        )
-        return Links(links.own, np.where(inside, links.mate, own))
-
-    def _compiled_search(self, state: State, box: Box) -> CompiledSearch | None:
-        if type(self).search is not Within.search:
-            return None
-        has_cone = bool(self.angle < 360)
-        if has_cone and type(self).select is not Within.select:  # the loop cuts a cone with it
-            return None
-        # Along an open axis the compiled loop rounds a move otherwise than the loop in Python,
-        # whose numbers a seed must keep for a cone.
-        if has_cone and None in sides(box, state.dimension):
-            return None
-        from swarmlab.neighbours.search import cells, ffi, kernels
-
-        band = cells.squared_band(self.radius, self.beyond)
-        settings = np.array([self.radius, *band, *kernels.three_sides(box, state.dimension)])
-        target = ffi.target(ffi.within, state.dimension)
-        if target is None:
-            return None
-        return CompiledSearch(target, settings, range(kernels.ROW), finds_more=has_cone)
+        own, mate = links.own[:, None], links.in_rows().mate
+        offset = shortest(state.position[mate] - state.position[own], box)
+        axis = xp.asarray(cones.axes(state, self.facing, xp))[own]
+        inside = cones.margin(offset, axis, cones.cosine(self.angle, xp)) >= 0
+        return links._replace(mate=xp.where(inside, mate, own).reshape(links.mate.shape))
 
 
 class Nearest(Rule):
@@ -114,35 +144,34 @@ class Nearest(Rule):
 
     Args:
         count: how many to take. If the zone holds fewer, all of them are taken.
-        angle: the cone's whole width in degrees. 360 is all round.
-        facing: where the cone points. It is "x" (along +x, however the animal moves), "ahead"
-            (along its velocity) or "behind".
+        angle, facing: the cone's whole width in degrees, and where it points, as in `Within`.
         or_within: if given, the zone also holds those within this distance, in any direction.
         strict: True leaves out the cone's edge, which otherwise belongs to it.
+        among: a role or a boolean variable. The nearest are taken from those who have it.
     """
 
     count: int
     angle: float = 360.0
-    facing: str = eqx.field(default="x", static=True)
+    facing: str | None = eqx.field(default=None, static=True)
     or_within: float | None = None
     strict: bool = eqx.field(default=False, static=True)
 
     def __check_init__(self) -> None:
-        _check_cone(self.angle, self.facing)
+        cones.check(self.angle, self.facing)
         if not checks.traced(self.count):
             checks.count("count", self.count, at_least=0)
 
-    def _zone(self, state: State, everyone: Neighbours) -> Array:
-        offset = everyone.offset
-        ahead = None if self.facing == "x" else everyone.own(cone_axes(state, self.facing, jnp))
-        margin = _margin(offset, ahead, _cosine(self.angle, jnp, self.strict))
-        inside = margin > 0 if self.strict else margin >= 0
+    def _zone(self, state: State, everyone: Neighbours) -> Neighbours:
+        if self.facing is None:
+            return everyone
+        inside = cones.holds(state, everyone, self.angle, self.facing, self.strict)
         if self.or_within is not None:
-            inside |= geometry.dot(offset, offset) <= self.or_within**2 * (1 + geometry.EDGE)
-        return inside
+            square = geometry.dot(everyone.offset, everyone.offset)
+            inside |= square <= self.or_within**2 * (1 + geometry.EDGE)
+        return everyone.where(inside)
 
     def select(self, state: State, everyone: Neighbours) -> Neighbours:
-        zone = everyone.where(self._zone(state, everyone))
+        zone = self._zone(state, everyone)
         # Positive floats order as their bits do. With the mate's index in the last bits, keys are
         # unique, so each pass of a masked minimum takes exactly one more mate.
         square = lax.stop_gradient(geometry.dot(zone.offset, zone.offset))
@@ -157,10 +186,11 @@ class Nearest(Rule):
 
         take_all = self.count >= state.size - 1  # which needs no pass at all
         first = jnp.full(state.size, jnp.where(take_all, never, -1))
-        last = lax.fori_loop(0, jnp.where(take_all, 0, self.count), next_key, first)
+        last = lax.fori_loop(0, jnp.where(take_all, 0, self.count).astype(int), next_key, first)
         return zone.where(key <= zone.own(last))
 
-    def _check_box(self, box: Box) -> None:
+    def _check(self, state: State, box: Box) -> None:
+        cones.check_facing(state, self.angle, self.facing)
         _check_reach(self.or_within, box)
 
     def searches(self, state: State, box: Box) -> bool:
@@ -171,41 +201,20 @@ class Nearest(Rule):
     def search(self, state: State, box: Box) -> Links:
         from swarmlab.neighbours.search import tree
 
-        if self.count == 0:
+        eligible = np.arange(state.size) if self.among is None else state[self.among].nonzero()[0]
+        if self.count == 0 or not len(eligible):
             return Links(*np.zeros((2, 1), np.int32))
-        facing = cone_axes(state, self.facing, np)
+        axes = cones.axes(state, self.facing or "x", np)
         reach = -1.0 if self.or_within is None else self.or_within**2 * (1 + geometry.EDGE)
-        zone = float(_cosine(self.angle, np, self.strict)), float(reach), self.strict
-        return tree.nearest(state.position, facing, int(self.count), zone, box, TIE_BITS)
+        strict = self.strict and self.facing is not None
+        zone = float(cones.cosine(self.angle, np, strict)), float(reach), strict
+        return tree.nearest(state.position, eligible, axes, int(self.count), zone, box, TIE_BITS)
 
 
-def _check_cone(angle: float, facing: str) -> None:
-    checks.choice("facing", facing, ["x", "ahead", "behind"])
-    if not checks.traced(angle):
-        checks.number("angle", angle, at_least=0, at_most=360)
-
-
-def _cosine(angle: float, xp: ModuleType, strict: bool = False) -> Array:
-    """Of a cone's half angle, moved a little so that rounding does not decide on its edge."""
-    return xp.cos(xp.radians(angle) / 2) + geometry.EDGE * (1 if strict else -1)
-
-
-def cone_axes(state: State, facing: str, xp: ModuleType) -> Any:
-    """The axis of each animal's cone, as a unit vector. `xp` is numpy or jax.numpy."""
-    if facing == "x":
-        return np.broadcast_to(np.eye(state.dimension)[0], state.position.shape)
-    sign = 1 if facing == "ahead" else -1
-    if xp is jnp:
-        return geometry.unit(state.velocity) * sign
-    speed = np.linalg.norm(state.velocity, axis=1, keepdims=True)
-    return state.velocity / np.where(speed, speed, 1) * sign
-
-
-def _margin(offset: Array, axis: Array | None, cosine: Array) -> Array:
-    """Positive where `offset` is inside the cone about `axis`, or about +x if that is None."""
-    along = offset[..., 0] if axis is None else geometry.dot(offset, axis)
-    # along ≥ distance × cosine, with both sides squared and signed to spare the root
-    return along * abs(along) - geometry.dot(offset, offset) * (cosine * abs(cosine))
+def _faded(depth: Array, width: Scalar) -> Array:
+    """A weight that rises from 0 at an edge to 1 at `width` inside, with two smooth derivatives."""
+    share = jnp.clip(depth / jnp.where(width > 0, width, 1), 0, 1)
+    return jnp.where(width > 0, share**3 * (10 - 15 * share + 6 * share**2), 1)
 
 
 def _check_reach(radius: float | None, box: Box) -> None:

@@ -26,8 +26,9 @@ from swarmlab.recordings.fit.windows import frame_interval
 from swarmlab.recordings.learn.learnt import Learnt
 from swarmlab.simulation import output
 from swarmlab.simulation.arguments import check_model, outside_transformations
+from swarmlab.simulation.integrators import FIXED_STEP
 from swarmlab.simulation.options import RunOptions
-from swarmlab.simulation.setup import parameters_text
+from swarmlab.simulation.setup import parameters_text, set_up
 from swarmlab.system.spelling import suggesting
 
 if TYPE_CHECKING:
@@ -94,7 +95,8 @@ def compare(
         model: a model in the recording's units.
         tracks: a recording from `read_tracks`, or a run.
         duration: of the run, in the recording's time. By default as long as the recording.
-        dt: the step. By default a map takes one step to a frame, and a continuous model up to ten.
+        dt: the step. By default a map takes one step to a frame, and a continuous model up to ten,
+            in smaller pieces where accuracy needs them.
         seed, method: as in `simulate`.
 
     Returns:
@@ -131,17 +133,20 @@ def compare(
         seed=seed,
         method=method,
     )
-    options = _with_step(model, options, frames.run.attrs, interval)
+    attrs = frames.run.attrs
+    options = _with_step(model, options, attrs, interval)
+    repeats_a_run = attrs.get("parameters") == parameters_text(model) and "subdivided" not in attrs
+    subdivides = dt is None and not repeats_a_run
     frame = frames.run.isel(time=first, individual=ready[first])
     variables = {name: frame[name].values for name in dataset.recorded(frame)}
     start = State(position, np.nan_to_num(velocity) / ratio, variables=variables)
     try:
-        run = output.whole(model, options.replace(start=start))
+        run = _run(model, options.replace(start=start), subdivides)
     except MissingVariable:  # take what the recording has, and draw the rest as the model would
         drawn = model.start(start.size, start.dimension, np.random.default_rng(seed)).variables
         variables |= {name: np.asarray(frame.get(name, values)) for name, values in drawn.items()}
         start = State(start.position, start.velocity, variables=variables)
-        run = output.whole(model, options.replace(start=start))
+        run = _run(model, options.replace(start=start), subdivides)
     seen = run
     if model.moving_frame and not frames.run.attrs.get("moving_frame"):
         drift = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio
@@ -155,6 +160,14 @@ def compare(
             stacklevel=4,
         )
     return result
+
+
+def _run(model: Model, options: RunOptions, subdivides: bool) -> xr.Dataset:
+    """A run whose `dt` was chosen to suit the frames, and so may have to be taken in pieces."""
+    simulation = set_up(model, options)
+    if subdivides and simulation.method.name in FIXED_STEP:
+        simulation = simulation._replace(method=simulation.method._replace(subdivides=True))
+    return output.kept(simulation, simulation.stops(options.save_every))
 
 
 def _other_units(model: Model, frames: Frames, table: pd.DataFrame) -> list[str]:

@@ -8,15 +8,17 @@ from typing import ParamSpec, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike
 
 from swarmlab.core import box, checks
 from swarmlab.core.box import wrapped
+from swarmlab.core.geometry import Key
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model
 from swarmlab.core.parameters import declarations
 from swarmlab.core.state import State, unchecked, with_absent_at
 from swarmlab.simulation.compiling.program import transforming
-from swarmlab.simulation.equation import has_noisy_rates, with_noise
-from swarmlab.simulation.integrators import FIXED_STEP
+from swarmlab.simulation.equation import noise_of_ones
+from swarmlab.simulation.integrators import FIXED_STEP, Method
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -52,8 +54,11 @@ def check_model(model: object, traced: bool = False) -> None:
         raise RuntimeError("swarmlab needs 64-bit arithmetic: set jax_enable_x64 back to True")
 
 
-def checked_state(model: Model, state: object, name: str) -> State:
-    """`state`, if it suits the model, as the model sees it: in the box, with a velocity."""
+def checked_state(model: Model, state: object, name: str, on_device: bool = False) -> State:
+    """`state`, if it suits the model, as the model sees it: in the box, with a velocity.
+
+    Its arrays are NumPy's, unless they are traced, or are to stay `on_device`.
+    """
     kind = type(model).__name__
     if not isinstance(state, State):
         raise TypeError(f"{name} must be a State(position, velocity), not {type(state).__name__}")
@@ -76,11 +81,13 @@ def checked_state(model: Model, state: object, name: str) -> State:
     box.checked(model.box, state.dimension)
     if clash := model.roles(state.size).keys() & state.variables.keys():
         raise ValueError(f"The name {clash.pop()!r} is both a role and a variable: rename one")
+    if not on_device and not checks.traced(state):
+        state = jax.tree.map(np.asarray, state)
     return _in_the_box(state, model.box)
 
 
 def _in_the_box(state: State, sides: box.Box) -> State:
-    xp = jnp if checks.traced((state, sides)) else np
+    xp = jnp if isinstance(state.position, jax.Array) or checks.traced((state, sides)) else np
     # The absent lose their NaN first, or wrapping it would spoil a derivative in the box's side.
     state = with_absent_at(state, 0.0)
     position = xp.asarray(state.position, float)
@@ -105,24 +112,32 @@ def checked_dt(model: Model, dt: float | None) -> float:
     return dt
 
 
-def checked_method(model: Model, method: str | None, state: State) -> str:
-    """The name of the integrator: the model's usual one by default."""
+def checked_method(model: Model, method: str | None, dt: float | None, state: State) -> Method:
+    """The integrator: the model's usual one by default. It subdivides only if no `dt` is given."""
     if not isinstance(model, Continuous):
-        return checks.choice("method for a discrete model", method or "map", ["map"])
+        return Method(checks.choice("method for a discrete model", method or "map", ["map"]))
     method = model.usual_method if method is None else method
     checks.choice("method", method, [*FIXED_STEP, "dopri5"])
     if method == "dopri5" and _has_noise(model, state):
-        raise ValueError("method 'dopri5' cannot take noise: make it a plain 0, or use 'euler'")
-    return str(method)
+        raise ValueError("method 'dopri5' cannot take noise: make it a plain 0, or use 'rk4'")
+    return Method(str(method), subdivides=dt is None and method in FIXED_STEP)
 
 
 def _has_noise(model: Continuous, state: State) -> bool:
     with jax.ensure_compile_time_eval():  # so that a zero noise shows as such, even under jit
-        plain, step = [], (model.usual_dt, jax.random.key(0))
-        if type(model).noisy is not Continuous.noisy:
-            plain.append(model.noisy(jnp.ones(state.position.shape), *step))
-        rates = {k: jnp.ones(v.shape) for k, v in state.variables.items() if v.dtype == float}
-        if rates and has_noisy_rates(model):
-            plain += with_noise(model, rates, *step).values()
-        changed = [(values != 1).any() for values in plain]
+        ones = noise_of_ones(model, state, model.usual_dt, jax.random.key(0))
+        changed = [(values != 1).any() for values in ones]
     return checks.traced(changed) or any(changed)
+
+
+def seed_words(seed: int | Key) -> ArrayLike:
+    """The two 32-bit words of a seed or of a JAX key."""
+    if isinstance(seed, jax.Array):
+        if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
+            seed = jax.random.key_data(seed)
+        if seed.shape == (2,) and seed.dtype == np.uint32:
+            return seed
+        if seed.shape == () and seed.dtype.kind in "iu":
+            return jnp.stack(divmod(seed.astype(int), 2**32)).astype(np.uint32)
+        raise TypeError(f"seed must be one whole number or one jax.random.key, but got {seed!r}")
+    return np.array(divmod(checks.count("seed", seed, at_least=0, at_most=2**63), 2**32), np.uint32)

@@ -1,30 +1,38 @@
-"""One check of a user's model, for code that runs without an error but not as it was meant.
+"""Tracing a user's model: for a digest of what its step computes, and to refuse its mistakes.
 
-Each test traces the step in a setting that a correct model cannot tell from any other.
+The mistakes are those that would run without an error, but not as they were meant. Most tests trace
+the step in a setting that a correct model cannot tell from any other.
 """
 
 import functools
-from collections.abc import Iterator
+import inspect
+import random
+from collections.abc import Callable, Iterator
 
+import equinox as eqx
 import jax
 import numpy as np
-from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxprs_in_params
+from jaxtyping import Array
 
 from swarmlab.core import checks
+from swarmlab.core.geometry import Key
 from swarmlab.core.links import Links
 from swarmlab.core.mates import SCOPE
 from swarmlab.core.model import Model
 from swarmlab.core.state import State, with_absent_at
 from swarmlab.simulation import rules
+from swarmlab.simulation.compiling import program
 from swarmlab.simulation.compiling.digest import digest
-from swarmlab.simulation.compiling.program import KEEPS_VALUES, compiled, traced
+from swarmlab.simulation.compiling.program import KEEPS_VALUES, Signatures, transforming
 from swarmlab.simulation.rules import LinksByRule
 from swarmlab.simulation.step import arrays_of, sample_step
+from swarmlab.system import references
 
-_IMPURE = (
-    "gives other numbers each time that it is traced, as np.random does. It is traced once, so "
-    "every step gets the same ones. Draw noise with jax.random from the key of step or noisy, and "
-    "a fixed trait as a variable in start."
+_FROZEN_NOISE = (
+    "draws random numbers from np.random, or from a generator or key of its own. Its equation is "
+    "traced once, so every step would get the same ones. Draw noise with jax.random from the key "
+    "of step or noisy, and a fixed trait as a variable in start."
 )
 _BY_HAND = (
     "reduces, indexes or reshapes an array of pairs by hand. Such an array holds pairs that are "
@@ -41,35 +49,113 @@ _READS_ABSENT = (
     "state.position.mean(0) does. Leave them out with state['present'], and place an animal in "
     "the step that brings it back."
 )
+_IN_A_STEP = {"attends_to", "velocity", "acceleration", "step", "rates", "noisy", "noisy_rates"}
+_KEY = jax.ShapeDtypeStruct((), jax.eval_shape(jax.random.key, 0).dtype)
+_passed: set[tuple[type, str, bool]] = set()
 
 
-def findings(model: Model, state: State, signature: str) -> list[str]:
-    """What is wrong with a model, each as the end of a sentence."""
+def step_signature(
+    model: Model,
+    state: State,
+    links: LinksByRule,
+    *,
+    derivative: bool = False,
+    known: Signatures | None = None,
+) -> str:
+    """A digest of a model's rules, equation, noise and events, for a group of this shape.
+
+    A user's model is audited the first time that its signature is seen.
+
+    Args:
+        derivative: True also covers the custom derivatives of the model's functions.
+        known: as in `signature_of`.
+    """
+    function = _differentiated_step if derivative else sample_step
+    signature = program.signature_of(function, model, state, links, 1.0, _KEY, known=known)
+    case = type(model), signature, transforming()
+    if signature and case not in _passed:
+        if mistake := _mistake(model, state, signature):
+            raise TypeError(f"{type(model).__name__} {mistake}")
+        _passed.add(case)
+    return signature
+
+
+def _differentiated_step(
+    model: Model, state: State, links: LinksByRule, dt: Array, key: Key
+) -> object:
+    def stepped(model: Model, state: State) -> State:
+        return sample_step(model, state, links, dt, key)[0]
+
+    tangents = eqx.filter((model, state), eqx.is_inexact_array)
+    return eqx.filter_jvp(stepped, (model, state), tangents)
+
+
+def _mistake(model: Model, state: State, signature: str) -> str:
+    """What is wrong with a model, as the end of a sentence, or nothing."""
     # Two primes, so that no other axis has these lengths.
     rows, width = [prime for prime in (211, 223, 227, 229, 233) if state.size % prime][:2]
     own, mate = np.zeros(rows, np.int32), np.zeros((rows, width), np.int32)
     links = dict.fromkeys(rules.named(model), Links(own, mate, np.zeros(state.size, bool)))
-    trace = functools.partial(traced, sample_step, model, state, links, 1.0)
+    trace = functools.partial(program.traced, sample_step, model, state, links, 1.0, _KEY)
     try:
         first = trace()
     except (TypeError, ValueError, IndexError) as error:
-        return [f"{_ONE_LAYOUT} The error was: {error.__cause__ or error}"]
-    if checks.traced(first.consts):  # it has read what an earlier trace stored
-        raise TypeError(f"{type(model).__name__} {KEEPS_VALUES}")
-    found = [_BY_HAND] if any(_loses_an_axis(first.jaxpr, n) for n in (rows, width)) else []
+        return f"{_ONE_LAYOUT} The error was: {error.__cause__ or error}"
+    if any(_loses_an_axis(first.jaxpr, length) for length in (rows, width)):
+        return _BY_HAND
+    if _has_own_key(first) or _mentions_a_generator(model):
+        return _FROZEN_NOISE
+    if transforming():  # the other tests cannot tell the caller's tracers from the model's
+        return ""
+    if checks.traced(first.consts) or _leaks(trace):
+        return KEEPS_VALUES
+    calls_python = any("callback" in equation.params for equation in _equations(first.jaxpr))
+    if not calls_python and digest(first) != digest(trace()):
+        return _FROZEN_NOISE
+    if "present" in state and _reads_absent(model, state, links, signature):
+        return _READS_ABSENT
+    return ""
+
+
+def _leaks(trace: Callable[[], object]) -> bool:
+    """Whether a trace leaves one of its values behind."""
     try:
         with jax.checking_leaks():
             trace()
     except Exception as error:  # JAX gives this error no class of its own
         if "Leaked trace" not in str(error):
             raise
-        return [*found, KEEPS_VALUES]
-    calls_python = any("callback" in equation.params for equation in _equations(first.jaxpr))
-    if not calls_python and digest(first) != digest(trace()):
-        found.append(_IMPURE)
-    if "present" in state and _reads_absent(model, state, links, signature):
-        found.append(_READS_ABSENT)
-    return found
+        return True
+    return False
+
+
+def _has_own_key(step: ClosedJaxpr) -> bool:
+    """Whether a step makes a key of `jax.random`, or takes one from a global."""
+    keys = [c for c in step.consts if jax.dtypes.issubdtype(c.dtype, jax.dtypes.prng_key)]
+    makers = {"random_seed", "random_wrap"} & {one.primitive.name for one in _equations(step.jaxpr)}
+    return bool(makers or keys) and not checks.traced(step.consts)
+
+
+def _mentions_a_generator(model: Model) -> bool:
+    """Whether the code of a step names NumPy's or Python's random numbers.
+
+    If it seeds them too, every trace gives the same ones, so that only its code can show it.
+    """
+    names, count = set(_IN_A_STEP), 0
+    while len(names) > count:  # follow the methods and the parameters that those methods name
+        count = len(names)
+        members = [inspect.getattr_static(model, name, None) for name in names - {"start"}]
+        functions = list(references.functions_from([getattr(m, "fget", m) for m in members]))
+        names.update(*(references.names_in(function.__code__) for function in functions))
+    values = [v for function in functions for v in references.referred_to(function).values()]
+    seeders = (
+        np.random.default_rng,
+        np.random.RandomState,
+        np.random.seed,
+        random.seed,
+        random.Random,
+    )
+    return "default_rng" in names or any(value is seeder for value in values for seeder in seeders)
 
 
 def _equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
@@ -98,8 +184,9 @@ def _reads_absent(model: Model, state: State, links: LinksByRule, signature: str
     # If all are present, one is left out for the test. Its own step is not compared.
     left_out = (np.arange(state.size) == state.size // 2) & state.present.all()
     state = state.replace(present=state.present & ~left_out)
-    call = compiled(sample_step, model, signature, optimise=False)
-    a, b = (call(with_absent_at(state, value), links, model.usual_dt)[0] for value in (0.0, 0.37))
+    call = program.compiled(sample_step, model, signature, optimise=False)
+    others = links, model.usual_dt, jax.random.key(0)
+    a, b = (call(with_absent_at(state, value), *others)[0] for value in (0.0, 0.37))
     compared = np.asarray(a.present) & ~left_out
     one, other = ([np.asarray(x)[compared] for x in jax.tree.leaves(arrays_of(s))] for s in (a, b))
     return not all(np.allclose(x, y, equal_nan=True) for x, y in zip(one, other, strict=True))

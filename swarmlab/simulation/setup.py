@@ -1,79 +1,92 @@
-"""A run's setup: its options, checked against its model and completed by it."""
+"""A `Simulation`, and how it is made from a model and the options of a run."""
 
-import dataclasses
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike
 
 from swarmlab.core import box, checks, walls
 from swarmlab.core.dataset import UNWRAPPED
+from swarmlab.core.geometry import Key, Scalar
 from swarmlab.core.model import Discrete, Model
 from swarmlab.core.parameters import check_simplex, describe
-from swarmlab.core.rule import Rule, only_searches
+from swarmlab.core.rule import only_searches
 from swarmlab.core.state import State
 from swarmlab.simulation import arguments, rules
+from swarmlab.simulation.audit import step_signature
 from swarmlab.simulation.compiling.program import Signatures
 from swarmlab.simulation.integrators import Method
 from swarmlab.simulation.options import RunOptions
-from swarmlab.simulation.probe import step_signature
 from swarmlab.system import machine
 from swarmlab.system.version import __version__
 
 
-@dataclasses.dataclass(frozen=True)
-class Setup:
-    """Everything that determines a run.
+class Simulation(NamedTuple):
+    """Everything that decides a run. Compiled code takes it as an argument.
 
     Attributes:
-        state: the start, as the model sees it.
-        steps: how many there are. The last is shorter if dt does not divide the duration.
+        start: the first state, as the model sees it.
+        steps: how many there are. The last is shorter if `dt` does not divide the `duration`.
+        seed: its two 32-bit words.
         fixed: the pairs of each rule that a graph replaces.
-        searching: the rules that find their pairs outside JAX.
-        signatures: those that are known already, which the runs of one sweep share.
+        searched: the names of the rules whose pairs come from a search, and not from all pairs.
+        signature: a digest of what the model's step computes, under which its program is kept.
     """
 
     model: Model
-    options: RunOptions
-    state: State
+    start: State
+    method: Method
     dt: float
     steps: int
-    method: Method
+    duration: float
+    seed: ArrayLike
     fixed: rules.LinksByRule
-    searching: dict[str, Rule]
-    signatures: Signatures | None
+    searched: tuple[str, ...]
+    signature: str
 
-    def signature(self) -> str:
-        """A digest of what the model's step computes in this run."""
-        return step_signature(self.model, self.state, self.fixed, known=self.signatures)
+    def key(self, done: Scalar) -> Key:
+        """The random key of the step that follows `done` others."""
+        # Steps are numbered from time zero, so that a continued run draws the same noise. A start
+        # halfway between two steps rounds down, whatever its last digits.
+        earlier = jnp.floor(self.start.time / self.dt + (0.5 - 1e-6)).astype(int)
+        key = jax.random.wrap_key_data(jnp.asarray(self.seed), impl="threefry2x32")
+        return jax.random.fold_in(key, (earlier + done).astype(jnp.uint32))
 
     def time(self, step: int | np.ndarray) -> np.ndarray:
         """The time after a number of steps, without the digits that rounding adds."""
         digits = 12 - math.floor(math.log10(self.dt * max(self.steps, 1)))
         elapsed = np.round(step * self.dt, digits)
-        return self.state.time + np.where(step >= self.steps, self.options.duration, elapsed)
+        return self.start.time + np.where(step >= self.steps, self.duration, elapsed)
 
     def stops(
-        self, window: tuple[float, float] | None = None, measure_count: int = 0
+        self,
+        every: float | None,
+        window: tuple[float, float] | None = None,
+        measure_count: int = 0,
     ) -> np.ndarray:
-        """The steps at which to stop for a frame. It refuses more than would fit in memory.
+        """The steps at which to save a frame. It refuses more than would fit in memory.
 
-        With a `measure_count`, only that many numbers are kept of each frame.
+        Args:
+            every: the time between frames. None gives about a hundred.
+            window: the first and the last time after the start. By default the whole run.
+            measure_count: if given, only so many numbers are kept of each frame.
         """
-        first, last = window or (0, self.options.duration)
-        arrays = self.state.position, self.state.velocity, *self.state.variables.values()
+        first, last = window or (0, self.duration)
+        arrays = self.start.position, self.start.velocity, *self.start.variables.values()
         frame_bytes = 16 * measure_count if measure_count else sum(one.nbytes for one in arrays)
-        if (every := self.options.save_every) is None:
-            intervals = np.clip(2**28 // frame_bytes - 1, 1, 100)
+        if every is None:
+            intervals = min(max(2**28 // frame_bytes - 1, 1), 100)
             every = self.dt * max(math.ceil((last - first) / self.dt / intervals - 1e-9), 1)
         count = (last - first) / max(every, self.dt) + 2
-        what = f"{count:,.0f} frames of {self.state.size:,} animals"
+        what = f"{count:,.0f} frames of {self.start.size:,} animals"
         advice = f"Use a larger save_every than {every:g}, or pass measures= to keep only numbers."
         machine.must_fit(count * (frame_bytes + 32), what, advice)
         begin = min(round(first / self.dt), self.steps)
-        end = self.steps if last >= self.options.duration else round(last / self.dt)
+        end = self.steps if last >= self.duration else round(last / self.dt)
         between = np.arange(begin, end, max(every / self.dt, 1)).round().astype(np.int64)
         return np.unique(np.append(between, end))
 
@@ -81,6 +94,7 @@ class Setup:
         """What a dataset records about the run. A sweep passes the model that it started from."""
         model = model or self.model
         outlines = walls.outlines(model)
+        high, low = np.asarray(self.seed).tolist()
         optional = {
             "box": model.box,
             "walls": json.dumps(outlines) if outlines else None,
@@ -92,7 +106,7 @@ class Setup:
         return {
             "model": type(model).__name__,
             "parameters": parameters_text(model),
-            "seed": self.options.seed,
+            "seed": high * 2**32 + low,
             "dt": self.dt,
             "method": self.method.name,
             "swarmlab_version": __version__,
@@ -109,30 +123,40 @@ def parameters_text(model: Model) -> str:
     return json.dumps(model.parameters(), default=plain)
 
 
-def set_up(model: Model, options: RunOptions, signatures: Signatures | None = None) -> Setup:
-    """Check the options against the model, fill in its usual values, and draw the start."""
+def set_up(model: Model, options: RunOptions, signatures: Signatures | None = None) -> Simulation:
+    """Check the options against the model, fill in its usual values, and draw the start.
+
+    Args:
+        signatures: those that are known already, which the runs of one sweep share.
+    """
     arguments.check_model(model)
-    state = arguments.checked_state(model, _start(model, options), "start")
-    method = Method(arguments.checked_method(model, options.method, state), options.tolerance)
-    dt, duration, adaptive = options.dt, options.duration, method.name == "dopri5"
-    if adaptive and dt is None and not any(map(only_searches, rules.named(model).values())):
-        # The solver picks its own steps within `dt`, which need only be the time between frames.
-        dt = options.save_every
-        if dt is None and duration > 0:
-            dt = duration / 100
+    start = arguments.checked_state(model, _start(model, options), "start")
+    method = arguments.checked_method(model, options.method, options.dt, start)
+    method = method._replace(tolerance=options.tolerance)
+    dt, duration = _dt(model, method, options), options.duration
+    steps = math.ceil(duration / dt * (1 - 1e-12))
+    if any(callable(value) for value in model.parameters().values()):  # weights may vary in time
+        for time in np.linspace(start.time, start.time + duration, 101):
+            check_simplex(model, time)
+    fixed = rules.fixed(model, options.graph, start.size)
+    # "dopri5" must see neighbours change within a step, which only all pairs can show it.
+    searched = rules.searched(model, start, fixed, only_if_needed=method.name == "dopri5")
+    signature = step_signature(model, start, fixed, known=signatures)
+    seed = arguments.seed_words(options.seed)
+    return Simulation(model, start, method, dt, steps, duration, seed, fixed, searched, signature)
+
+
+def _dt(model: Model, method: Method, options: RunOptions) -> float:
+    dt, duration = options.dt, options.duration
+    picks_its_steps = method.name == "dopri5" and dt is None
+    if picks_its_steps and not any(map(only_searches, rules.named(model).values())):
+        dt = options.save_every or duration / 100 or None  # which need only suit the frames
     dt = arguments.checked_dt(model, dt)
     if duration / dt > 1e15:
         raise ValueError(f"duration {duration:g} is more than 1e15 steps of dt {dt:g}")
     if isinstance(model, Discrete) and not model.any_dt:
         checks.count("duration / dt", round(duration / dt, 9))
-    steps = math.ceil(duration / dt * (1 - 1e-12))
-    if any(callable(value) for value in model.parameters().values()):  # weights may vary in time
-        for time in np.linspace(state.time, state.time + duration, 101):
-            check_simplex(model, time)
-    fixed = rules.fixed(model, options.graph, state.size)
-    # An adaptive solver must see neighbours change within a step, which only JAX can show it.
-    searching = rules.searching(model, state, fixed, prefer_jax=adaptive)
-    return Setup(model, options, state, dt, steps, method, fixed, searching, signatures)
+    return dt
 
 
 def _start(model: Model, options: RunOptions) -> State:

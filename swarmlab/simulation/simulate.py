@@ -32,7 +32,7 @@ def simulate(
 ) -> xr.Dataset:
     """Run a model, and record where its animals go.
 
-    It raises `BlowUp` if the run stops being finite.
+    It raises `BlowUp` if the run stops being finite, or changes too fast to be followed.
 
     Args:
         model: the model to run, such as `swarmlab.models.Vicsek()`.
@@ -42,14 +42,15 @@ def simulate(
             parameter that is given by axis, or else the model's usual one.
         duration: how long to run, in the model's time units. An event can end it sooner: the
             attributes `ended` and `ended_at` say why and when.
-        dt: the time step. By default the model's usual one, though "dopri5" takes `save_every` or a
-            hundredth of the duration if the neighbours are found in JAX.
+        dt: the time step, which is obeyed if it is given. By default it is the model's usual one,
+            which a continuous model takes in smaller pieces wherever accuracy needs them. "dopri5"
+            takes `save_every`, or a hundredth of the duration, if the neighbours are found in JAX.
         save_every: the time between frames, each saved at its nearest step. By default about
             100 frames, and fewer above 256 MB. The first and last are always saved.
         seed: a whole number that decides the noise, and the start unless that is a `State`.
         graph: a fixed graph in place of the model's rule; `graph[i]` lists whom i attends to.
         method: "euler", "rk4" or "dopri5", for continuous models. The last is adaptive
-            Dormand–Prince. By default "euler" for first order and "rk4" for second order.
+            Dormand–Prince. By default "rk4", unless the model has another `usual_method`.
         tolerance: the error allowed to "dopri5", which takes as many steps within each `dt` as this
             needs.
         measures: functions to evaluate while running. Their means over individuals are then
@@ -80,11 +81,12 @@ def simulate(
         tolerance=tolerance,
         unwrapped=unwrapped,
     )
-    setup = set_up(model, options)
+    simulation = set_up(model, options)
     if measures is None:
-        return output.kept(setup, setup.stops())
-    measures = by_name(measures, in_use=setup.state.variables)
-    ends, values = output.measured(setup, output.sampled(setup, measures), measures)
+        return output.kept(simulation, simulation.stops(options.save_every))
+    measures = by_name(measures, in_use=simulation.start.variables)
+    samples = output.sampled(simulation, options.save_every, measures)
+    ends, values = output.measured(simulation, samples, measures)
     # The dataset's own dimension `time` holds the first and last frame.
     return ends.assign(
         {k: v.rename(time="sample") if "time" in v.dims else v for k, v in values.items()}

@@ -6,9 +6,8 @@ from typing import NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
-from swarmlab.core import checks
 from swarmlab.core.box import shortest, wrapped
 from swarmlab.core.dataset import UNWRAPPED
 from swarmlab.core.geometry import Key, Scalar, Vectors
@@ -18,82 +17,71 @@ from swarmlab.core.rule import only_searches
 from swarmlab.core.state import State, unchecked, where_present, with_absent_at
 from swarmlab.neighbours import Delaunay
 from swarmlab.simulation import integrators, rules
+from swarmlab.simulation.compiling.program import reads
 from swarmlab.simulation.equation import Equation, field
-from swarmlab.simulation.integrators import Method
+from swarmlab.simulation.integrators import Method, Solved
 from swarmlab.simulation.rules import LinksByRule, Mates
 
 Arrays: TypeAlias = tuple[Array, Array, dict[str, Array]]  # position, velocity and variables
 
 
-class Stepper(NamedTuple):
-    """All that a run's steps depend on, besides the state's arrays."""
+class Given(NamedTuple):
+    """What a step is given, besides the state.
+
+    Attributes:
+        links: the pairs from searches and fixed graphs. Other rules select from all pairs.
+        key: for the step's noise.
+    """
 
     model: Model
     method: Method
-    fixed: LinksByRule
-    start_time: Scalar
+    links: LinksByRule
     dt: Scalar
-    key_data: ArrayLike
-
-    def state(self, arrays: Arrays, done: Scalar) -> State:
-        """These arrays as the state after `done` steps."""
-        position, velocity, variables = arrays
-        return unchecked(position, velocity, self.start_time + done * self.dt, variables)
-
-    def step(self, state: State, done: Scalar, dt: Scalar, links: LinksByRule) -> State:
-        """The step that follows `done` others. `links` are the pairs that searches found for it."""
-        # Steps are numbered from time zero, so that a continued run draws the same noise. A start
-        # halfway between two steps rounds down, whatever its last digits.
-        earlier = jnp.floor(self.start_time / self.dt + (0.5 - 1e-6)).astype(int)
-        key = jax.random.wrap_key_data(jnp.asarray(self.key_data), impl="threefry2x32")
-        key = jax.random.fold_in(key, (earlier + done).astype(jnp.uint32))
-        return step(self.model, self.method, state, self.fixed | links, dt, key)
-
-    def frame(self, state: State, links: LinksByRule) -> dict[str, Array]:
-        """What a dataset holds of a state.
-
-        A first-order model's velocity is its equation's value, without noise. If the model reads
-        the velocity of its last step, that is held too, so that the run can be continued.
-        """
-        extra = {}
-        if isinstance(self.model, FirstOrder):
-            if _remembers_velocity(self.model, state, self.fixed):
-                extra["last_velocity"] = where_present(state, state.velocity, np.nan)
-            velocity = field(self.model, state, rules.mates(self.model, state, self.fixed | links))
-            state = unchecked(state.position, velocity, state.time, state.variables)
-        state = with_absent_at(state, np.nan)
-        return {"position": state.position, "velocity": state.velocity} | extra | state.variables
+    key: Key
 
 
-def step(
-    model: Model, method: Method, state: State, links: LinksByRule, dt: Scalar, key: Key
-) -> State:
-    """The state a step later. Fixed-step methods keep the same neighbours throughout it."""
-    mates = rules.mates(model, state, links)
-    if isinstance(model, Continuous):
-        after = _integrated(Equation(model, state, links), method, mates, dt, key)
-    else:
-        assert isinstance(model, Discrete)
-        after = _mapped(model, state, mates, dt, key)
+def step(given: Given, state: State) -> State:
+    """The state a step later."""
+    model, method, links, dt, key = given
+    if isinstance(model, Discrete):
+        after = _mapped(model, state, rules.mates(model, state, links), dt, key)
+        return _finished(model, state, after, dt)
+    if method.name != "dopri5":
+        return integrated(given, state)[0]
+    assert isinstance(model, Continuous)
+    equation = Equation(model, state, links)
+    y = integrators.dopri5(equation.rate, state.time, equation.start, dt, method)
+    return _arrived(equation, y, (y[0] - state.position) / dt, dt)
+
+
+def integrated(given: Given, state: State) -> tuple[State, Equation, Solved]:
+    """A step of "euler" or "rk4", which keep their mates through it, and how it was solved."""
+    model, method, links, dt, key = given
+    assert isinstance(model, Continuous)
+    equation = Equation(model, state, links)
+    rate = functools.partial(equation.rate, held=rules.mates(model, state, links))
+    noise = functools.partial(equation.noise, dt=dt, key=key)
+    solved = integrators.FIXED_STEP[method.name](rate, noise, state.time, equation.start, dt)
+    y = integrators.along(equation.start, solved.slope, dt)
+    return _arrived(equation, y, solved.slope[0] - solved.noise[0], dt), equation, solved
+
+
+def _arrived(equation: Equation, y: integrators.Coordinates, drift: Vectors, dt: Scalar) -> State:
+    """The state at `y`. A first-order model's velocity is `drift`, its mean without the noise."""
+    after = equation.state_at(equation.state.time, y)
+    if equation.model.order == 1:
+        after = unchecked(after.position, drift, after.time, after.variables)
+    return _finished(equation.model, equation.state, after, dt)
+
+
+def _finished(model: Model, before: State, after: State, dt: Scalar) -> State:
+    """`after` at its time, inside the box, and with its unwrapped positions."""
     variables = dict(after.variables)
-    if UNWRAPPED in state:
-        travelled = state[UNWRAPPED] + _displacement(model, state, after, dt)
-        variables[UNWRAPPED] = where_present(state, travelled, after.position)  # for a newcomer
+    if UNWRAPPED in before:
+        travelled = before[UNWRAPPED] + _displacement(model, before, after, dt)
+        variables[UNWRAPPED] = where_present(before, travelled, after.position)  # for a newcomer
     position = wrapped(after.position, model.box)
-    return with_absent_at(unchecked(position, after.velocity, state.time + dt, variables), 0.0)
-
-
-def _integrated(equation: Equation, method: Method, mates: Mates, dt: Scalar, key: Key) -> State:
-    before = equation.state
-    if method.name == "dopri5":
-        y = integrators.dopri5(equation.rate, before.time, equation.start, dt, method)
-    else:
-        rate = functools.partial(equation.rate, held=mates, noise=(dt, key))
-        y = integrators.FIXED_STEP[method.name](rate, before.time, equation.start, dt)
-    after = equation.state_at(before.time, y)
-    if equation.model.order == 1:  # its velocity is the mean over the step
-        return unchecked(after.position, (y[0] - before.position) / dt, after.time, after.variables)
-    return after
+    return with_absent_at(unchecked(position, after.velocity, before.time + dt, variables), 0.0)
 
 
 def _mapped(model: Discrete, state: State, mates: Mates, dt: Scalar, key: Key) -> State:
@@ -133,44 +121,59 @@ def _displacement(model: Model, before: State, after: State, dt: Scalar) -> Vect
     return shortest(move, box) + jax.lax.cond(fast, laps, lambda: jnp.zeros_like(move))
 
 
-def sample_step(
-    model: Model, state: State, links: LinksByRule, dt: Scalar
-) -> tuple[State, list[Array]]:
-    """One Euler step and its events, to be traced. A rule with no form in JAX gets no pairs."""
-    nobody = Links(np.zeros(1, np.int32), np.zeros(1, np.int32), np.zeros(state.size, bool))
-    searched = [name for name, rule in rules.named(model).items() if only_searches(rule)]
-    links = dict.fromkeys(searched, nobody) | links
-    after = step(model, Method("euler"), state, links, dt, jax.random.key(0))
-    return after, list(model.events(state, after).values())
+def is_finite(model: Model, state: State, links: LinksByRule) -> Array:
+    """Whether the positions, the velocities and the variables that have a rate are finite."""
+    sizes = abs(state.position) + abs(state.velocity)
+    # Without the barrier, XLA would repeat the step's arithmetic inside the sum, one number at a
+    # time. It makes one kernel of a loop that touches under 1,024 bytes, which cannot hold one.
+    if sizes.nbytes >= 1024:
+        sizes = jax.lax.optimization_barrier(sizes)
+    finite = sizes.sum() < 1e100  # which NaN is not
+    if isinstance(model, Continuous):
+        for name in Equation(model, state, links).rated:
+            finite &= jnp.isfinite(state[name]).all()
+    return finite
 
 
-def _remembers_velocity(model: FirstOrder, state: State, fixed: LinksByRule) -> bool:
-    """Whether a first-order model reads `state.velocity`, which is then that of the last step."""
+def frame(model: Model, state: State, fixed: LinksByRule, found: LinksByRule) -> dict[str, Array]:
+    """What a dataset holds of a state, given the pairs of `fixed` graphs and of searches.
+
+    A first-order model's velocity is its equation's value, without noise. If the model reads the
+    velocity of its last step, that is held too, so that the run can be continued.
+    """
+    extra = {}
+    if isinstance(model, FirstOrder):
+        if _reads_velocity(model, state, fixed):
+            extra["last_velocity"] = where_present(state, state.velocity, np.nan)
+        velocity = field(model, state, rules.mates(model, state, fixed | found))
+        state = unchecked(state.position, velocity, state.time, state.variables)
+    state = with_absent_at(state, np.nan)
+    return {"position": state.position, "velocity": state.velocity} | extra | state.variables
+
+
+def _reads_velocity(model: FirstOrder, state: State, fixed: LinksByRule) -> bool:
     for name, rule in rules.named(model).items():
         if name not in fixed and only_searches(rule) and type(rule) is not Delaunay:
             return True  # a user's search cannot be traced, so it may
 
     def from_velocity(velocity: Array) -> object:
         moving = unchecked(state.position, velocity, state.time, state.variables)
-        return sample_step(model, moving, fixed, 1.0)
+        return sample_step(model, moving, fixed, 1.0, jax.random.key(0))
 
-    jaxpr = jax.make_jaxpr(from_velocity)(state.velocity).jaxpr
-    return any(used is jaxpr.invars[0] for equation in jaxpr.eqns for used in equation.invars)
+    return reads(from_velocity, state.velocity)
+
+
+def sample_step(
+    model: Model, state: State, links: LinksByRule, dt: Scalar, key: Key
+) -> tuple[State, list[Array]]:
+    """One Euler step and its events, to be traced. A rule with no form in JAX gets no pairs."""
+    nobody = Links(np.zeros(1, np.int32), np.zeros(1, np.int32), np.zeros(state.size, bool))
+    searched = [name for name, rule in rules.named(model).items() if only_searches(rule)]
+    links = dict.fromkeys(searched, nobody) | links
+    after = step(Given(model, Method("euler"), links, dt, key), state)
+    return after, list(model.events(state, after).values())
 
 
 def arrays_of(state: State) -> Arrays:
     """What a step changes, besides the time."""
     return state.position, state.velocity, state.variables
-
-
-def key_data(seed: int | Key) -> ArrayLike:
-    """The two 32-bit words of a seed or of a JAX key."""
-    if isinstance(seed, jax.Array):
-        if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
-            seed = jax.random.key_data(seed)
-        if seed.shape == (2,) and seed.dtype == np.uint32:
-            return seed
-        if seed.shape == () and seed.dtype.kind in "iu":
-            return jnp.stack(divmod(seed.astype(int), 2**32)).astype(np.uint32)
-        raise TypeError(f"seed must be one whole number or one jax.random.key, but got {seed!r}")
-    return np.array(divmod(checks.count("seed", seed, at_least=0, at_most=2**63), 2**32), np.uint32)

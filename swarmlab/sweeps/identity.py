@@ -78,7 +78,7 @@ class Identity:
         job, options = self.job, self.job.options
         setup = job.setup(self.point, 0)
         # These are the model's as it was given, since sweeping one weight rescales the others.
-        parameters = _parts(job.model, "", self.gained) | {"size": _whole(setup.state.size)}
+        parameters = _parts(job.model, "", self.gained) | {"size": _whole(setup.start.size)}
         unswept = {
             f"parameter {path}": text
             for name, value in parameters.items()
@@ -91,7 +91,7 @@ class Identity:
             "dt": "swept" if "dt" in job.swept_options(self.point) else setup.dt,
             "duration": options.duration,
             "method": [setup.method.name, options.tolerance],
-            "dimension": setup.state.dimension,
+            "dimension": setup.start.dimension,
             "save_every": options.save_every,
             "window": job.window and list(job.window),
             "average": bool(job.average),
@@ -105,7 +105,7 @@ def _parts(owner: Parameters, prefix: str, gained: Container[str]) -> dict[str, 
     """A parameter that came later than the seeds counts only if it is not at its default."""
     parts = {}
     for name, declared in declarations(type(owner)).items():
-        value, later = getattr(owner, name), declared.added or prefix + name in gained
+        value, later = getattr(owner, name), prefix + name in gained
         unset = value is None and declared.default is None
         if not unset and not (later and _is_default(declared, value)):
             parts[name] = _value(value, f"{prefix}{name}.", gained)

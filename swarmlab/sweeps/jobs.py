@@ -16,7 +16,7 @@ from swarmlab.simulation import output
 from swarmlab.simulation.compiling.program import Signatures
 from swarmlab.simulation.measuring import Measure, agree, averaged, is_text, needs_all_frames, taken
 from swarmlab.simulation.options import RunOptions
-from swarmlab.simulation.setup import Setup, set_up
+from swarmlab.simulation.setup import Simulation, set_up
 from swarmlab.sweeps.points import Point
 
 Window = tuple[float, float]
@@ -89,21 +89,25 @@ class Job:
         options = self.swept_options(point)
         return self.model.replace(**{k: v for k, v in point.items() if k not in options})
 
-    def setup(self, point: Point, seed: int) -> Setup:
+    def options_at(self, point: Point, seed: int) -> RunOptions:
+        """The options of the run at a point."""
+        return self.options.replace(seed=seed, **self.swept_options(point))
+
+    def setup(self, point: Point, seed: int) -> Simulation:
         """The run at a point."""
-        options = self.options.replace(seed=seed, **self.swept_options(point))
-        return set_up(self.model_at(point), options, self.signatures)
+        return set_up(self.model_at(point), self.options_at(point, seed), self.signatures)
 
     @property
     def _sees_only_ends(self) -> bool:
         combined = any(map(needs_all_frames, self.measures.values()))
         return self.window is None and self.options.save_every is None and not combined
 
-    def stops(self, setup: Setup) -> np.ndarray:
+    def stops(self, setup: Simulation) -> np.ndarray:
         """The steps at which a run is measured."""
         if self._sees_only_ends:
             return np.unique([0, setup.steps])
-        return output.sampled(setup, self.measures, self.window, keeps_frames=self.window is None)
+        every, keeps_frames = self.options.save_every, self.window is None
+        return output.sampled(setup, every, self.measures, self.window, keeps_frames)
 
     def run(
         self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None

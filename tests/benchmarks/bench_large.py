@@ -8,7 +8,6 @@ from scipy.spatial import cKDTree
 
 import swarmlab as sl
 from swarmlab.neighbours import metric
-from swarmlab.simulation import stepping
 from tests.benchmarks.timing import peak, race, report, seconds
 
 
@@ -89,40 +88,6 @@ def variable(size, steps):
     )
 
 
-def inside_the_loop(what, model, start):
-    def run(most):
-        stepping._MOST_TO_SEARCH_INSIDE = most
-        sl.simulate(model, start, duration=300 * model.usual_dt)
-
-    usual = stepping._MOST_TO_SEARCH_INSIDE
-    inside, outside = race(lambda: run(start.size), lambda: run(0), rounds=4)
-    stepping._MOST_TO_SEARCH_INSIDE = usual
-    report(f"{what}: times as fast inside the compiled loop", outside / inside)
-
-
-def searches():
-    class Drifting(sl.FirstOrder):
-        def attends_to(self):
-            return sl.neighbours.Within(1.0)
-
-        def velocity(self, state, mates):
-            return -mates.sum(mates.offset)
-
-    class Blinkered(sl.models.Vicsek):
-        def attends_to(self):
-            return sl.neighbours.Within(self.radius, angle=200, facing="ahead")
-
-    small, large = sl.models.Vicsek(box=10), sl.models.Vicsek(box=50)
-    start = small.start(400, 2, np.random.default_rng(0))
-    present = {"present": np.arange(400) % 10 > 0}
-    inside_the_loop("First order, N = 400", Drifting(box=10), start)
-    inside_the_loop("A cone, N = 400", Blinkered(box=10), start)
-    inside_the_loop(
-        "Some absent, N = 400", small, sl.State(start.position, start.velocity, variables=present)
-    )
-    inside_the_loop("Vicsek, N = 10,000", large, large.start(10**4, 2, np.random.default_rng(0)))
-
-
 def memory(size):
     call = f"sl.simulate(sl.models.Vicsek(box={(size / 4) ** 0.5}), size={size}, duration=5)"
     return peak([sys.executable, "-c", f"import swarmlab as sl; {call}"])[1]
@@ -155,5 +120,4 @@ report("Vicsek, 10⁵ to 10⁶: ratio of times", times[2] / times[1], at_most=15
 report("Vicsek, 10⁵ to 10⁶: ratio of memory", larger / smaller, at_most=15)
 report("A million Vicsek birds: GB", larger, at_most=2)
 variable(10**4, 300)
-searches()
 cone(10**4)

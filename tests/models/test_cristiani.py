@@ -85,7 +85,7 @@ def test_two_animals_on_one_spot():
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_noise_turns_by_a_uniform_angle_and_keeps_the_speed(dimension):
     run = sl.simulate(
-        CristianiFrascaPiccoli(noise=10), size=12, dimension=dimension, duration=1, save_every=0.01
+        CristianiFrascaPiccoli(noise=10), size=12, dimension=dimension, duration=1, dt=0.01
     )
     moved, intended = np.diff(run.position, axis=0) / 0.01, run.velocity.values[:-1]
     speed = np.linalg.norm(intended, axis=-1)

@@ -209,18 +209,12 @@ def test_mesh_measures():
     assert sl.measure.binder_cumulant(run.time + 0.3) == pytest.approx(2 / 3)
 
 
-@pytest.mark.parametrize(("size", "probes"), [(400, 0), (100, 2)], ids=["in Python", "compiled"])
-def test_running_measures_share_one_mesh_for_each_frame(size, probes, monkeypatch):
-    model, calls = sl.models.PearceTurner(), []
-    measures = [sl.measure.extent, sl.measure.inward_bias, sl.measure.delaunay_degree]
-    kept = sl.simulate(model, size=size, duration=20)
-    expected = [measure(kept).values for measure in measures]
+def test_several_measures_share_one_triangulation_of_each_frame(monkeypatch):
+    run, calls = sl.simulate(sl.models.PearceTurner(), size=31, duration=20, seed=8), []
     monkeypatch.setattr(
         mesh, "delaunay", lambda *a, real=mesh.delaunay: calls.append(1) or real(*a)
     )
-    passing = sl.simulate(model, size=size, duration=20, measures=measures)
-    assert 21 <= len(calls) <= 21 + probes  # the compiled loop probes for the room that it needs
-    for measure, values in zip(measures, expected, strict=True):
-        np.testing.assert_allclose(
-            passing[measure.__name__], np.nanmean(values.reshape(21, -1), axis=1)
-        )
+    degree, extent = sl.measure.delaunay_degree(run), sl.measure.extent(run)
+    assert 21 <= len(calls) < 42 and (degree >= 3).all()
+    run.position[:, 0] = 1000.0  # an edit in place is seen
+    assert (sl.measure.extent(run) > 2 * extent).all()

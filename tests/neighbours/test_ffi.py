@@ -58,7 +58,7 @@ def test_the_offsets_are_those_of_jaxlibs_header():
 def test_a_buffer_of_the_wrong_type_or_size_is_not_touched(change):
     state = sl.State(np.random.default_rng(0).uniform(0, 20, (400, 2)))
     rule = sl.neighbours.Within(1.0)
-    search = rule._compiled_search(state, None)
+    settings = np.array([1.0, -1, 1, 0, 0, 0])
     rows = len(rule.search(state, None).own)
     position = np.c_[state.position, state.position[:, 0]] if change == "three axes" else None
     position = state.position if position is None else position
@@ -68,8 +68,8 @@ def test_a_buffer_of_the_wrong_type_or_size_is_not_touched(change):
         jax.ShapeDtypeStruct((3 if change == "short hull" else 400,), "bool"),
         jax.ShapeDtypeStruct((), "bool"),
     ]
-    found = jax.ffi.ffi_call(search.target, results)(
+    found = jax.ffi.ffi_call(ffi._target(ffi.within, 2), results)(
         position.astype("float32" if change == "single precision" else float),
-        search.settings[:2] if change == "few settings" else search.settings,
+        settings[:2] if change == "few settings" else settings,
     )[-1]
     assert found == (change is None)

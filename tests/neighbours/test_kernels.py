@@ -86,7 +86,7 @@ for dimension in 2, 3:
     for links in (
         cells.within(x, 1.0, None, 5.0),
         triangulate(x),
-        tree.nearest(x, facing, 3, (0.0, 0.0, False), None, 10),
+        tree.nearest(x, np.arange(40), facing, 3, (0.0, 0.0, False), None, 10),
     ):
         print(sorted({(int(i), int(j)) for i, row in zip(links.own, links.mate) for j in row}))
 """

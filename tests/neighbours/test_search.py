@@ -42,7 +42,7 @@ def test_searches_equal_all_pairs(dimension, box, seed):
         radius = rng.choice([0.1, 1, 2, 4, rng.uniform(0, 4)])
         rules = [Within(radius), Within(radius, radius * rng.choice([0, 0.5]))]
         rules += [
-            Nearest(count, angle, or_within=radius / 2),
+            Nearest(count, angle, "x", or_within=radius / 2),
             Nearest(count, angle, "behind", strict=True),
         ]
         for rule in rules:

@@ -113,7 +113,7 @@ def test_vmap_over_seeds_keys_starts_and_parameters():
 
 
 def test_other_numbers_compile_nothing(compilations):
-    sl.advance(Spring(), PAIR)
+    sl.advance(Spring(), PAIR, dt=0.1)
     with compilations() as seen:
         sl.advance(Spring(2.0), PAIR, 17, dt=0.3, seed=9)
     assert not seen

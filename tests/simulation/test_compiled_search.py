@@ -6,10 +6,11 @@ import jax
 import numba
 import numpy as np
 import pytest
+import xarray as xr
 
 import swarmlab as sl
 from swarmlab.neighbours.search import cells, ffi
-from swarmlab.simulation import stepping
+from swarmlab.simulation import rules
 from swarmlab.system import machine
 
 
@@ -93,61 +94,34 @@ def lattice(side, spacing, jitter):
 
 @pytest.fixture
 def from_python(monkeypatch):
-    """The steps at which runs went over to the loop in Python."""
-    steps, in_python = [], stepping._Runner.in_python
-
-    def noted(runner):
-        if len(runner.stops):
-            steps.append(runner.step)
-        yield from in_python(runner)
-
-    monkeypatch.setattr(stepping._Runner, "in_python", noted)
-    return steps
+    """An entry for each search that was made from Python."""
+    searches, among_present = [], rules._among_present
+    monkeypatch.setattr(rules, "_among_present", lambda *a: searches.append(1) or among_present(*a))
+    return searches
 
 
-@pytest.mark.parametrize(
-    ("model", "options", "handed_over"),
-    [
-        (sl.models.PearceTurner(), {"size": 60, "duration": 300, "save_every": 1}, []),
-        (sl.models.Vicsek(box=(30, 10)), {"size": 300, "duration": 50, "save_every": 7}, []),
-        (Gathering(), {"start": lattice(15, 3, 0.1), "duration": 50}, []),
-        (Snapping(), {"start": lattice(5, 1, 0.1), "duration": 20, "save_every": 4}, [6]),
-        (Closing(), {"start": lattice(15, 3, 0.1), "duration": 0.5}, []),
-        (Closing(angle=120, box=100), {"start": lattice(15, 3, 0.1), "duration": 0.5}, []),
-        (Collapsing(), {"start": lattice(15, 3, 0.1), "duration": 0.5}, [7]),
-        (Blinkered(box=15), {"size": 400, "duration": 40}, []),
-        (Unboxed(), {"size": 400, "duration": 40}, [0]),
-        (Dwindling(box=15), {"size": 400, "duration": 45}, []),
-    ],
-    ids=[
-        "Pearce",
-        "Vicsek",
-        "more and more pairs, then an event",
-        "a kernel that gives up",
-        "first order",
-        "first order in a cone",
-        "an event with no room for its frame",
-        "a cone",
-        "a cone in open space",
-        "the absent",
-    ],
-)
-def test_both_loops_agree_bit_for_bit(model, options, handed_over, from_python, monkeypatch):
-    inside = sl.simulate(model, **options)
-    assert from_python == handed_over
-    monkeypatch.setattr(ffi, "target", lambda *_: None)
-    assert inside.identical(sl.simulate(model, **options))
-    assert from_python == [*handed_over, 0]
+CASES = {
+    "Pearce": (sl.models.PearceTurner(), {"size": 60, "duration": 300, "save_every": 1}),
+    "Vicsek": (sl.models.Vicsek(box=(30, 10)), {"size": 300, "duration": 50, "save_every": 7}),
+    "more and more pairs": (Gathering(), {"start": lattice(15, 3, 0.1), "duration": 50}),
+    "a kernel that gives up": (Snapping(), {"start": lattice(5, 1, 0.1), "duration": 20}),
+    "first order": (Closing(), {"start": lattice(15, 3, 0.1), "duration": 0.5}),
+    "a cone": (Closing(angle=120, box=100), {"start": lattice(15, 3, 0.1), "duration": 0.5}),
+    "an event that overflows": (Collapsing(), {"start": lattice(15, 3, 0.1), "duration": 0.5}),
+    "a cone in open space": (Unboxed(), {"size": 400, "duration": 40}),
+    "the absent": (Dwindling(box=15), {"size": 400, "duration": 45}),
+}
 
 
-@pytest.mark.parametrize(("angle", "is_compiled"), [(360, True), (200, False)])
-def test_a_rules_own_select_keeps_only_a_cone_out_of_the_loop(angle, is_compiled):
-    class Own(sl.neighbours.Within):
-        def select(self, state, everyone):
-            return super().select(state, everyone)
-
-    search = Own(1.0, angle=angle)._compiled_search(lattice(5, 1, 0.1), 10.0)
-    assert (search is not None) == is_compiled
+@pytest.mark.parametrize("case", CASES)
+def test_searching_from_compiled_code_changes_nothing(case, from_python, monkeypatch):
+    model, options = CASES[case]
+    inside, few = sl.simulate(model, **options), len(from_python)
+    monkeypatch.setattr(ffi, "_target", lambda *_: None)
+    outside = sl.simulate(type("Copy", (type(model),), {})(**model.parameters()), **options)
+    assert len(from_python) - few > few
+    assert inside.attrs["ended"] == outside.attrs["ended"]
+    xr.testing.assert_allclose(inside, outside, rtol=1e-9, atol=1e-9)
 
 
 def test_a_blow_up_is_reported_though_its_frame_is_searched():
@@ -191,13 +165,12 @@ def test_a_cheap_step_compiles_on_either_side_of_xlas_limit_for_small_loops(size
             return sl.neighbours.Everyone()
 
         def step(self, state, mates, dt, key):
-            spread = jax.lax.fori_loop(0, 3, lambda k, x: x + (k * mates.distance).sum(), 0.0)
+            spread = jax.lax.fori_loop(
+                0, 3, lambda k, x: x + mates.sum(k * mates.distance).sum(), 0.0
+            )
             return sl.State(state.position + 1, state.velocity + spread)
 
-    with pytest.warns(UserWarning, match="by hand"):
-        run = sl.simulate(
-            Coasting(), sl.State(np.zeros((size, 1)), np.zeros((size, 1))), duration=3
-        )
+    run = sl.simulate(Coasting(), sl.State(np.zeros((size, 1)), np.zeros((size, 1))), duration=3)
     assert (run.position[-1] == 3).all()
 
 
@@ -225,4 +198,4 @@ def test_a_version_that_xla_refuses_gives_no_target(monkeypatch):
         return 0
 
     monkeypatch.setattr(ffi, "_c_function", lambda *_: handler)
-    assert ffi.target(from_the_future, 2) is None
+    assert ffi._target(from_the_future, 2) is None

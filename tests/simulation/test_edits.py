@@ -39,10 +39,6 @@ EDITS = {
         "import lab.forces; lab.forces.k = K\ndef f(x):\n from lab.forces import k\n return k * x",
         f"f({X})",
     ),
-    "a key": (
-        "key = jax.random.wrap_key_data(np.array([0, K], 'uint32'))",
-        f"jax.random.key_data(key)[1] * {X}",
-    ),
 }
 ONE = sl.State([[1.0]])
 
@@ -74,7 +70,7 @@ def test_an_edit_takes_effect_and_the_store_refuses(edit, lab, tmp_path, compila
     for k in (1, 2):
         set_k(k)
         assert sl.simulate(model, ONE, duration=0).velocity.item() == pytest.approx(-k)
-        assert sl.advance(model, ONE).position.item() == pytest.approx(1 - 0.01 * k)
+        assert sl.advance(model, ONE).position.item() == pytest.approx(np.exp(-0.01 * k))
         assert sl.stability(model, sl.State([[0.0]])).eigenvalues[0] == pytest.approx(-k)
     first = sl.sweep(model, {}, **options)
     set_k(2)
@@ -123,9 +119,9 @@ def test_a_signature_is_the_same_in_another_process_and_with_other_names():
     code = """
 from swarmlab.simulation.setup import RunOptions, set_up
 def NAME(x):  # a comment on NAME
-    x = jax.nn.relu(x) + jax.random.normal(jax.random.key(1), x.shape) + jnp.sort(x, axis=0)
+    x = jax.nn.relu(x) + jnp.tanh(x) + jnp.sort(x, axis=0)
     return jax.lax.cond(x.sum() > 0, jax.jit(jnp.cumsum), jnp.cumprod, x[:, 0])[:, None] * x
-print(set_up(Mine(), RunOptions(duration=1)).signature())"""
+print(set_up(Mine(), RunOptions(duration=1)).signature)"""
     printed = {
         subprocess.check_output(
             [sys.executable, "-c", (MODEL.format(f"NAME({X})") + code).replace("NAME", name)]

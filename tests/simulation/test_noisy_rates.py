@@ -43,17 +43,9 @@ def test_an_ornstein_uhlenbeck_process(dt, method):
     np.testing.assert_allclose(run.clock[-1], 200)
 
 
-def test_the_other_noise_keeps_its_bits_and_no_helper_is_captured():
-    class Helped(Moody):
-        def noisy_rates(self):
-            raise AssertionError
-
-        def check(self):
-            assert self.noisy_rates
-
+def test_the_noise_of_the_motion_is_its_own():
     plain = sl.simulate(Moody(), size=3, duration=1)
     assert sl.simulate(Noisy(), size=3, duration=1).position.equals(plain.position)
-    assert sl.simulate(Helped(), size=3, duration=1).equals(plain)
 
 
 def test_mistakes_are_named():
@@ -68,7 +60,7 @@ def test_mistakes_are_named():
         sl.simulate(Quiet(), size=3, method="dopri5")
     with pytest.raises(ValueError, match="'moods'.*Did you mean 'mood'"):
         sl.simulate(Misspelt(), size=3)
-    with pytest.warns(UserWarning, match=r"must take \(self, rates, dt, key\)"):
+    with pytest.raises(TypeError, match=r"that takes \(self, rates, dt, key\)"):
 
         class Short(Moody):
             def noisy_rates(self, rates, key):

@@ -65,7 +65,7 @@ def test_order_of_convergence(method, order):
 
 def test_changing_numbers_compiles_nothing(compilations):
     with compilations() as first:
-        sl.simulate(MODEL, size=13, duration=1)
+        sl.simulate(MODEL, size=13, duration=1, dt=0.01)
     with compilations() as later:
         other = CristianiFrascaPiccoli(3, 12, 200, 50.5, 2, 4, 0, 1, 2)
         sl.simulate(other, size=13, duration=7.77, dt=0.02, save_every=0.02, seed=2**40)
@@ -97,7 +97,7 @@ def test_measuring_while_running_equals_measuring_afterwards():
 
 def test_a_blow_up_says_when():
     with pytest.raises(sl.BlowUp, match=r"time 1\.\d+ .* smaller step"):
-        sl.simulate(Growth(), sl.State([[1.0]]), duration=5)
+        sl.simulate(Growth(), sl.State([[1.0]]), duration=5, dt=0.01)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Mistakes that would run in silence get a message, and correct models get none."""
+"""Mistakes that would run in silence are honoured or refused, and correct models run."""
 
 import jax
 import jax.numpy as jnp
@@ -34,13 +34,47 @@ def run(equation, start=LINE, **parameters):
     ],
 )
 def test_reducing_pairs_by_hand(number):
-    with pytest.warns(UserWarning, match=r"Mine .* by hand.*mates.sum, mean, min"):
+    with pytest.raises(TypeError, match=r"Mine .* by hand.*mates.sum, mean, min"):
         run(lambda state, mates: number(mates)[:, None] * state.velocity)
 
 
-def test_numpys_random_numbers():
-    with pytest.warns(UserWarning, match="np.random.*jax.random"):
-        run(lambda state, mates: np.random.normal(size=(3, 2)))
+def seeded_helper(shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def reseeded(state, mates):
+    np.random.seed(0)
+    return np.random.normal(size=(3, 2))
+
+
+KEY, GENERATOR = jax.random.key(3), np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        lambda state, mates: np.random.normal(size=(3, 2)),
+        lambda state, mates: GENERATOR.normal(size=(3, 2)),
+        lambda state, mates: seeded_helper((3, 2)),
+        lambda state, mates: np.random.RandomState(1).normal(size=(3, 2)),
+        reseeded,
+        lambda state, mates: jax.random.normal(jax.random.key(0), (3, 2)),
+        lambda state, mates: jax.random.normal(jax.random.PRNGKey(0), (3, 2)),
+        lambda state, mates: jax.random.normal(KEY, (3, 2)),
+    ],
+)
+def test_noise_that_every_step_would_repeat(equation):
+    with pytest.raises(TypeError, match="np.random.*jax.random"):
+        run(equation)
+
+
+def test_a_mistake_is_refused_under_a_transformation_too():
+    class Mine(Spring):
+        def acceleration(self, state, mates):
+            return mates.distance.min(axis=1)[:, None] * state.velocity
+
+    with pytest.raises(TypeError, match="by hand"):
+        jax.jit(lambda state: sl.advance(Mine(), state, dt=0.1))(LINE)
 
 
 @pytest.mark.parametrize("back", [-1, 0])
@@ -51,24 +85,36 @@ def test_a_history_in_a_list(back):
         history.append(state.velocity)
         return -history[back]
 
-    expected = (
-        pytest.warns(UserWarning, match="as in a list.*variable")
-        if back
-        else pytest.raises(TypeError, match="as in a list.*variable")
-    )
-    with expected:
+    with pytest.raises(TypeError, match="as in a list.*variable"):
         run(equation)
 
 
-def test_positions_of_mates_in_a_box():
-    with pytest.warns(UserWarning, match="ignores the periodic box.*mates.offset"):
-        run(lambda state, mates: mates.sum(mates.relative(state.position)), box=30)
+@pytest.mark.parametrize("method", ["euler", "rk4", "dopri5"])
+@pytest.mark.parametrize(
+    "towards",
+    [
+        lambda x, mates: mates.sum(mates.relative(x)),
+        lambda x, mates: mates.sum(mates.theirs(x) - mates.own(x)),
+        lambda x, mates: mates.mean(mates.theirs(x)) - x,
+    ],
+)
+def test_a_mates_position_in_a_box_is_its_nearest_image(towards, method):
+    class Mine(sl.FirstOrder):
+        def attends_to(self):
+            return sl.neighbours.Everyone()
+
+        def velocity(self, state, mates):
+            return towards(state.position, mates)
+
+    result = sl.simulate(Mine(box=10), sl.State([[0.5], [9.5]]), duration=0.1, method=method)
+    assert result.velocity[0].values.ravel() == pytest.approx([-1, 1])
+    assert result.position[-1, 0].item() == pytest.approx(0.5 * np.exp(-0.2), rel=0.01)
 
 
 def test_an_array_per_animal_in_a_mean():
     with pytest.raises(ValueError, match=r"use mates.theirs\(x\)"):
         run(lambda state, mates: mates.mean(state.velocity))
-    with pytest.warns(UserWarning, match=r"use mates.theirs\(x\)"):  # the shapes happen to fit
+    with pytest.raises(TypeError, match=r"use mates.theirs\(x\)"):  # the shapes happen to fit
         run(
             lambda state, mates: mates.mean(state.velocity)[:, None] + state.velocity,
             sl.State(np.eye(2), np.eye(2)),
@@ -77,15 +123,13 @@ def test_an_array_per_animal_in_a_mean():
 
 def test_reading_the_absent():
     start = sl.State(LINE.position, LINE.velocity, variables={"present": [True] * 3})
-    with pytest.warns(UserWarning, match="absent animals"):
+    with pytest.raises(TypeError, match="absent animals"):
         run(lambda state, mates: state.position.mean(0)[None] - state.position, start)
 
 
 @pytest.mark.parametrize(
     ("body", "words"),
     [
-        ("noise = 10", "Mine sets noise without an annotation.*`noise: float ="),
-        ("box = None", "Mine sets box"),
         ("def noisy(self, rate, dt, key): ...", "Mine.noisy is never called.*noise in step"),
         ("def rates(self, state, mates): ...", "Mine.rates is never called"),
         ("def event(self, before, after): ...", "Did you mean 'events'"),
@@ -94,9 +138,40 @@ def test_reading_the_absent():
     ],
 )
 def test_parts_of_a_class_that_would_do_nothing(body, words):
-    with pytest.warns(UserWarning, match=words) as caught:
-        exec(compile(f"class Mine(sl.models.Vicsek):\n {body}", "cell", "exec"), {"sl": sl})
-    assert caught[0].filename == "cell"
+    with pytest.raises(TypeError, match=words):
+        exec(f"class Mine(sl.models.Vicsek):\n {body}", {"sl": sl})
+
+
+def test_a_plain_value_in_a_subclass_is_the_parameters_new_default():
+    class Quiet(sl.models.Vicsek):
+        noise = 10
+        box = None
+
+    class Quieter(Quiet):
+        radius = 2
+
+    assert (Quiet().noise, Quiet().box, Quiet(noise=5).noise) == (10, None, 5)
+    assert (Quieter().noise, Quieter().radius, sl.models.Vicsek().noise) == (10, 2, 60)
+    with pytest.raises(ValueError, match="noise"):  # it keeps its range
+        Quiet(noise=400)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model, state: sl.simulate(model, state, duration=1),
+        sl.advance,
+        sl.stability,
+        sl.find_formation,
+    ],
+)
+def test_a_state_that_lacks_a_variable_with_a_rate_is_refused(call):
+    class Ticking(Spring):
+        def rates(self, state, mates):
+            return {"phase": 1.0}
+
+    with pytest.raises(KeyError, match="no variable 'phase'"):
+        call(Ticking(), LINE)
 
 
 @pytest.mark.filterwarnings("error")
@@ -106,12 +181,12 @@ def test_a_copy_of_each_shipped_model_passes_the_audit(model):
     class Mine(type(model)):
         pass
 
-    assert set_up(Mine(), RunOptions(size=5)).signature()
-    assert not set_up(model, RunOptions(size=5)).signature()  # the original is not even traced
+    assert set_up(Mine(), RunOptions(size=5)).signature
+    assert not set_up(model, RunOptions(size=5)).signature  # the original is not even traced
 
 
 @pytest.mark.filterwarnings("error")
-def test_what_is_unusual_but_right_gets_no_warning():
+def test_what_is_unusual_but_right_is_not_refused():
     class Mine(Spring):
         event: float = 1.0
 
@@ -128,7 +203,7 @@ def test_what_is_unusual_but_right_gets_no_warning():
             outside = jax.pure_callback(lambda x: x, state.position, state.position)
             return pull[:, None] * outside - mates.sum(mates.relative(state.position))
 
-    assert set_up(Mine(), RunOptions(LINE)).signature()
+    assert set_up(Mine(), RunOptions(LINE)).signature
 
 
 @pytest.mark.parametrize(

@@ -124,19 +124,10 @@ def test_fit_uses_the_variables_or_says_which_is_lacking():
     assert "phase" in sl.compare(Oscillators(), run[["position", "velocity"]]).run
 
 
-def test_rates_is_a_hook_only_as_a_method_with_variables():
-    class Helper(Spring):
-        def rates(self):
-            raise AssertionError
-
-    class Field(Spring):
-        rates: float = 2.0
-
-    start = sl.State([[0], [1]], [[0], [0]])
-    expected = sl.simulate(Spring(), start, duration=1).position
-    assert (sl.simulate(Helper(), start, duration=1, unwrapped=True).position == expected).all()
-    start = sl.State(start.position, start.velocity, variables={"age": [1, 2]})
-    assert (sl.simulate(Field(), start, duration=1).position == expected).all()
+@pytest.mark.parametrize("body", ["def rates(self): ...", "rates: float = 2.0"])
+def test_a_hooks_name_cannot_be_used_for_something_else(body):
+    with pytest.raises(TypeError, match="rates must be a method.*another name"):
+        exec(f"class Mine(Spring):\n {body}", {"Spring": Spring})
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from swarmlab.simulation import output
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measures, averaged, by_name, is_text
 from swarmlab.simulation.options import RunOptions
-from swarmlab.simulation.setup import Setup
+from swarmlab.simulation.setup import Simulation
 from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job, Outcome
 from swarmlab.sweeps.plan import Plan
@@ -45,16 +45,14 @@ class _Filming(Job):
         outcome = super().run(point, seed, trial, cancel)
         # The film is a run of its own, so that its frames have no effect on what the measures see.
         if seed in self.films and not outcome.failure:
-            setup = self.film_setup(point, seed)
-            self.films[seed] = packing.packed(output.kept(setup, setup.stops(), cancel))
+            setup = self.setup(point, seed)
+            stops = setup.stops(self.film_interval(setup))
+            self.films[seed] = packing.packed(output.kept(setup, stops, cancel))
         return outcome
 
-    def film_setup(self, point: Point, seed: int) -> Setup:
-        """The run, with frames that are a whole number of steps apart if none were asked for."""
-        setup = self.setup(point, seed)
-        usual = setup.dt * max(math.ceil(setup.steps / _USUAL_FRAMES), 1)
-        options = setup.options.replace(save_every=setup.options.save_every or usual)
-        return dataclasses.replace(setup, options=options)
+    def film_interval(self, setup: Simulation) -> float:
+        """The time between frames: a whole number of steps, if none was asked for."""
+        return self.options.save_every or setup.dt * max(math.ceil(setup.steps / _USUAL_FRAMES), 1)
 
 
 def explorable(
@@ -150,11 +148,11 @@ def _check_path(path: PathLike) -> None:
 def _check_size(job: _Filming, points: list[Point]) -> None:
     total = 0.0
     for done, point in enumerate(points, 1):
-        setup = job.film_setup(point, 0)
-        frames = setup.options.duration / max(setup.options.save_every or 0, setup.dt) + 2
-        total += frames * packing.frame_bytes(setup.state.size, setup.state.dimension)
+        setup = job.setup(point, 0)
+        frames = setup.duration / max(job.film_interval(setup), setup.dt) + 2
+        total += frames * packing.frame_bytes(setup.start.size, setup.start.dimension)
         if total > packing.MOST_BYTES:  # the other points are probably much the same
-            what = f"{len(points):,} runs of {setup.state.size:,} animals in {frames:,.0f} frames"
+            what = f"{len(points):,} runs of {setup.start.size:,} animals in {frames:,.0f} frames"
             packing.check_size(total * len(points) / done, what, _SMALLER)
 
 

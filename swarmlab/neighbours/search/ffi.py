@@ -2,19 +2,25 @@
 
 XLA calls such a function with one address, that of the `XLA_FFI_CallFrame` in its header `c_api.h`.
 The layout is stable within a version of the interface. XLA refuses a version that it has dropped,
-and runs then search from Python. `core.links.CompiledSearch` has the arguments and the results.
+and runs then search from Python.
+
+JAX's `buffer_callback` would need none of this. But JAX keeps no program with a callback on disk,
+which more than doubles the wait for a first run.
 """
 
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from swarmlab.core.geometry import Scalar
+from swarmlab.core.links import Links
 from swarmlab.neighbours.search import cells, mesh
 from swarmlab.neighbours.search.kernels import ROW, Array, Axes, helper, outer
 
@@ -30,6 +36,23 @@ _BOOL, _INT32, _FLOAT64 = 1, 4, 12  # the types of a buffer
 _ENUM = 0xFFFFFFFF  # a kind or a type takes only the lower half of its word
 _NO_ERROR = 0
 Handler = Callable[[int], int]
+
+
+def links(
+    search: Callable[[Axes], Handler], position: jax.Array, settings: Sequence[Scalar], like: Links
+) -> tuple[Links, jax.Array]:
+    """Call a search from compiled code: for its pairs, in lists `like` these, and if it found them.
+
+    It has not found them if they do not fit, or if it gave up.
+    """
+    name = _target(search, position.shape[1])
+    if name is None or like.mate.shape[1:] != (ROW,):
+        return like, jnp.array(False)
+    indices = [jax.ShapeDtypeStruct(one.shape, "int32") for one in (like.own, like.mate)]
+    flags = [jax.ShapeDtypeStruct(shape, "bool") for shape in (position.shape[:1], ())]
+    call = jax.ffi.ffi_call(name, indices + flags)
+    own, mate, on_hull, found = call(position, jnp.array(settings, float))
+    return Links(own, mate, None if like.on_hull is None else on_hull), found
 
 
 def within(axes: Axes) -> Handler:
@@ -52,7 +75,11 @@ def delaunay(axes: Axes) -> Handler:
 
     def handler(frame: int) -> int:
         if not _answers_version(frame) and _is_sound(frame, len(axes), 0):
-            own, mate, on_hull = mesh.delaunay(_position(frame, axes), axes)
+            x = _position(frame, axes)
+            if not _is_finite(x):
+                _conclude(frame, 0, False)
+                return _NO_ERROR
+            own, mate, on_hull = mesh.delaunay(x, axes)
             if 0 < len(own) <= _length(frame, _RESULTS, 0):  # it lists no row if it gave up
                 results = _results(frame)
                 _copy(own, results[0])
@@ -67,9 +94,10 @@ def delaunay(axes: Axes) -> Handler:
 
 
 @functools.cache
-def target(search: Callable[[Axes], Handler], dimension: int) -> str | None:
+def _target(search: Callable[[Axes], Handler], dimension: int) -> str | None:
     """The name under which XLA can call one of the searches above, or None if it cannot."""
-    if jax.default_backend() != "cpu" or sys.maxsize < 2**32:
+    has_cpu = "cpu" in (jax.config.values["jax_platforms"] or "cpu")
+    if not has_cpu or vars(numba.config)["DISABLE_JIT"] or sys.maxsize < 2**32:
         return None
     function = _c_function(search, dimension)
     name = f"swarmlab_{search.__name__}_{dimension}d"
@@ -159,6 +187,14 @@ def _array(frame: int, side: int, number: int, dtype: Any, shape: Any) -> Array:
 @helper
 def _position(frame: int, axes: Axes) -> Array:
     return _array(frame, _ARGUMENTS, 0, np.float64, (_length(frame, _ARGUMENTS, 0), len(axes)))
+
+
+@helper
+def _is_finite(x: Array) -> bool:
+    total = 0.0
+    for value in x.flat:
+        total += abs(value)
+    return total < 1e100
 
 
 @helper

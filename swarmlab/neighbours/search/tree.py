@@ -84,9 +84,17 @@ def _insert(keys: Array, squares: Array, mates: Array, key: int, square: float, 
 
 @outer
 def _search(
-    x: Array, facing: Array, order: Array, count: int, zone: Zone, sides: Sides, tie_bits: int
+    x: Array,
+    facing: Array,
+    order: Array,
+    held: int,
+    count: int,
+    zone: Zone,
+    sides: Sides,
+    tie_bits: int,
 ) -> Array:
-    span, bounds = _bounds(x)
+    """Every animal's nearest among the first `held`, which are in the order of the tree."""
+    span, bounds = _bounds(x[:held])
     found = np.empty((len(x), count), np.int32)
     keys, squares = np.empty(count, i64), np.empty(count)  # of one animal's nearest so far
     nodes, gaps = np.empty(64, i64), np.empty(64)  # a stack, with the nearer child on top
@@ -115,12 +123,14 @@ def _search(
 
 
 def nearest(
-    position: Array, facing: Array, count: int, zone: Zone, box: Box, tie_bits: int
+    position: Array, eligible: Array, facing: Array, count: int, zone: Zone, box: Box, tie_bits: int
 ) -> Links:
-    """Each animal's `count` nearest in the cone about its row of `facing`."""
-    size, count = len(position), max(min(count, len(position) - 1), 1)
-    order = cKDTree(position, _LEAF // 2, compact_nodes=False).indices  # only its order is used
+    """Each animal's `count` nearest of the `eligible`, in the cone about its row of `facing`."""
+    (size, dimension), count = position.shape, max(min(count, len(position) - 1), 1)
+    tree = cKDTree(position[eligible], _LEAF // 2, compact_nodes=False)  # only its order is used
+    order = np.concatenate([eligible[tree.indices], np.delete(np.arange(size), eligible)])
     x, ahead = np.zeros((2, size, 3))
-    x[:, : position.shape[1]], ahead[:, : position.shape[1]] = position[order], facing[order]
-    mates = _search(x, ahead, order, count, zone, three_sides(box, position.shape[1]), tie_bits)
+    x[:, :dimension], ahead[:, :dimension] = position[order], facing[order]
+    sides = three_sides(box, dimension)
+    mates = _search(x, ahead, order, len(eligible), count, zone, sides, tie_bits)
     return Links(np.arange(size, dtype=np.int32), mates)

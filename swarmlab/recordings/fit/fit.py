@@ -121,7 +121,7 @@ def fit(
     def profiled(candidate: Model) -> np.ndarray:
         """The candidate's residuals, with the smooth values adjusted to it to first order."""
         for rule in rules.named(candidate).values():
-            rule._check_box(candidate.box)
+            rule._check(training.cases.part(0).state(), candidate.box)
         near = Family.of(candidate, smooth)
         linear = Regression.of(near, training, seed)
         if not np.isfinite(linear.jacobian).all():

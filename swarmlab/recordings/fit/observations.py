@@ -15,16 +15,16 @@ from swarmlab.core import checks, dataset
 from swarmlab.core.box import shortest, wrapped
 from swarmlab.core.links import Links
 from swarmlab.core.model import Continuous, Discrete, FirstOrder, Model, SecondOrder
-from swarmlab.core.rule import Rule, only_searches
+from swarmlab.core.rule import only_searches
 from swarmlab.core.state import MissingVariable, State, unchecked
 from swarmlab.measure.frames import Frames, direction, mean
 from swarmlab.recordings.fit.windows import cut, frame_interval
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import checked_state
+from swarmlab.simulation.audit import step_signature
 from swarmlab.simulation.compiling.program import compiled
 from swarmlab.simulation.integrators import Method
-from swarmlab.simulation.probe import step_signature
-from swarmlab.simulation.step import step
+from swarmlab.simulation.step import Given, step
 from swarmlab.system import machine
 
 _DRAWS = 4  # of a model's noise, averaged into each prediction
@@ -180,6 +180,7 @@ def _scheme(model: Model, attrs: dict, span: float, dt: float | None, method: st
         method = checks.choice("method", method or used or model.usual_method, ["euler", "rk4"])
     else:
         method = checks.choice("method for a discrete model", method or "map", ["map"])
+    subdivides = dt is None and isinstance(model, Continuous) and bool(attrs.get("subdivided"))
     if dt is None:
         dt = model.usual_dt if attrs.get("method") == "dopri5" else attrs.get("dt", span)
     if isinstance(model, Discrete) and not model.any_dt:
@@ -190,9 +191,8 @@ def _scheme(model: Model, attrs: dict, span: float, dt: float | None, method: st
                 f"{dt:g}. Put the tracks into the map's time with sl.rescale(tracks, time=...)."
             )
     steps = math.ceil(span / checks.number("dt", dt, above=0) - 1e-6)
-    return Scheme(
-        Method(str(method)), checks.count("steps to a frame", max(steps, 1), at_most=10**4)
-    )
+    steps = checks.count("steps to a frame", max(steps, 1), at_most=10**4)
+    return Scheme(Method(str(method), subdivides), steps)
 
 
 def _warn_if_changed(moves: np.ndarray, velocity: np.ndarray) -> None:
@@ -264,14 +264,16 @@ def _kind_of_step(
 ) -> tuple[Array, Array]:
     """Whether a step moves along the old velocity and then turns, and whether it is random."""
     model, method = given
-    one, other = (step(model, method, state, links, dt, jax.random.key(k)) for k in (0, 1))
+    first, second = (Given(model, method, links, dt, jax.random.key(k)) for k in (0, 1))
+    one, other = step(first, state), step(second, state)
     reverse = unchecked(state.position, -state.velocity, state.time, state.variables)
-    back = step(model, method, reverse, links, dt, jax.random.key(0))
+    back = step(first, reverse)
     there, returned = (shortest(s.position - state.position, model.box) for s in (one, back))
     length = jnp.abs(there).max()
     turned = jnp.abs(shortest(there - dt * one.velocity, model.box)).max() < 1e-6 * length
     opposite = jnp.abs(shortest(there + returned, model.box)).max() < 1e-9 * length
-    return opposite & ~turned, (one.velocity != other.velocity).any()
+    is_random = (one.velocity != other.velocity) | (one.position != other.position)
+    return opposite & ~turned, is_random.any()
 
 
 def _turned_to_x(model: Model, ahead: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
@@ -315,7 +317,7 @@ def cases(
     links = {}
     for name, rule in rules.named(model).items():
         if only_searches(rule):
-            lists = [_links(rule, model, result.part(k).state()) for k in range(len(time))]
+            lists = [_links(name, model, result.part(k).state()) for k in range(len(time))]
             known = known & np.array([len(one.own) > 0 for one in lists])[:, None]
             longest = max(len(one.own) for one in lists)
             padded = [one.padded(longest) for one in lists]
@@ -323,11 +325,11 @@ def cases(
     return result._replace(known=known, links=links)
 
 
-def _links(rule: Rule, model: Model, state: State) -> Links:
+def _links(rule: str, model: Model, state: State) -> Links:
     """The pairs that a search finds among those present: none, if it refuses the frame."""
     nobody, inside = np.zeros(0, int), np.zeros(state.size, bool)
     try:
-        links = rules.among_present(rule.search, state, model.box)
+        links = rules.searcher(model, [rule])(state)[rule]
     except ValueError:
         return Links(nobody, nobody, inside)
     own, mate = links.pairs().T

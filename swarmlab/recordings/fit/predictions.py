@@ -2,24 +2,34 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from swarmlab.core.box import shortest
 from swarmlab.core.geometry import Key
-from swarmlab.core.model import Discrete, Model, SecondOrder
+from swarmlab.core.model import Model, SecondOrder
 from swarmlab.core.state import State
 from swarmlab.recordings.fit.observations import Cases, Observations, Scheme
 from swarmlab.simulation import rules
-from swarmlab.simulation.advance import advance
+from swarmlab.simulation.accuracy import least_spreads
+from swarmlab.simulation.advance import last_state
+from swarmlab.simulation.arguments import checked_state, seed_words
 from swarmlab.simulation.equation import field
-from swarmlab.simulation.step import step
+from swarmlab.simulation.setup import Simulation
+from swarmlab.simulation.step import Given
+from swarmlab.simulation.subdivision import whole_step
 
 
-def forecast(model: Model, scheme: Scheme, case: Cases, dt: float, key: Key) -> Array:
+def forecast(
+    model: Model, scheme: Scheme, case: Cases, dt: float, key: Key, signature: str
+) -> Array:
     """Each animal's mean velocity in a run through one window. An absent animal's is arbitrary."""
     state = case.state()
-    own_dt = None if isinstance(model, Discrete) and not model.any_dt else dt
-    after = advance(model, state, scheme.steps, own_dt, key, case.links or None, scheme.method.name)
+    start, words = checked_state(model, state, "tracks"), seed_words(key)
+    run = Simulation(
+        model, start, scheme.method, dt, scheme.steps, np.inf, words, case.links, (), signature
+    )
+    after = last_state(run)
     span = scheme.steps * dt
     recorded = case.position + span * case.outcome
     end = jnp.where(case.present[:, None], after.position, recorded)
@@ -31,12 +41,14 @@ def residuals(model: Model, data: Observations, seed: int | Array) -> Array:
     scheme, cases, dt = data.scheme, data.cases, data.dt
 
     def predicted(case: Cases, key: Key) -> Array:
+        least = least_spreads(case.state())
+
         def moved(state: State, key: Key) -> tuple[State, Array]:
-            after = step(model, scheme.method, state, case.links, dt, key)
+            after = whole_step(Given(model, scheme.method, case.links, dt, key), state, least)
             return after, shortest(after.position - state.position, model.box) / dt
 
         if scheme.window:
-            return forecast(model, scheme, case, dt, key)
+            return forecast(model, scheme, case, dt, key, data.signature)
         state = case.state()
         if scheme.midpoint:  # a central difference, with the velocity brought forward half a frame
             assert isinstance(model, SecondOrder)

@@ -84,7 +84,7 @@ def _fades(name: str) -> bool:
 
 
 def _residuals(unknowns: Unknowns, values: Array, case: Cases, seed: Array) -> Array:
-    guess = forecast(unknowns.at(values), _SCHEME, case, unknowns.dt, jax.random.key(seed))
+    guess = forecast(unknowns.at(values), _SCHEME, case, unknowns.dt, jax.random.key(seed), "")
     return jnp.where(case.known[:, None], guess - case.outcome, 0)
 
 

@@ -24,7 +24,7 @@ XlaOptions = tuple[tuple[str, str | int], ...]
 _UNWANTED_PASSES = (
     "tree_reduction_rewriter",  # splits small sums into slow pieces
     "cpu-parallel-task-assigner",  # takes a sweep's cores, and rounds a sum by how many there are
-    "cse_barrier_expander",  # removes the barriers in `loop.py` before they have any effect
+    "cse_barrier_expander",  # removes an optimization_barrier before it has any effect
 )
 _OPTIONS: XlaOptions = (
     ("xla_disable_hlo_passes", ",".join(_UNWANTED_PASSES)),
@@ -49,7 +49,7 @@ def compiled(
     *,
     optimise: bool = True,
     options: XlaOptions = (),
-    often: bool = True,
+    on_cpu: bool = True,
 ) -> Callable[..., Any]:
     """`function`, compiled and bound to its first argument.
 
@@ -58,15 +58,30 @@ def compiled(
         signature: one that covers all that `function` uses of the model.
         optimise: False for work so small that optimising it would take longer than doing it.
         options: further options for XLA, which are left out if it does not know them.
-        often: False if the result will be called only once or twice.
+        on_cpu: False lets JAX choose the device, as it does for a user's own function.
     """
     cache.use()
     numbers, static = _split(first)
-    nested = transforming()
-    program = _jitted(function, static, signature, optimise, options, nested)
-    if often and not nested:  # numbers that are already on the device need no copy at each call
+    # JAX takes options only for the outermost jit, and ours are for a CPU.
+    tuned = not transforming() and (on_cpu or jax.default_backend() == "cpu")
+    program = _jitted(function, static, signature, optimise, options, tuned)
+    if transforming() or not on_cpu:
+        return functools.partial(program, numbers)
+    device = _cpu()
+    with jax.default_device(device):  # numbers that are already there need no copy at each call
         numbers = jax.device_put(numbers)
-    return functools.partial(program, numbers)
+
+    def call(*args: PyTree) -> PyTree:
+        with jax.default_device(device):
+            return program(numbers, *args)
+
+    return call
+
+
+def _cpu() -> jax.Device | None:
+    """The device of our engines, whose sums repeat bit for bit. None if the user has barred it."""
+    has_cpu = "cpu" in (jax.config.values["jax_platforms"] or "cpu")
+    return jax.local_devices(backend="cpu")[0] if has_cpu else None
 
 
 def signature_of(
@@ -95,6 +110,16 @@ def traced(function: Callable[..., Any], first: PyTree, *args: PyTree) -> Closed
     """The operations of `function(first, *args)`, traced anew."""
     numbers, static = _split(first)
     return jax.make_jaxpr(_of_numbers(function, static))(numbers, *args)
+
+
+def reads(function: Callable[[Any], PyTree], argument: Any) -> bool:
+    """Whether the result of `function` is computed from its `argument`, an array."""
+    jaxpr = jax.make_jaxpr(function)(argument).jaxpr
+    reached = {id(jaxpr.invars[0])}
+    for operation in jaxpr.eqns:
+        if not reached.isdisjoint(map(id, operation.invars)):
+            reached.update(map(id, operation.outvars))
+    return not reached.isdisjoint(map(id, jaxpr.outvars))
 
 
 def transforming() -> bool:
@@ -183,10 +208,10 @@ def _jitted(
     _signature: str,
     optimise: bool,
     further: XlaOptions,
-    nested: bool,
+    tuned: bool,
 ) -> Callable[..., Any]:
     """`_signature` is not used, except that an edited model then misses this cache."""
-    if nested:  # JAX takes options only for the outermost jit
+    if not tuned:
         return jax.jit(_of_numbers(function, static))
     options = _known(_OPTIONS + further + (() if optimise else _UNOPTIMISED))
     return jax.jit(_of_numbers(function, static), compiler_options=dict(options))

@@ -69,7 +69,7 @@ class Replayer:
         return self._header["attrs"].get("jax_version") != jax.__version__ or self._gained
 
     def _is_chaotic(self, point: Point, seed: int, unnudged: Outcome) -> bool:
-        state = self._job.setup(point, seed).state
+        state = self._job.setup(point, seed).start
         noise = np.random.default_rng(0).normal(size=state.position.shape)
         position = state.position + _NUDGE * state.position.std() * noise
         options = self._job.options.replace(start=state.replace(position=position))

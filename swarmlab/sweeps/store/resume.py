@@ -176,5 +176,5 @@ def _sweeps_code(point: Point) -> bool:
 def _signature(identity: Identity) -> str:
     """A digest of all but the measures at a point: its step, start, roles and graph."""
     setup = identity.job.setup(identity.point, 0)
-    given = [setup.state, setup.model.roles(setup.state.size), setup.fixed]
-    return digest([setup.signature(), identity.text, jax.tree.leaves(given)])
+    given = [setup.start, setup.model.roles(setup.start.size), setup.fixed]
+    return digest([setup.signature, identity.text, jax.tree.leaves(given)])

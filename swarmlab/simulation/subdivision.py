@@ -1,0 +1,135 @@
+"""Taking a step in smaller pieces, where an estimate of its error asks for that.
+
+Each step is first tried whole. A piece that is too inaccurate is halved and tried again, and after
+an easy one the next is doubled. Every piece is an ordinary `step`, with its own neighbours.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from swarmlab.core.geometry import Key, Scalar
+from swarmlab.core.model import Continuous
+from swarmlab.core.state import State, unchecked
+from swarmlab.simulation import accuracy
+from swarmlab.simulation.accuracy import Spreads
+from swarmlab.simulation.compiling.program import reads
+from swarmlab.simulation.equation import noise_of_ones
+from swarmlab.simulation.step import Given, integrated, step
+
+_ROUNDS = 64
+MOST_TRIES = _ROUNDS**2  # in one step
+_SMALLEST = 2.0**-20  # such a piece is always taken, which gets a run past a jump in a force
+_SMALLEST_FOR_A_TURN = 2.0**-5  # an animal that is nearly at rest can turn right round in any time
+_EASY = 0.2  # of the allowed error, which grows about fourfold when a piece is doubled
+T = TypeVar("T")
+
+
+class Piece(NamedTuple):
+    """The part of a step to try next.
+
+    Attributes:
+        start, length: as shares of the step.
+        tries: those that the step has had so far.
+        refused: the error of the piece twice as long, if that has just been refused. It is 0 once
+            the equation has been seen to jump in this step.
+    """
+
+    start: Scalar = 0.0
+    length: Scalar = 1.0
+    tries: Scalar = 0.0
+    refused: Scalar = math.inf
+
+
+def tried(given: Given, state: State, piece: Piece, least: Spreads) -> tuple[State, Piece]:
+    """The state after trying a piece, and the piece to try next, which may begin a new step.
+
+    Args:
+        state: the state where the piece starts. It is returned if the piece is refused.
+        least: the `least_spreads` of the run's start, by which errors are judged.
+    """
+    if not given.method.subdivides:
+        return step(given, state), Piece()
+    part = given._replace(dt=given.dt * piece.length, key=_key(given, state, piece))
+    after, equation, solved = integrated(part, state)
+    if_smooth, if_jumping = accuracy.error(equation, solved, given.method.name, part.dt, least)
+    # Halving a piece cuts the error of a smooth equation fourfold or more, and that of a jump by 2.
+    jumps = (if_jumping >= 0.4 * piece.refused) & (piece.refused < math.inf)
+    error = jnp.where(jumps, if_jumping, if_smooth)
+    turn = jnp.where(piece.length > _SMALLEST_FOR_A_TURN, accuracy.turn(equation, after), 0)
+    error = jnp.maximum(error, turn)
+    is_taken = (error <= 1) | (piece.length <= _SMALLEST)
+    start = piece.start + is_taken * piece.length
+    can_double = (error < _EASY) & (start % (2 * piece.length) == 0)
+    length = piece.length * jnp.where(is_taken, jnp.where(can_double, 2, 1), 0.5)
+    refused = jnp.select([jumps, is_taken], [0, math.inf], lax.stop_gradient(if_jumping))
+    following = _where(start == 1, Piece(), Piece(start, length, piece.tries + 1, refused))
+    return _where(is_taken, after, state), following
+
+
+def whole_step(given: Given, state: State, least: Spreads) -> State:
+    """The state a step later, in as many pieces as that needs. It is NaN if they are too many."""
+    if not given.method.subdivides:
+        return step(given, state)
+
+    def once_more(carry: tuple[State, Piece]) -> tuple[State, Piece]:
+        return tried(given, *carry, least)
+
+    def is_under_way(carry: tuple[State, Piece]) -> Array:
+        return jnp.logical_and(carry[1].tries > 0, carry[1].tries < MOST_TRIES)
+
+    first = once_more((state, Piece(*jnp.array(Piece()))))
+    loop = _differentiable_while if given.method.reverse_mode else lax.while_loop
+    after, piece = loop(is_under_way, once_more, first)
+    position, velocity = _where(piece.tries > 0, (jnp.nan,) * 2, (after.position, after.velocity))
+    return unchecked(position, velocity, state.time + given.dt, after.variables)
+
+
+def _key(given: Given, state: State, piece: Piece) -> Key:
+    """White noise is drawn anew for each piece. Noise that ignores dt is that of the whole step."""
+    model = given.model
+    assert isinstance(model, Continuous)
+    if not reads(lambda dt: noise_of_ones(model, state, dt, given.key), given.dt):
+        return given.key
+    # The whole step is number 0, its halves 1 and 2, its quarters 3 to 6, and so on.
+    number = jnp.asarray((1 + piece.start) / piece.length - 1).astype(jnp.uint32)
+    words = jax.random.key_data(given.key)
+    return jax.random.wrap_key_data(words + number, impl=jax.random.key_impl(given.key))
+
+
+def _where(condition: Scalar, if_true: T, if_false: T) -> T:
+    return jax.tree.map(functools.partial(jnp.where, condition), if_true, if_false)
+
+
+def _differentiable_while(goes_on: Callable[[T], Array], body: Callable[[T], T], first: T) -> T:
+    """`lax.while_loop` for at most `MOST_TRIES` turns, in a form that `jax.grad` can reverse.
+
+    It is two nested loops of fixed length, whose turns are skipped once they are not needed.
+    """
+
+    def if_needed(function: Callable[[T], T]) -> Callable[[T], T]:
+        recomputed = jax.checkpoint(function)  # or a skipped turn would still take its memory
+        return lambda carry: lax.cond(_for_any_run(goes_on(carry)), recomputed, lambda c: c, carry)
+
+    def repeated(function: Callable[[T], T]) -> Callable[[T], T]:
+        turn = if_needed(function)
+        return lambda carry: lax.fori_loop(0, _ROUNDS, lambda _, carry: turn(carry), carry)
+
+    return if_needed(repeated(repeated(lambda c: _where(goes_on(c), body(c), c))))(first)
+
+
+@jax.custom_batching.custom_vmap
+def _for_any_run(condition: Array) -> Array:
+    """Under `jax.vmap`, one answer for the whole batch, so that a `cond` can still skip work."""
+    return condition
+
+
+@_for_any_run.def_vmap
+def _for_any_run_of_a_batch(_: int, __: list[bool], conditions: Array) -> tuple[Array, bool]:
+    return _for_any_run(conditions.any()), False
