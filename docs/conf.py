@@ -13,7 +13,7 @@ copyright = f"2026, {author}"
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "site_pages"]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
 default_role = "literal"
 
 myst_enable_extensions = ["dollarmath"]

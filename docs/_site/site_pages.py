@@ -76,7 +76,7 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
     """The guide's order is that of the README's table of pages."""
     if page == "README":
         table = source[0].partition("## The manual")[2]
-        guide = re.findall(r"^\| \[.*?\]\((docs/.+?|CONTRIBUTING)\.md\) \|", table, re.M)
+        guide = re.findall(r"^\| \[.*?\]\((docs/.+?|CONTRIBUTING|CHANGELOG)\.md\) \|", table, re.M)
         cited = [f"{n[:-4].title()} {n[-4:]} <notebooks/{n}>" for n in papers.names()]
         source[0] += _toctree("Lectures", [f"notebooks/{name}" for name in LECTURES])
         source[0] += _toctree("The papers", cited)
