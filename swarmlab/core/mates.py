@@ -57,7 +57,7 @@ class Neighbours(eqx.Module):
 
     @property
     def squared_distance(self) -> Array:
-        """The square of `distance`, which is cheaper."""
+        """The square of `distance`. It is 1 where a pair is no mate, which is safe to divide by."""
         return jnp.where(self._mask, geometry.dot(self.offset, self.offset), 1.0)
 
     @property

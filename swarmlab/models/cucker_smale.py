@@ -10,7 +10,7 @@ from swarmlab.neighbours import Everyone, Neighbours, Rule
 class CuckerSmale(SecondOrder):
     """Cucker and Smale (2007): match the others' velocities, the nearer ones more strongly.
 
-    dvᵢ/dt = Σ K (vⱼ − vᵢ) / (σ² + ‖rᵢⱼ‖²)^β. With σ = 0, two on one spot ignore each other.
+    dvᵢ/dt = Σⱼ K (vⱼ − vᵢ) / (σ² + ‖rᵢⱼ‖²)^β. With σ = 0, two on one spot ignore each other.
     """
 
     coupling: float = parameter(1.0, "strength of matching", symbol="K", at_least=0, slider=(0, 2))

@@ -1,5 +1,6 @@
 """Whether a step of a continuous model was short enough. No threshold here depends on the units."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from swarmlab.simulation.integrators import Solved
 
 
 class _Limits(NamedTuple):
-    """How large an integrator's bend may be.
+    """How large a step's bend may be: the change in the rate that its method cannot follow.
 
     Attributes:
         accurate: as a share of the slope, below which a step is accurate.
@@ -27,6 +28,7 @@ class _Limits(NamedTuple):
 
 
 # An accurate step covers about a third (rk4) or a twentieth (Euler) of the fastest time scale.
+# The stable limits are the bends of dy/dt = λy at λ dt = −2.6 and −2, where each is about to grow.
 _LIMITS = {"rk4": _Limits(0.03, 4.6, 0.02), "euler": _Limits(0.05, 2.01, 0.001)}
 _SETTLED = 0.05  # a spread that has shrunk counts as at least this share of what it was at first
 _ROUNDING = 1e-12
@@ -35,7 +37,7 @@ _RADIANS = 0.1  # and how far their cones may turn
 Spreads = dict[str, Array]
 
 
-def least_spreads(start: State) -> Spreads:
+def min_spreads(start: State) -> Spreads:
     """For each array of a run, by name, the least that its spread over the group counts as."""
     arrays = {"position": start.position, "velocity": start.velocity} | start.variables
     floats = {name: values for name, values in arrays.items() if values.dtype == float}
@@ -43,19 +45,20 @@ def least_spreads(start: State) -> Spreads:
     return dict(zip(floats, _SETTLED * _root_means(start, squares), strict=True))
 
 
-def error(equation: Equation, solved: Solved, method: str, dt: Scalar, least: Spreads) -> Array:
+def error(
+    equation: Equation, solved: Solved, method: str, dt: Scalar, least: Spreads
+) -> tuple[Array, Array]:
     """A step's error, as a multiple of what is allowed: if the equation is smooth, and if it jumps.
 
     A jump would pass for an instability however short the step, so it need only be negligible.
     """
     state, model, y = equation.state, equation.model, equation.start
-    squares = [
-        *solved.squared_bend(),
-        *(values**2 for values in (*solved.slope, *solved.first_slope, *y)),
-        *(_about_the_mean(state, values) ** 2 for values in (*y, solved.slope[0])),
-    ]
-    totals = _root_means(state, squares)
-    bend, slope, first_slope, size, spread = totals[:-1].reshape(5, len(y))
+    # Each of these holds one number for each coordinate, such as the position and the velocity.
+    bend = _root_means(state, solved.squared_bend())
+    slope = _root_means(state, [values**2 for values in solved.slope])
+    first_slope = _root_means(state, [values**2 for values in solved.first_slope])
+    size = _root_means(state, [values**2 for values in y])
+    spread = _root_means(state, [_about_the_mean(state, values) ** 2 for values in y])
     spread = jnp.maximum(spread, jnp.array([least[name] for name in equation.names]))
     rounding = _ROUNDING * size / dt
     if model.order == 2:  # rounding a position changes the forces, and so the velocity
@@ -68,11 +71,13 @@ def error(equation: Equation, solved: Solved, method: str, dt: Scalar, least: Sp
     worst = _ratio(bend[None], allowed).max(axis=1)
 
     # The mates are held through a step, which is wrong if the animals pass each other within it.
-    spacing = 2.5 * spread[0] / jnp.sum(state.present) ** (1 / state.dimension)
+    (relative_speed,) = _root_means(state, [_about_the_mean(state, solved.slope[0]) ** 2])
+    width = 2.5 * spread[0]  # of a square that is evenly filled
+    spacing = width / jnp.sum(state.present) ** (1 / state.dimension)
     for rule in rules.named(model).values():
         if (reach := rule._reach(spacing)) is not None:
-            worst = jnp.maximum(worst, _ratio(dt * totals[-1], _OF_THE_REACH * reach))
-    return worst
+            worst = jnp.maximum(worst, _ratio(dt * relative_speed, _OF_THE_REACH * reach))
+    return worst[0], worst[1]
 
 
 def turn(equation: Equation, after: State) -> Scalar:
@@ -93,7 +98,7 @@ def _ratio(amount: Array, allowed: Scalar) -> Array:
     return jnp.where(jnp.isnan(ratio), jnp.inf, ratio)
 
 
-def _root_means(state: State, squares: list[Array]) -> Array:
+def _root_means(state: State, squares: Sequence[Array]) -> Array:
     """For each array of squares, the root of its total for each animal that is present."""
     totals = jnp.stack([where_present(state, values, 0.0).sum() for values in squares])
     return jnp.sqrt(totals / jnp.maximum(jnp.sum(state.present), 1))

@@ -84,15 +84,17 @@ def last_state(simulation: Simulation) -> State:
 def _last_state(first: tuple[Simulation, range | None]) -> State:
     simulation, static_steps = first
     model, start, dt = simulation.model, simulation.start, simulation.dt
-    least = accuracy.least_spreads(start)
+    least = accuracy.min_spreads(start)
 
     def state(arrays: step.Arrays, done: Array | int) -> State:
         position, velocity, variables = arrays
         return unchecked(position, velocity, start.time + done * dt, variables)
 
     def one_step(done: Array, arrays: step.Arrays) -> step.Arrays:
-        given = step.Given(model, simulation.method, simulation.fixed, dt, simulation.key(done))
-        return step.arrays_of(subdivision.whole_step(given, state(arrays, done), least))
+        inputs = step.StepInputs(
+            model, simulation.method, simulation.fixed, dt, simulation.key(done)
+        )
+        return step.arrays_of(subdivision.whole_step(inputs, state(arrays, done), least))
 
     steps = simulation.steps if static_steps is None else len(static_steps)
     last = state(jax.lax.fori_loop(0, steps, one_step, step.arrays_of(start)), steps)

@@ -110,13 +110,13 @@ def batches(
 ) -> Iterator[Batch]:
     """Yield the frames at the steps `stops`, or up to and at the event that ends the run."""
     model, start = simulation.model, simulation.start
-    call = compiled(_call, simulation, simulation.signature)
+    call = compiled(_call, simulation, simulation.signature)  # with its first argument filled in
     search = rules.searcher(model, simulation.searched)
     batch_length = min(max(2**15 // start.size, 1), 128)
     stays_compiled = rules.search_in_jax(model, start, simulation.searched)
     capacity = batch_length if stays_compiled else 1  # the frames that one call can return
     keeps_began = simulation.method.subdivides and type(model).events is not Model.events
-    arrays = arrays_of(start), arrays_of(start) if keeps_began else None
+    arrays = (arrays_of(start), (arrays_of(start) if keeps_began else None))
     clock, packed = Clock(), np.array([0, 0, RUNNING, *Piece()], float)
     budget, waiting = _first_budget(simulation), []
     while len(stops):
@@ -172,7 +172,7 @@ def _blow_up(simulation: Simulation, clock: Clock) -> BlowUp:
     if clock.status == TOO_FAST:
         return BlowUp(
             f"{name} changes too fast to follow {when}: a step of {dt:g} would take over "
-            f"{MOST_TRIES:,} pieces. Its solution may grow without bound there, or a force may be "
+            f"{MOST_TRIES:,} tries. Its solution may grow without bound there, or a force may be "
             "infinite. If not, pass a dt that suits the model's own time scale."
         )
     advice = f"Try a smaller step than dt={dt:g}."
@@ -185,10 +185,20 @@ def _blow_up(simulation: Simulation, clock: Clock) -> BlowUp:
     return BlowUp(f"{name} blew up {when}: its state is no longer finite. {advice}")
 
 
+def _step_length(simulation: Simulation, done: Scalar) -> Scalar:
+    """The last step is shorter, unless `dt` divides the duration but for rounding."""
+    left = simulation.duration - done * simulation.dt
+    where = jnp.where if isinstance(left, jax.Array) else np.where
+    return where(left < simulation.dt * (1 - 1e-6), left, simulation.dt)
+
+
 def _state(simulation: Simulation, arrays: Arrays, clock: Clock) -> State:
+    """The state that has these arrays, at the clock's time."""
     position, velocity, variables = arrays
-    now = simulation.start.time + (clock.done + clock.piece.start) * simulation.dt
-    return unchecked(position, velocity, now, variables)
+    # Once the last step is done, the time that is left is 0 or negative, and is added whole.
+    share = clock.piece.start + (clock.done == simulation.steps)
+    elapsed = clock.done * simulation.dt + share * _step_length(simulation, clock.done)
+    return unchecked(position, velocity, simulation.start.time + elapsed, variables)
 
 
 def _call(
@@ -204,7 +214,7 @@ def _call(
     Returns:
         The arrays and the packed clock then, the number of frames saved, and those frames.
     """
-    model, least = simulation.model, accuracy.least_spreads(simulation.start)
+    model, least = simulation.model, accuracy.min_spreads(simulation.start)
 
     @functools.partial(jax.jit, inline=True)  # so that its shapes and its values share one trace
     def frame(now: _Progress) -> dict[str, Array]:
@@ -219,7 +229,7 @@ def _call(
         stop = stops[filled]
         now = lax.while_loop(
             lambda now: can_go_on(now) & (now.clock.done < stop),
-            functools.partial(_tried, simulation, least),
+            functools.partial(_one_try, simulation, least),
             now,
         )
         # The frame is always written, but it counts only at a stop or at an event.
@@ -238,14 +248,13 @@ def _call(
     return (now.arrays, now.began), now.clock.packed(), filled, buffers
 
 
-def _tried(simulation: Simulation, least: accuracy.Spreads, now: _Progress) -> _Progress:
+def _one_try(simulation: Simulation, least: accuracy.Spreads, now: _Progress) -> _Progress:
     """The progress after one more try: of a whole step, or of a piece of one."""
     model, clock = simulation.model, now.clock
-    left = simulation.duration - clock.done * simulation.dt
-    dt = jnp.where(left < simulation.dt * (1 - 1e-6), left, simulation.dt)
+    dt = _step_length(simulation, clock.done)
     before, links = _state(simulation, now.arrays, clock), simulation.fixed | now.links
-    given = step.Given(model, simulation.method, links, dt, simulation.key(clock.done))
-    after, piece = subdivision.tried(given, before, clock.piece, least)
+    inputs = step.StepInputs(model, simulation.method, links, dt, simulation.key(clock.done))
+    after, piece = subdivision.try_piece(inputs, before, clock.piece, least)
     is_finished = piece.tries == 0
 
     began = now.began

@@ -19,10 +19,10 @@ _LAST = slice(-1, None)
 def whole(model: Model, options: RunOptions, signatures: Signatures | None = None) -> xr.Dataset:
     """A run with all its frames: what `simulate` gives, for these options."""
     simulation = set_up(model, options, signatures)
-    return kept(simulation, simulation.stops(options.save_every))
+    return record(simulation, simulation.stops(options.save_every))
 
 
-def kept(
+def record(
     simulation: Simulation, stops: np.ndarray, cancel: threading.Event | None = None
 ) -> xr.Dataset:
     """The dataset of the frames at `stops`."""

@@ -13,7 +13,7 @@ from swarmlab.core import box, checks, walls
 from swarmlab.core.dataset import UNWRAPPED
 from swarmlab.core.geometry import Key, Scalar
 from swarmlab.core.model import Discrete, Model
-from swarmlab.core.parameters import check_simplex, describe
+from swarmlab.core.parameters import check_simplex, declarations, describe
 from swarmlab.core.rule import only_searches
 from swarmlab.core.state import State
 from swarmlab.simulation import arguments, rules
@@ -50,10 +50,11 @@ class Simulation(NamedTuple):
 
     def key(self, done: Scalar) -> Key:
         """The random key of the step that follows `done` others."""
-        # Steps are numbered from time zero, so that a continued run draws the same noise. A start
-        # halfway between two steps rounds down, whatever its last digits.
-        earlier = jnp.floor(self.start.time / self.dt + (0.5 - 1e-6)).astype(int)
-        key = jax.random.wrap_key_data(jnp.asarray(self.seed), impl="threefry2x32")
+        # Steps are numbered from time zero, so that a continued run draws the same noise. A run
+        # that starts between two of them has noise of its own, and does not repeat either's.
+        earlier, between = divmod(jnp.round(1024 * self.start.time / self.dt).astype(int), 1024)
+        words = jnp.asarray(self.seed) ^ (jnp.array([1 << 21, 0]) * between).astype(jnp.uint32)
+        key = jax.random.wrap_key_data(words, impl="threefry2x32")
         return jax.random.fold_in(key, (earlier + done).astype(jnp.uint32))
 
     def time(self, step: int | np.ndarray) -> np.ndarray:
@@ -185,7 +186,8 @@ def _start(model: Model, options: RunOptions) -> State:
 
 def _usual_dimension(model: Model) -> int:
     """That of a box or a vector that is given axis by axis, or else the model's usual one."""
-    tuples = [v for v in (model.box, *model.parameters().values()) if isinstance(v, tuple)]
-    lengths = [len(v) for v in tuples if not any(isinstance(one, walls.Wall) for one in v)]
+    declared = declarations(type(model))
+    by_axis = [getattr(model, name) for name in declared if declared[name].kind == "vector"]
+    lengths = [len(value) for value in (model.box, *by_axis) if isinstance(value, tuple)]
     usual = lengths[0] if lengths and lengths[0] <= 3 else model.usual_dimension
     return usual if usual in model.dimensions else model.dimensions[0]

@@ -83,7 +83,7 @@ def simulate(
     )
     simulation = set_up(model, options)
     if measures is None:
-        return output.kept(simulation, simulation.stops(options.save_every))
+        return output.record(simulation, simulation.stops(options.save_every))
     measures = by_name(measures, in_use=simulation.start.variables)
     samples = output.sampled(simulation, options.save_every, measures)
     ends, values = output.measured(simulation, samples, measures)

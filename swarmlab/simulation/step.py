@@ -25,7 +25,7 @@ from swarmlab.simulation.rules import LinksByRule, Mates
 Arrays: TypeAlias = tuple[Array, Array, dict[str, Array]]  # position, velocity and variables
 
 
-class Given(NamedTuple):
+class StepInputs(NamedTuple):
     """What a step is given, besides the state.
 
     Attributes:
@@ -40,23 +40,23 @@ class Given(NamedTuple):
     key: Key
 
 
-def step(given: Given, state: State) -> State:
+def step(inputs: StepInputs, state: State) -> State:
     """The state a step later."""
-    model, method, links, dt, key = given
+    model, method, links, dt, key = inputs
     if isinstance(model, Discrete):
         after = _mapped(model, state, rules.mates(model, state, links), dt, key)
         return _finished(model, state, after, dt)
     if method.name != "dopri5":
-        return integrated(given, state)[0]
+        return integrated(inputs, state)[0]
     assert isinstance(model, Continuous)
     equation = Equation(model, state, links)
     y = integrators.dopri5(equation.rate, state.time, equation.start, dt, method)
     return _arrived(equation, y, (y[0] - state.position) / dt, dt)
 
 
-def integrated(given: Given, state: State) -> tuple[State, Equation, Solved]:
+def integrated(inputs: StepInputs, state: State) -> tuple[State, Equation, Solved]:
     """A step of "euler" or "rk4", which keep their mates through it, and how it was solved."""
-    model, method, links, dt, key = given
+    model, method, links, dt, key = inputs
     assert isinstance(model, Continuous)
     equation = Equation(model, state, links)
     rate = functools.partial(equation.rate, held=rules.mates(model, state, links))
@@ -170,7 +170,7 @@ def sample_step(
     nobody = Links(np.zeros(1, np.int32), np.zeros(1, np.int32), np.zeros(state.size, bool))
     searched = [name for name, rule in rules.named(model).items() if only_searches(rule)]
     links = dict.fromkeys(searched, nobody) | links
-    after = step(Given(model, Method("euler"), links, dt, key), state)
+    after = step(StepInputs(model, Method("euler"), links, dt, key), state)
     return after, list(model.events(state, after).values())
 
 

@@ -1,7 +1,7 @@
 """Taking a step in smaller pieces, where an estimate of its error asks for that.
 
 Each step is first tried whole. A piece that is too inaccurate is halved and tried again, and after
-an easy one the next is doubled. Every piece is an ordinary `step`, with its own neighbours.
+an easy one the next is doubled. Every piece is a step of its own, with its own neighbours.
 """
 
 import functools
@@ -21,7 +21,7 @@ from swarmlab.simulation import accuracy
 from swarmlab.simulation.accuracy import Spreads
 from swarmlab.simulation.compiling.program import reads
 from swarmlab.simulation.equation import noise_of_ones
-from swarmlab.simulation.step import Given, integrated, step
+from swarmlab.simulation.step import StepInputs, integrated, step
 
 _ROUNDS = 64
 MOST_TRIES = _ROUNDS**2  # in one step
@@ -37,30 +37,34 @@ class Piece(NamedTuple):
     Attributes:
         start, length: as shares of the step.
         tries: those that the step has had so far.
-        refused: the error of the piece twice as long, if that has just been refused. It is 0 once
-            the equation has been seen to jump in this step.
+        parent_error: that of the piece twice as long, if it has just been refused.
+        has_jumped: 1 once the equation has been seen to jump in this step.
     """
 
     start: Scalar = 0.0
     length: Scalar = 1.0
     tries: Scalar = 0.0
-    refused: Scalar = math.inf
+    parent_error: Scalar = math.inf
+    has_jumped: Scalar = 0.0
 
 
-def tried(given: Given, state: State, piece: Piece, least: Spreads) -> tuple[State, Piece]:
+def try_piece(
+    inputs: StepInputs, state: State, piece: Piece, spreads: Spreads
+) -> tuple[State, Piece]:
     """The state after trying a piece, and the piece to try next, which may begin a new step.
 
     Args:
         state: the state where the piece starts. It is returned if the piece is refused.
-        least: the `least_spreads` of the run's start, by which errors are judged.
+        spreads: the `min_spreads` of the run's start, by which errors are judged.
     """
-    if not given.method.subdivides:
-        return step(given, state), Piece()
-    part = given._replace(dt=given.dt * piece.length, key=_key(given, state, piece))
+    if not inputs.method.subdivides:
+        return step(inputs, state), Piece()
+    part = inputs._replace(dt=inputs.dt * piece.length, key=_key(inputs, state, piece))
     after, equation, solved = integrated(part, state)
-    if_smooth, if_jumping = accuracy.error(equation, solved, given.method.name, part.dt, least)
-    # Halving a piece cuts the error of a smooth equation fourfold or more, and that of a jump by 2.
-    jumps = (if_jumping >= 0.4 * piece.refused) & (piece.refused < math.inf)
+    if_smooth, if_jumping = accuracy.error(equation, solved, inputs.method.name, part.dt, spreads)
+    # Halving a piece cuts the error to a quarter or less if the equation is smooth, but only to a
+    # half if it jumps.
+    jumps = (piece.has_jumped > 0) | (if_jumping > 0.4 * piece.parent_error)
     error = jnp.where(jumps, if_jumping, if_smooth)
     turn = jnp.where(piece.length > _SMALLEST_FOR_A_TURN, accuracy.turn(equation, after), 0)
     error = jnp.maximum(error, turn)
@@ -68,39 +72,39 @@ def tried(given: Given, state: State, piece: Piece, least: Spreads) -> tuple[Sta
     start = piece.start + is_taken * piece.length
     can_double = (error < _EASY) & (start % (2 * piece.length) == 0)
     length = piece.length * jnp.where(is_taken, jnp.where(can_double, 2, 1), 0.5)
-    refused = jnp.select([jumps, is_taken], [0, math.inf], lax.stop_gradient(if_jumping))
-    following = _where(start == 1, Piece(), Piece(start, length, piece.tries + 1, refused))
-    return _where(is_taken, after, state), following
+    parent_error = jnp.where(is_taken, math.inf, lax.stop_gradient(if_jumping))
+    following = Piece(start, length, piece.tries + 1, parent_error, jumps.astype(float))
+    return _where(is_taken, after, state), _where(start == 1, Piece(), following)
 
 
-def whole_step(given: Given, state: State, least: Spreads) -> State:
+def whole_step(inputs: StepInputs, state: State, spreads: Spreads) -> State:
     """The state a step later, in as many pieces as that needs. It is NaN if they are too many."""
-    if not given.method.subdivides:
-        return step(given, state)
+    if not inputs.method.subdivides:
+        return step(inputs, state)
 
     def once_more(carry: tuple[State, Piece]) -> tuple[State, Piece]:
-        return tried(given, *carry, least)
+        return try_piece(inputs, *carry, spreads)
 
     def is_under_way(carry: tuple[State, Piece]) -> Array:
         return jnp.logical_and(carry[1].tries > 0, carry[1].tries < MOST_TRIES)
 
     first = once_more((state, Piece(*jnp.array(Piece()))))
-    loop = _differentiable_while if given.method.reverse_mode else lax.while_loop
+    loop = _differentiable_while if inputs.method.reverse_mode else lax.while_loop
     after, piece = loop(is_under_way, once_more, first)
     position, velocity = _where(piece.tries > 0, (jnp.nan,) * 2, (after.position, after.velocity))
-    return unchecked(position, velocity, state.time + given.dt, after.variables)
+    return unchecked(position, velocity, state.time + inputs.dt, after.variables)
 
 
-def _key(given: Given, state: State, piece: Piece) -> Key:
+def _key(inputs: StepInputs, state: State, piece: Piece) -> Key:
     """White noise is drawn anew for each piece. Noise that ignores dt is that of the whole step."""
-    model = given.model
+    model = inputs.model
     assert isinstance(model, Continuous)
-    if not reads(lambda dt: noise_of_ones(model, state, dt, given.key), given.dt):
-        return given.key
+    if not reads(lambda dt: noise_of_ones(model, state, dt, inputs.key), inputs.dt):
+        return inputs.key
     # The whole step is number 0, its halves 1 and 2, its quarters 3 to 6, and so on.
     number = jnp.asarray((1 + piece.start) / piece.length - 1).astype(jnp.uint32)
-    words = jax.random.key_data(given.key)
-    return jax.random.wrap_key_data(words + number, impl=jax.random.key_impl(given.key))
+    words = jax.random.key_data(inputs.key)
+    return jax.random.wrap_key_data(words + number, impl=jax.random.key_impl(inputs.key))
 
 
 def _where(condition: Scalar, if_true: T, if_false: T) -> T:

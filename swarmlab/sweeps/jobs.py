@@ -132,10 +132,10 @@ class Job:
             else:
                 if trial and self._sees_only_ends and setup.steps > 1:
                     stops = np.unique(np.linspace(0, setup.steps, 5).round().astype(int))
-                    more = output.kept(setup, stops, cancel)
+                    more = output.record(setup, stops, cancel)
                     frames = more.isel(time=[0, -1])
                 else:
-                    frames = output.kept(setup, stops, cancel)
+                    frames = output.record(setup, stops, cancel)
                 values = {name: _at_the_end(one, frames) for name, one in self.measures.items()}
             values = {name: _plain(value) for name, value in values.items()}
         except CancelledError:

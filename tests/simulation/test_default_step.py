@@ -115,6 +115,28 @@ def test_a_solution_that_leaves_for_infinity_is_refused():
         sl.simulate(Growth(), sl.State([[1.0]]), duration=2)
 
 
+@pytest.mark.parametrize("duration", [1.0, 1.5, 0.3])
+def test_time_is_right_in_a_shortened_last_step(duration):
+    class Driven(Relaxing):
+        usual_dt = 1.0
+
+        def velocity(self, state, mates):
+            return jnp.cos(10 * state.time) + 0 * state.position
+
+    last = sl.simulate(Driven(), sl.State([[0.0]]), duration=duration).isel(time=-1)
+    assert last.position.item() == pytest.approx(np.sin(10 * duration) / 10, abs=1e-4)
+    assert last.velocity.item() == pytest.approx(np.cos(10 * duration))
+
+
+def test_runs_shorter_than_a_step_that_continue_each_other_have_their_own_noise():
+    state, moves = sl.State([[0.0]]), []
+    for _ in range(4):
+        run = sl.simulate(Relaxing(rate=0, diffusion=1), state, duration=0.004)
+        state = sl.State(run.isel(time=-1))
+        moves.append(round(run.position.diff("time").item(), 9))
+    assert len(set(moves)) == 4
+
+
 def test_a_given_step_is_obeyed():
     run = sl.simulate(Relaxing(rate=150), sl.State([[1.0]]), duration=0.03, dt=0.01, method="euler")
     assert run.position.values.ravel() == pytest.approx([1, -0.5, 0.25, -0.125])

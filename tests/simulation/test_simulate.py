@@ -95,6 +95,13 @@ def test_measuring_while_running_equals_measuring_afterwards():
     assert passing.end == 5
 
 
+def test_a_tuple_that_is_no_vector_does_not_set_the_dimension():
+    class Zoned(Spring):
+        zones: tuple = (1.0, 2.0, 3.0)
+
+    assert sl.simulate(Zoned(), size=3, duration=0).sizes["space"] == 2
+
+
 def test_a_blow_up_says_when():
     with pytest.raises(sl.BlowUp, match=r"time 1\.\d+ .* smaller step"):
         sl.simulate(Growth(), sl.State([[1.0]]), duration=5, dt=0.01)

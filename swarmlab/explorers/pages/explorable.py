@@ -47,7 +47,7 @@ class _Filming(Job):
         if seed in self.films and not outcome.failure:
             setup = self.setup(point, seed)
             stops = setup.stops(self.film_interval(setup))
-            self.films[seed] = packing.packed(output.kept(setup, stops, cancel))
+            self.films[seed] = packing.packed(output.record(setup, stops, cancel))
         return outcome
 
     def film_interval(self, setup: Simulation) -> float:

@@ -24,7 +24,7 @@ from swarmlab.simulation.arguments import checked_state
 from swarmlab.simulation.audit import step_signature
 from swarmlab.simulation.compiling.program import compiled
 from swarmlab.simulation.integrators import Method
-from swarmlab.simulation.step import Given, step
+from swarmlab.simulation.step import StepInputs, step
 from swarmlab.system import machine
 
 _DRAWS = 4  # of a model's noise, averaged into each prediction
@@ -264,7 +264,7 @@ def _kind_of_step(
 ) -> tuple[Array, Array]:
     """Whether a step moves along the old velocity and then turns, and whether it is random."""
     model, method = given
-    first, second = (Given(model, method, links, dt, jax.random.key(k)) for k in (0, 1))
+    first, second = (StepInputs(model, method, links, dt, jax.random.key(k)) for k in (0, 1))
     one, other = step(first, state), step(second, state)
     reverse = unchecked(state.position, -state.velocity, state.time, state.variables)
     back = step(first, reverse)

@@ -11,12 +11,12 @@ from swarmlab.core.model import Model, SecondOrder
 from swarmlab.core.state import State
 from swarmlab.recordings.fit.observations import Cases, Observations, Scheme
 from swarmlab.simulation import rules
-from swarmlab.simulation.accuracy import least_spreads
+from swarmlab.simulation.accuracy import min_spreads
 from swarmlab.simulation.advance import last_state
 from swarmlab.simulation.arguments import checked_state, seed_words
 from swarmlab.simulation.equation import field
 from swarmlab.simulation.setup import Simulation
-from swarmlab.simulation.step import Given
+from swarmlab.simulation.step import StepInputs
 from swarmlab.simulation.subdivision import whole_step
 
 
@@ -41,10 +41,10 @@ def residuals(model: Model, data: Observations, seed: int | Array) -> Array:
     scheme, cases, dt = data.scheme, data.cases, data.dt
 
     def predicted(case: Cases, key: Key) -> Array:
-        least = least_spreads(case.state())
+        least = min_spreads(case.state())
 
         def moved(state: State, key: Key) -> tuple[State, Array]:
-            after = whole_step(Given(model, scheme.method, case.links, dt, key), state, least)
+            after = whole_step(StepInputs(model, scheme.method, case.links, dt, key), state, least)
             return after, shortest(after.position - state.position, model.box) / dt
 
         if scheme.window:
