@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterator
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxprs_in_params
+from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 from jaxtyping import Array
 
 from swarmlab.core import checks
@@ -30,7 +31,7 @@ from swarmlab.simulation.step import arrays_of, sample_step
 from swarmlab.system import references
 
 _FROZEN_NOISE = (
-    "draws random numbers from np.random, or from a generator or key of its own. Its equation is "
+    "draws random numbers from np.random, or from a generator or a fixed key. Its equation is "
     "traced once, so every step would get the same ones. Draw noise with jax.random from the key "
     "of step or noisy, and a fixed trait as a variable in start."
 )
@@ -103,7 +104,7 @@ def _mistake(model: Model, state: State, signature: str) -> str:
         return f"{_ONE_LAYOUT} The error was: {error.__cause__ or error}"
     if any(_loses_an_axis(first.jaxpr, length) for length in (rows, width)):
         return _BY_HAND
-    if _has_own_key(first) or _mentions_a_generator(model):
+    if _has_constant_key(first.jaxpr) or _mentions_a_generator(model):
         return _FROZEN_NOISE
     if transforming():  # the other tests cannot tell the caller's tracers from the model's
         return ""
@@ -129,11 +130,18 @@ def _leaks(trace: Callable[[], object]) -> bool:
     return False
 
 
-def _has_own_key(step: ClosedJaxpr) -> bool:
-    """Whether a step makes a key of `jax.random`, or takes one from a global."""
-    keys = [c for c in step.consts if jax.dtypes.issubdtype(c.dtype, jax.dtypes.prng_key)]
-    makers = {"random_seed", "random_wrap"} & {one.primitive.name for one in _equations(step.jaxpr)}
-    return bool(makers or keys) and not checks.traced(step.consts)
+def _has_constant_key(step: Jaxpr) -> bool:
+    """Whether a step draws from a key of `jax.random` that is the same at every step."""
+    varying = program.computed_from_inputs(step)
+    for operation in step.eqns:
+        inner = [one for nested in jaxprs_in_params(operation.params) for one in _equations(nested)]
+        if any(one.primitive.name == "random_bits" for one in [operation, *inner]):
+            keys = [
+                v for v in operation.invars if jnp.issubdtype(v.aval.dtype, jax.dtypes.prng_key)
+            ]
+            if varying.isdisjoint(map(id, keys or operation.invars)):
+                return True
+    return False
 
 
 def _mentions_a_generator(model: Model) -> bool:

@@ -200,6 +200,8 @@ def test_what_is_unusual_but_right_is_not_refused():
             pull = jax.lax.cond(
                 self.role() > 0, lambda: mates.sum(table, flat, length), lambda: mates.count
             )
+            key = jax.random.fold_in(KEY, (state.time // 2).astype(int))  # noise that is held
+            pull += jax.random.normal(key, pull.shape)
             outside = jax.pure_callback(lambda x: x, state.position, state.position)
             return pull[:, None] * outside - mates.sum(mates.relative(state.position))
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, get_opaque_trace_state
+from jax.extend.core import ClosedJaxpr, Jaxpr, get_opaque_trace_state
 from jax.tree_util import PyTreeDef
 from jaxtyping import PyTree
 
@@ -115,11 +115,16 @@ def traced(function: Callable[..., Any], first: PyTree, *args: PyTree) -> Closed
 def reads(function: Callable[[Any], PyTree], argument: Any) -> bool:
     """Whether the result of `function` is computed from its `argument`, an array."""
     jaxpr = jax.make_jaxpr(function)(argument).jaxpr
-    reached = {id(jaxpr.invars[0])}
+    return not computed_from_inputs(jaxpr).isdisjoint(map(id, jaxpr.outvars))
+
+
+def computed_from_inputs(jaxpr: Jaxpr) -> set[int]:
+    """The `id` of each of a trace's values that is not a constant."""
+    reached = set(map(id, jaxpr.invars))
     for operation in jaxpr.eqns:
         if not reached.isdisjoint(map(id, operation.invars)):
             reached.update(map(id, operation.outvars))
-    return not reached.isdisjoint(map(id, jaxpr.outvars))
+    return reached
 
 
 def transforming() -> bool:
