@@ -40,7 +40,7 @@ from .recordings.tidy import to_dataframe as to_dataframe
 from .recordings.tracks.read import read_tracks as read_tracks
 from .recordings.units import rescale as rescale
 from .simulation.advance import advance as advance
-from .simulation.loop import BlowUp as BlowUp
+from .simulation.frames import BlowUp as BlowUp
 from .simulation.pairs import attends_to as attends_to
 from .simulation.simulate import simulate as simulate
 from .sweeps.ramp import ramp as ramp

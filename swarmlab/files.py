@@ -59,13 +59,14 @@ def load(path: PathLike) -> xr.Dataset:
     """Read what `save` wrote, or the runs in a sweep's store.
 
     Args:
-        path: the file, or the store's folder.
+        path: the file, or the store's folder for its latest sweep. An earlier one is in a folder
+            inside that.
 
     Returns:
         The dataset, read whole into memory.
     """
     path = Path(path).expanduser()
-    if path.is_dir():
+    if path.is_dir() or path.name == "store.json":
         return folder.read(path)
     with path.open("rb") as file:
         head = file.read(len(_HDF5))

@@ -8,7 +8,10 @@ import xarray as xr
 
 DIMS = ("time", "individual", "space")
 UNWRAPPED = "unwrapped_position"  # the one variable that the engines themselves keep up
-_MOTION = ("position", "velocity", "last_velocity")
+# In a simulated run, the velocity a step or so from each frame, and how much later that was, which
+# is usually negative. They give rates of change, however far apart the frames are.
+NEARBY_VELOCITY, NEARBY_TIME = "nearby_velocity", "nearby_time"
+_MOTION = ("position", "velocity", "last_velocity", NEARBY_VELOCITY, NEARBY_TIME)
 # What a state's variable cannot be called. A predator is a role, which does not change in time.
 TAKEN = {*DIMS, *_MOTION, "sample", "run", "point", "predator"}
 _AXES = ["x", "y", "z"]
@@ -37,7 +40,7 @@ def _dims(name: str, shape: tuple[int, ...], dimension: int) -> tuple[str, ...]:
     further = [f"{name}_axis{k}" for k in range(1, len(shape) - 1)]
     if further and shape[-1] == dimension:
         further[-1] = "space"
-    return "time", "individual", *further
+    return ("time", "individual", *further)[: len(shape)]
 
 
 def recorded(run: xr.Dataset) -> list[str]:

@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 
-from swarmlab.simulation.setup import Simulation
+from swarmlab.core.model import Model
+from swarmlab.simulation.options import RunOptions
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.points import Point
 
@@ -16,14 +17,14 @@ _SECONDS_BETWEEN_COUNTS = 0.4
 
 @dataclasses.dataclass(frozen=True)
 class _CancellableJob(Job):
-    """All of a survey's Python goes through `setup`, so that is where it can be cut short."""
+    """All of a survey's Python goes through `at`, so that is where it can be cut short."""
 
     cancel: threading.Event = dataclasses.field(default_factory=threading.Event)
 
-    def setup(self, point: Point, seed: int) -> Simulation:
+    def at(self, point: Point) -> tuple[Model, RunOptions]:
         if self.cancel.is_set():
             raise CancelledError
-        return super().setup(point, seed)
+        return super().at(point)
 
 
 class Filling:

@@ -18,8 +18,8 @@ from swarmlab.plot import snapshot
 from swarmlab.plot.colours import Colouring
 from swarmlab.simulation import output, rules
 from swarmlab.simulation.arguments import checked_state
-from swarmlab.simulation.loop import BlowUp
-from swarmlab.simulation.measuring import Measure, is_text, taken
+from swarmlab.simulation.frames import BlowUp
+from swarmlab.simulation.measuring import Measure, evaluate, is_text, masked
 from swarmlab.simulation.options import RunOptions
 
 LARGEST = 20_000
@@ -176,7 +176,7 @@ class Player(panel.Panel):
             ]
         traces = {}
         for name, function in self._measures.items():
-            value = taken(function, run)
+            value = evaluate(function, masked(run))
             if is_text(value):  # which has no trace
                 continue
             values = np.broadcast_to(value.mean([d for d in value.dims if d != "time"]), len(times))

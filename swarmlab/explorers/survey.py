@@ -9,17 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from swarmlab.core.parameters import flattened
 from swarmlab.explorers import code
-from swarmlab.sweeps.executors import Done, Executor, Index, Task
-from swarmlab.sweeps.jobs import Job, Outcome
+from swarmlab.sweeps.executors import Executor
+from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.points import Point, Points
 from swarmlab.system import machine
 
 Grid = dict[str, list[Any]]
-Known = dict[tuple[str, int], Outcome]  # by a text for the model, and the run's seed
-_MOST_KNOWN = 50_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +49,7 @@ class Pass:
 def spread(low: float, high: float, count: int, reusing: Iterable[float] = ()) -> list[Any]:
     """Evenly spaced values, which are whole numbers if the ends are.
 
-    Any that is within rounding of one in `reusing` becomes that one, and so has its seeds.
+    Any that is within rounding of one in `reusing` becomes that one, so its runs are reused.
     """
     values = np.linspace(low, high, count)
     if isinstance(low, int):
@@ -118,50 +115,20 @@ def check_some_allowed(job: Job, grid: Grid) -> None:
         job.setup(_points(grid)[0], 0)
 
 
-class _Remembering(Executor):
-    """Computes only the runs that are not known."""
-
-    def __init__(self, known: Known, job: Job, point: Point) -> None:
-        super().__init__(max(machine.cores() - 1, 1))  # one core is left for the flock and the page
-        # A seed stands for a run's point and number. This text stands for all else that can change.
-        values = {k: value for k, (_, value) in flattened(job.model).items() if k not in point}
-        self._known, self._model = known, job.setup(point, 0).signature + code.source(values)
-
-    def knows(self, seed: int) -> bool:
-        return (self._model, int(seed)) in self._known
-
-    def run(self, job: Job, tasks: Iterable[Task]) -> Done:
-        old: list[tuple[Index, Outcome]] = []
-        new: dict[Index, Task] = {}
-        for task in tasks:
-            if outcome := self._known.get((self._model, task.seed)):
-                old.append((task.place, outcome))
-            else:
-                new[task.place] = task
-        yield old
-        with contextlib.closing(super().run(job, new.values())) as batches:
-            for batch in batches:
-                for place, outcome in batch:
-                    if outcome.is_lasting:
-                        self._known[self._model, new[place].seed] = outcome
-                yield batch
-
-
 def tables(
-    todo: Iterable[Pass], known: Known, progress: Callable[[int, int], None]
+    todo: Iterable[Pass], store: str | None, progress: Callable[[int, int], None]
 ) -> Iterator[tuple[Pass, xr.Dataset, str]]:
     """Compute some passes. Yield the finest so far, with its table and a sentence on its failures.
 
     That is whenever a wait begins, and at the end. `progress` is told how many runs are done, and
-    of how many.
+    of how many. The passes share their runs through the `store`.
     """
-    if len(known) > _MOST_KNOWN:
-        known.clear()
+    executor = Executor(max(machine.cores() - 1, 1))  # one core is left for the flock and the page
     finest = failure = None
     for one in todo:
-        executor = _Remembering(known, one.job, one.points[0])
-        plan, done = Plan(one.job, one.over, one.runs, executor), 0
-        if finest and not all(map(executor.knows, plan.results.seeds.flat)):
+        plan = Plan(one.job, one.over, one.runs, executor, store)
+        done = int(np.count_nonzero(plan.results.ended))
+        if finest and done < plan.results.ended.size:
             yield finest
         try:
             with contextlib.closing(plan.fill()) as filling:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import tempfile
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -25,7 +26,6 @@ from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measures, by_name, is_text
 from swarmlab.simulation.options import RunOptions
 from swarmlab.sweeps.executors import Executor
-from swarmlab.sweeps.identity import Identity
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.points import Point
@@ -52,7 +52,7 @@ class SweepExplorer(panel.Panel):
         self._pass: survey.Pass | None = None  # the one that gave the table
         self._chosen: Point | None = None
         self._zooms: list[survey.Grid] = []
-        self._known: survey.Known = {}
+        self._store = tempfile.TemporaryDirectory(prefix="swarmlab-", ignore_cleanup_errors=True)
         # The lock keeps a sweep that has been cancelled from showing what it has just finished.
         self._lock = threading.RLock()
         self._filling: Filling | None = None
@@ -157,6 +157,8 @@ class SweepExplorer(panel.Panel):
         """Stop any work and remove the widgets. Running the explorer's cell again does this."""
         self._cancel()
         super().close()
+        if self._filling is None or not self._filling.thread.is_alive():  # or else it goes later
+            self._store.cleanup()
 
     @property
     def _names(self) -> list[str]:
@@ -240,7 +242,7 @@ class SweepExplorer(panel.Panel):
 
         try:
             todo = survey.passes(filling.job, grid, runs)
-            for one, table, failures in survey.tables(todo, self._known, progress):
+            for one, table, failures in survey.tables(todo, self._store.name, progress):
                 figure, ax = chart(table[measure], list(grid))
                 svg = themed(figure)
                 with self._lock:
@@ -278,9 +280,7 @@ class SweepExplorer(panel.Panel):
 
     def _play(self, point: Point) -> None:
         job = self._job_now()
-        (seed,) = Identity.of(job, point).seeds(range(1))
-        setup = job.setup(point, seed)
-        options = job.options_at(point, seed)
+        setup, (_, options) = job.setup(point, job.options.seed), job.at(point)
         if setup.method.name == "dopri5":  # whose usual step depends on the duration
             options = options.replace(dt=setup.dt)
         where = " and ".join(f"{name} = {value:.4g}" for name, value in point.items())
@@ -297,7 +297,7 @@ class SweepExplorer(panel.Panel):
     def _still(self) -> Figure:
         most = max(self._points, _MOST_STILL)
         quick = [one for one in self._passes() if one.runs == 1 and len(one.points) <= most]
-        *_, (_, table, _) = survey.tables(quick[-1:], {}, lambda *_: None)
+        *_, (_, table, _) = survey.tables(quick[-1:], None, lambda *_: None)
         figure, ax = chart(table[self._measure.value], self._names)
         ax.set_title(panel.STILL, size=10)
         return figure

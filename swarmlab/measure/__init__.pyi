@@ -27,3 +27,4 @@ from .order import polarisation as polarisation
 from .shape import shape_distance as shape_distance
 from .spacing import nearest_neighbour_bearing as nearest_neighbour_bearing
 from .spacing import nearest_neighbour_distance as nearest_neighbour_distance
+from .streaming import per_frame as per_frame

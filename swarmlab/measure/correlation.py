@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from swarmlab.core import checks
 from swarmlab.core.box import Box, smallest_side
 from swarmlab.measure.frames import Frames
+from swarmlab.measure.streaming import per_frame
 from swarmlab.system import machine
 
 
@@ -59,6 +60,7 @@ def bin_edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike
     return edges
 
 
+@per_frame
 def velocity_correlation(
     run: xr.Dataset, bins: int | ArrayLike = 20, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
@@ -91,6 +93,7 @@ def velocity_correlation(
     return result
 
 
+@per_frame
 def correlation_length(
     run: xr.Dataset, bins: int | ArrayLike = 20, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from swarmlab.core.box import Box, smallest_side, wrapped
 from swarmlab.measure.correlation import bin_edges
-from swarmlab.measure.frames import Frames, combines_frames, mean
+from swarmlab.measure.frames import Frames, mean
 
 _BALL = {1: 2, 2: np.pi, 3: 4 * np.pi / 3}  # the volume of a ball of radius 1, by dimension
 # Along an open axis, windows reach this many standard deviations from the centre. The corners
@@ -17,7 +17,6 @@ _BALL = {1: 2, 2: np.pi, 3: 4 * np.pi / 3}  # the volume of a ball of radius 1, 
 _MIDDLE = 1.25
 
 
-@combines_frames
 def pair_correlation(
     run: xr.Dataset, bins: int | ArrayLike = 20, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
@@ -86,7 +85,6 @@ def _volumes(frames: Frames) -> np.ndarray:
     )
 
 
-@combines_frames
 def number_fluctuations(
     run: xr.Dataset, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:

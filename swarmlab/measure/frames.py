@@ -2,8 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -16,19 +15,6 @@ _OUTSIDE = (
     "The positions span {:.3g}, so they are wrapped into the run's periodic box of {}. If you have "
     "rescaled them, rescale the box too, with run.assign_attrs(box=...)."
 )
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def combines_frames(measure: Function) -> Function:
-    """Mark a measure that needs several frames at once, so that the engines keep them for it."""
-    measure.combines_frames = True  # type: ignore[attr-defined]
-    return measure
-
-
-def rate_of_change(measure: Function) -> Function:
-    """Mark a measure that combines frames, and is only as good as they are close."""
-    measure.is_a_rate = True  # type: ignore[attr-defined]
-    return combines_frames(measure)
 
 
 class Frames:

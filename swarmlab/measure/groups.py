@@ -9,6 +9,7 @@ from swarmlab.core import checks
 from swarmlab.core.box import Box
 from swarmlab.core.geometry import EDGE
 from swarmlab.measure.frames import Frames
+from swarmlab.measure.streaming import per_frame
 from swarmlab.system import machine
 
 
@@ -28,6 +29,7 @@ def _labels(frames: Frames, distance: float) -> np.ndarray:
     return labels
 
 
+@per_frame
 def group_label(
     run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
@@ -47,6 +49,7 @@ def group_label(
     return frames.result("group_label", _labels(frames, distance))
 
 
+@per_frame
 def group_count(
     run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
@@ -65,6 +68,7 @@ def group_count(
     return frames.result("group_count", np.fmax.reduce(_labels(frames, distance), axis=1) + 1)
 
 
+@per_frame
 def group_size(
     run: xr.Dataset, distance: float, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:

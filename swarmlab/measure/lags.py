@@ -9,7 +9,7 @@ import xarray as xr
 
 from swarmlab.core import checks, dataset
 from swarmlab.core.box import Box, shortest
-from swarmlab.measure.frames import Frames, combines_frames, mean
+from swarmlab.measure.frames import Frames, mean
 from swarmlab.system import machine
 
 _AT_ONCE = 2**18  # positions in one Fourier transform, so that its arrays stay in the cache
@@ -52,7 +52,6 @@ def _clock(frames: Frames) -> _Clock:
     return _Clock(step, slots.astype(int), bool(is_exact))
 
 
-@combines_frames
 def mean_squared_displacement(
     run: xr.Dataset, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
@@ -140,7 +139,6 @@ def _unwrapped(frames: Frames) -> np.ndarray:
     return np.where(frames.present[..., None], paths, np.nan)
 
 
-@combines_frames
 def directional_delay(run: xr.Dataset, max_lag: float, *, predators: bool = False) -> xr.DataArray:
     """Find who leads whom, as the delay with which one animal copies another's heading.
 

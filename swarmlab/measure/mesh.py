@@ -9,6 +9,7 @@ import xarray as xr
 from swarmlab.core.box import Box, shortest, sides
 from swarmlab.core.links import Links, flat
 from swarmlab.measure.frames import Frames, direction, mean
+from swarmlab.measure.streaming import per_frame
 from swarmlab.neighbours.delaunay import triangulate
 
 _KEPT_POINTS = 2**17  # about 15 MB of links
@@ -66,6 +67,7 @@ def _inward(points: np.ndarray, links: Links, box: Box) -> np.ndarray:
     return np.linalg.norm(total, axis=0) / np.bincount(own, minlength=len(points))
 
 
+@per_frame
 def delaunay_degree(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Count each animal's neighbours in the Delaunay triangulation.
 
@@ -81,6 +83,7 @@ def delaunay_degree(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray
     return frames.result("delaunay_degree", _each_frame(frames, _count))
 
 
+@per_frame
 def delaunay_distance(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Measure each animal's mean distance to its Delaunay neighbours.
 
@@ -96,6 +99,7 @@ def delaunay_distance(run: xr.Dataset, *, predators: bool = False) -> xr.DataArr
     return frames.result("delaunay_distance", _each_frame(frames, _distance), frames.length_unit)
 
 
+@per_frame
 def extent(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Measure how far across the group is, in a way that one stray hardly changes.
 
@@ -112,6 +116,7 @@ def extent(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     return frames.result("extent", scale * distance, frames.length_unit)
 
 
+@per_frame
 def on_hull(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Find the animals that are on the group's convex hull.
 
@@ -127,6 +132,7 @@ def on_hull(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     return frames.result("on_hull", _each_frame(frames, lambda _, links, box: links.on_hull))
 
 
+@per_frame
 def inward_bias(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Measure how sharp the group's convex hull is at each animal on it.
 

@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core.box import Box, shortest, wrapped
-from swarmlab.measure.frames import Frames, length, mean, rate_of_change
+from swarmlab.measure.frames import Frames, length, mean
+from swarmlab.measure.streaming import per_frame
 
 
+@per_frame
 def speed(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Measure each animal's speed, `|v|`, which is the length of its velocity.
 
@@ -27,7 +29,7 @@ def speed(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     return frames.result("speed", length(frames.velocity), frames.per_time(frames.length_unit))
 
 
-@rate_of_change
+@per_frame
 def acceleration(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
     """Measure the size of each animal's acceleration, `|dv/dt|`, by central differences.
 
@@ -47,7 +49,7 @@ def acceleration(run: xr.Dataset, *, predators: bool = False, box: Box = None) -
     return frames.result("acceleration", length(rate), frames.per_time(frames.length_unit, "²"))
 
 
-@rate_of_change
+@per_frame
 def turning_rate(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
     """Measure how fast each animal turns: the angle between successive velocities, over the time.
 
@@ -104,6 +106,7 @@ def _padded(values: np.ndarray) -> np.ndarray:
     return np.pad(values, ((1, 1), (0, 0), (0, 0)), constant_values=np.nan)
 
 
+@per_frame
 def centroid(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
     """Find the group's centre, which is the mean position of the animals that are present.
 

@@ -8,10 +8,12 @@ import xarray as xr
 from swarmlab.core import checks
 from swarmlab.core.box import Box
 from swarmlab.measure.frames import ALONG_X, Frames, direction, forward, mean
+from swarmlab.measure.streaming import per_frame
 
 _CLEAR = 0.65  # the order above which a group is usually called a mill
 
 
+@per_frame
 def polarisation(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Measure how well the animals are aligned, as the length of their mean heading.
 
@@ -28,6 +30,7 @@ def polarisation(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     return frames.result("polarisation", np.linalg.norm(mean(frames.heading, axis=1), axis=-1))
 
 
+@per_frame
 def milling(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
     """Measure how much the animals circle the group's centre, as the length of the mean of r̂ × v̂.
 
@@ -59,6 +62,7 @@ def _rotation(centred: np.ndarray, heading: np.ndarray) -> np.ndarray:
     return np.linalg.norm(mean(spin, axis=1), axis=-1)
 
 
+@per_frame
 def collective_state(
     run: xr.Dataset,
     high: float = 0.65,
@@ -95,6 +99,7 @@ def collective_state(
     return aligned.copy(data=names).rename("collective_state")
 
 
+@per_frame
 def elongation(
     run: xr.Dataset, *, heading: str = ALONG_X, predators: bool = False, box: Box = None
 ) -> xr.DataArray:

@@ -6,8 +6,10 @@ from numpy.typing import ArrayLike
 
 from swarmlab.core import checks, dataset
 from swarmlab.measure.frames import Frames
+from swarmlab.measure.streaming import per_frame
 
 
+@per_frame
 def shape_distance(
     run: xr.Dataset, reference: ArrayLike, *, predators: bool = False
 ) -> xr.DataArray:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from swarmlab.core.box import Box, shortest
 from swarmlab.measure.frames import ALONG_X, Frames, direction, forward
+from swarmlab.measure.streaming import per_frame
 
 
 def _nearest_offset(frames: Frames) -> np.ndarray:
@@ -17,6 +18,7 @@ def _nearest_offset(frames: Frames) -> np.ndarray:
     return offset
 
 
+@per_frame
 def nearest_neighbour_distance(
     run: xr.Dataset, *, predators: bool = False, box: Box = None
 ) -> xr.DataArray:
@@ -35,6 +37,7 @@ def nearest_neighbour_distance(
     return frames.result("nearest_neighbour_distance", distance, frames.length_unit)
 
 
+@per_frame
 def nearest_neighbour_bearing(
     run: xr.Dataset, *, heading: str = ALONG_X, predators: bool = False, box: Box = None
 ) -> xr.DataArray:

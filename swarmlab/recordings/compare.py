@@ -167,7 +167,7 @@ def _run(model: Model, options: RunOptions, subdivides: bool) -> xr.Dataset:
     simulation = set_up(model, options)
     if subdivides and simulation.method.name in FIXED_STEP:
         simulation = simulation._replace(method=simulation.method._replace(subdivides=True))
-    return output.kept(simulation, simulation.stops(options.save_every))
+    return output.record(simulation, simulation.stops(options.save_every))
 
 
 def _other_units(model: Model, frames: Frames, table: pd.DataFrame) -> list[str]:

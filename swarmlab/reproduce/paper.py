@@ -1,7 +1,6 @@
 """One paper's figures and claims, as its notebook produces them."""
 
 import functools
-import itertools
 import os
 import re
 from collections.abc import Mapping
@@ -21,7 +20,6 @@ from swarmlab.reproduce.claims import cards, records, verdicts
 from swarmlab.reproduce.claims.verdicts import Claim, Met, Result
 from swarmlab.reproduce.report import drawn, figures, films
 from swarmlab.sweeps.points import Points
-from swarmlab.sweeps.store.folder import StoreMismatch
 from swarmlab.sweeps.sweep import sweep
 from swarmlab.system.atomic import write_text
 
@@ -114,15 +112,8 @@ class Paper:
         options.setdefault("seed", self._seed)
         options |= {"progress": f"{self._name}: {name}", "client": _client()}
         stores = os.environ.get("SWARMLAB_STORES")
-        for version in itertools.count():  # a sweep that has changed gets a store of its own
-            folder = stores and Path(stores, re.sub(r"\W+", "-", f"{name} {version}"))
-            existed = folder and folder.exists()
-            try:
-                table = sweep(model, over, store=folder or None, **options)
-                break
-            except StoreMismatch:
-                if not existed:  # it refuses a store of its own making, and so would any other
-                    raise
+        store = Path(stores, re.sub(r"\W+", "-", name)) if stores else None
+        table = sweep(model, over, store=store, **options)
         if failures := [text for text in table["failure"].values.flat if text]:
             raise RuntimeError(f"{len(failures)} runs of {name!r} failed. The first: {failures[0]}")
         return table

@@ -110,8 +110,7 @@ def _mistake(model: Model, state: State, signature: str) -> str:
         return ""
     if checks.traced(first.consts) or _leaks(trace):
         return KEEPS_VALUES
-    calls_python = any("callback" in equation.params for equation in _equations(first.jaxpr))
-    if not calls_python and digest(first) != digest(trace()):
+    if not signature.endswith(program.CALLS_PYTHON) and digest(first) != digest(trace()):
         return _FROZEN_NOISE
     if "present" in state and _reads_absent(model, state, links, signature):
         return _READS_ABSENT
@@ -137,7 +136,9 @@ def _has_constant_key(step: Jaxpr) -> bool:
         inner = [one for nested in jaxprs_in_params(operation.params) for one in _equations(nested)]
         if any(one.primitive.name == "random_bits" for one in [operation, *inner]):
             keys = [
-                v for v in operation.invars if jnp.issubdtype(v.aval.dtype, jax.dtypes.prng_key)
+                v
+                for v in operation.invars
+                if jnp.issubdtype(getattr(v.aval, "dtype", int), jax.dtypes.prng_key)
             ]
             if varying.isdisjoint(map(id, keys or operation.invars)):
                 return True

@@ -1,16 +1,7 @@
-"""The loop that turns a simulation into frames, in short compiled calls.
-
-Each call is given the pairs that searches find at its start. After a step, the loop renews them if
-the rule can search from compiled code. If it cannot, or the pairs outgrow their list, the call
-ends, and the next one begins with a search from Python.
-"""
+"""The loop that is compiled: many steps, with a frame saved at each stop."""
 
 import functools
-import threading
-import time
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,51 +9,19 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from swarmlab.core.dataset import NEARBY_TIME, NEARBY_VELOCITY
 from swarmlab.core.geometry import Scalar
 from swarmlab.core.model import FirstOrder, Model
-from swarmlab.core.state import State, unchecked
+from swarmlab.core.state import State, unchecked, where_present
 from swarmlab.simulation import accuracy, rules, step, subdivision
-from swarmlab.simulation.compiling.program import compiled
+from swarmlab.simulation.integrators import Method
 from swarmlab.simulation.rules import LinksByRule
 from swarmlab.simulation.setup import Simulation
-from swarmlab.simulation.step import Arrays, arrays_of
+from swarmlab.simulation.step import Arrays, StepInputs, arrays_of
 from swarmlab.simulation.subdivision import MOST_TRIES, Piece
 
-_CALL_SECONDS = 0.2  # Ctrl-C waits for a call to end
 # A run's status. A positive one is the number of the event that ended it.
 RUNNING, NOT_FINITE, TOO_FAST = 0, -1, -2
-
-
-class BlowUp(FloatingPointError):
-    """A run left the finite numbers, or changed too fast to be followed."""
-
-
-class Batch(NamedTuple):
-    """Consecutive frames of a run.
-
-    Attributes:
-        step: the number of steps before each frame.
-        arrays: the dataset's variables by name, each over (frame, individual, ...).
-        ended: the event that ended the run at the last of these frames, if any.
-        subdivided: whether any step so far was taken in pieces.
-    """
-
-    step: np.ndarray
-    arrays: dict[str, np.ndarray]
-    ended: str = ""
-    subdivided: bool = False
-
-    def part(self, frames: slice) -> "Batch":
-        """Some of the frames, with no event."""
-        arrays = {name: values[frames] for name, values in self.arrays.items()}
-        return Batch(self.step[frames], arrays, "", self.subdivided)
-
-
-def joined(*parts: Batch) -> Batch:
-    """Consecutive batches as one."""
-    steps = np.concatenate([part.step for part in parts])
-    arrays = {k: np.concatenate([part.arrays[k] for part in parts]) for k in parts[0].arrays}
-    return parts[-1]._replace(step=steps, arrays=arrays)
 
 
 class Clock(NamedTuple):
@@ -71,155 +30,76 @@ class Clock(NamedTuple):
     Attributes:
         done: the steps that are finished.
         tries: those steps, and every further piece that was tried.
+        latest: the length in time of the latest try.
         piece: the part of the present step to try next.
     """
 
     done: Scalar = 0
     tries: Scalar = 0
     status: Scalar = RUNNING
+    latest: Scalar = 0.0
     piece: Piece = Piece()
 
-    def packed(self) -> Array:
-        """The numbers in one array, since each argument and result of a call has its price."""
-        return jnp.array([self.done, self.tries, self.status, *self.piece], float)
+    def flat(self) -> list[Scalar]:
+        """The numbers, to pass as one array, since each argument of a call has its price."""
+        return [self.done, self.tries, self.status, self.latest, *self.piece]
 
     @classmethod
-    def unpacked(cls, numbers: Array | np.ndarray) -> "Clock":
-        """The inverse of `packed`."""
+    def of(cls, numbers: Array | np.ndarray) -> "Clock":
+        """The inverse of `flat`."""
         done, tries, status = numbers[:3].astype(int)
-        return cls(done, tries, status, Piece(*numbers[3:]))
+        return cls(done, tries, status, numbers[3], Piece(*numbers[4:]))
+
+
+class Held(NamedTuple):
+    """The arrays that pass from one try to the next, and from one call to the next.
+
+    Attributes:
+        now: those of the state.
+        earlier_velocity: the velocity before the latest try.
+        step_start: those at the start of the step, if its events need them after several pieces.
+    """
+
+    now: Arrays
+    earlier_velocity: Array
+    step_start: Arrays | None = None
 
 
 class _Progress(NamedTuple):
-    """What the compiled loop carries.
+    """What the loop carries. `fresh` says whether the `links` are those of the present state."""
 
-    Attributes:
-        began: the arrays at the start of the step, for its events, if it may be taken in pieces.
-        fresh: whether the `links` are those of the `arrays`.
-    """
-
-    arrays: Arrays
-    began: Arrays | None
+    held: Held
     clock: Clock
     links: LinksByRule
     fresh: Array
 
 
-def batches(
-    simulation: Simulation, stops: np.ndarray, cancel: threading.Event | None = None
-) -> Iterator[Batch]:
-    """Yield the frames at the steps `stops`, or up to and at the event that ends the run."""
-    model, start = simulation.model, simulation.start
-    call = compiled(_call, simulation, simulation.signature)  # with its first argument filled in
-    search = rules.searcher(model, simulation.searched)
-    batch_length = min(max(2**15 // start.size, 1), 128)
-    stays_compiled = rules.search_in_jax(model, start, simulation.searched)
-    capacity = batch_length if stays_compiled else 1  # the frames that one call can return
-    keeps_began = simulation.method.subdivides and type(model).events is not Model.events
-    arrays = (arrays_of(start), (arrays_of(start) if keeps_began else None))
-    clock, packed = Clock(), np.array([0, 0, RUNNING, *Piece()], float)
-    budget, waiting = _first_budget(simulation), []
-    while len(stops):
-        if cancel is not None and cancel.is_set():
-            raise CancelledError
-        ahead = np.full(capacity + 1, -1)  # the next stops, and then at least one -1
-        ahead[: min(capacity, len(stops))] = stops[:capacity]
-        began_at, tries_before = time.perf_counter(), clock.tries
-        links = search(_state(simulation, arrays[0], clock))
-        limit = np.array(clock.tries + budget)
-        arrays, packed, filled, buffers = call(arrays, packed, links, ahead, limit)
-        del links  # a large flock's pairs are most of its memory
-        clock = Clock.unpacked(np.asarray(packed))
-        pace = (clock.tries - tries_before + 1) / (time.perf_counter() - began_at)
-        budget = int(min(max(pace * _CALL_SECONDS, 1), 30 * budget, 1e9))
-        if clock.status < RUNNING:
-            raise _blow_up(simulation, clock)
-        if count := int(filled):
-            waiting.append(_batch(simulation, clock, ahead[:count], buffers))
-            stops = stops[:0] if waiting[-1].ended else stops[count:]
-            if not len(stops) or len(waiting) * capacity >= batch_length:
-                yield joined(*waiting)
-                waiting = []
+def held_at_first(simulation: Simulation) -> Held:
+    """The arrays with which a run starts."""
+    start, has_events = simulation.start, type(simulation.model).events is not Model.events
+    step_start = arrays_of(start) if has_events and simulation.method.subdivides else None
+    return Held(arrays_of(start), start.velocity, step_start)
 
 
-def _first_budget(simulation: Simulation) -> int:
-    """The tries of the first call, guessed from the number of pairs. Later ones are timed."""
-    if simulation.method.name == "dopri5":
-        return 1
-    size = simulation.start.size
-    pairs = size * (20 if simulation.searched else size)
-    return min(max(10**6 // pairs, 1), 1000)
-
-
-def _batch(
-    simulation: Simulation, clock: Clock, stops: np.ndarray, buffers: dict[str, Array]
-) -> Batch:
-    """The frames that a call has saved."""
-    frames = {name: np.asarray(values)[: len(stops)] for name, values in buffers.items()}
-    # A first-order model's velocity is computed for the frame, after the loop's own check.
-    if not np.isfinite(frames["velocity"][-1][~np.isnan(frames["position"][-1])]).all():
-        raise _blow_up(simulation, clock._replace(status=NOT_FINITE))
-    steps, ended = np.minimum(stops, clock.done), ""
-    if clock.status > RUNNING and steps[-1] == clock.done:
-        events = simulation.model.events(simulation.start, simulation.start)
-        ended = list(events)[int(clock.status) - 1]
-    return Batch(steps, frames, ended, bool(clock.tries > clock.done))
-
-
-def _blow_up(simulation: Simulation, clock: Clock) -> BlowUp:
-    name, dt = type(simulation.model).__name__, simulation.dt
-    when = f"at time {simulation.time(int(clock.done)):g} (step {clock.done})"
-    if clock.status == TOO_FAST:
-        return BlowUp(
-            f"{name} changes too fast to follow {when}: a step of {dt:g} would take over "
-            f"{MOST_TRIES:,} tries. Its solution may grow without bound there, or a force may be "
-            "infinite. If not, pass a dt that suits the model's own time scale."
-        )
-    advice = f"Try a smaller step than dt={dt:g}."
-    if simulation.method.subdivides:
-        advice = "Much smaller steps do not help: the equation or its solution is infinite there."
-    elif simulation.method.name == "dopri5":
-        advice += " Or try 'rk4', since 'dopri5' stalls where neighbours keep switching."
-    elif clock.done <= 1:
-        advice += " This is the first step, so check that the forces are finite there."
-    return BlowUp(f"{name} blew up {when}: its state is no longer finite. {advice}")
-
-
-def _step_length(simulation: Simulation, done: Scalar) -> Scalar:
-    """The last step is shorter, unless `dt` divides the duration but for rounding."""
-    left = simulation.duration - done * simulation.dt
-    where = jnp.where if isinstance(left, jax.Array) else np.where
-    return where(left < simulation.dt * (1 - 1e-6), left, simulation.dt)
-
-
-def _state(simulation: Simulation, arrays: Arrays, clock: Clock) -> State:
-    """The state that has these arrays, at the clock's time."""
-    position, velocity, variables = arrays
-    # Once the last step is done, the time that is left is 0 or negative, and is added whole.
-    share = clock.piece.start + (clock.done == simulation.steps)
-    elapsed = clock.done * simulation.dt + share * _step_length(simulation, clock.done)
-    return unchecked(position, velocity, simulation.start.time + elapsed, variables)
-
-
-def _call(
+def many_steps(
     simulation: Simulation,
-    arrays: tuple[Arrays, Arrays | None],
-    packed_clock: Array,
+    held: Held,
+    clock: Array,
     links: LinksByRule,
     stops: Array,
-    limit: Array,
-) -> tuple[tuple[Arrays, Arrays | None], Array, Array, dict[str, Array]]:
-    """Step until the tries reach `limit`, and save a frame at each of `stops`. This is compiled.
+    limit: Scalar,
+) -> tuple[Held, Array, Array, dict[str, Array]]:
+    """Step until the tries reach `limit`, and save a frame at each of `stops`.
 
     Returns:
-        The arrays and the packed clock then, the number of frames saved, and those frames.
+        The arrays and the flat clock then, the number of frames saved, and those frames.
     """
-    model, least = simulation.model, accuracy.min_spreads(simulation.start)
-
-    @functools.partial(jax.jit, inline=True)  # so that its shapes and its values share one trace
-    def frame(now: _Progress) -> dict[str, Array]:
-        state = _state(simulation, now.arrays, now.clock)
-        return step.frame(model, state, simulation.fixed, now.links)
+    one_try = functools.partial(_one_try, simulation, accuracy.min_spreads(simulation.start))
+    # The inner jit only lets a frame's shapes and its values share one trace.
+    frame = jax.jit(functools.partial(_frame, simulation), inline=True)
+    frame_needs_mates = (
+        isinstance(simulation.model, FirstOrder) or simulation.method.name == "dopri5"
+    )
 
     def can_go_on(now: _Progress) -> Array:
         return (now.clock.status == RUNNING) & now.fresh & (now.clock.tries < limit)
@@ -227,44 +107,71 @@ def _call(
     def to_next_stop(carry: tuple) -> tuple:
         now, filled, buffers, _ = carry
         stop = stops[filled]
-        now = lax.while_loop(
-            lambda now: can_go_on(now) & (now.clock.done < stop),
-            functools.partial(_one_try, simulation, least),
-            now,
-        )
+        now = lax.while_loop(lambda now: can_go_on(now) & (now.clock.done < stop), one_try, now)
         # The frame is always written, but it counts only at a stop or at an event.
         buffers = jax.tree.map(lambda old, new: old.at[filled].set(new), buffers, frame(now))
         counts = (now.clock.done == stop) | (now.clock.status > RUNNING)
-        if isinstance(model, FirstOrder):  # whose velocity in a frame depends on its mates
-            counts &= now.fresh
-        filled += counts
+        filled += counts & now.fresh if frame_needs_mates else counts
         return now, filled, buffers, can_go_on(now) & (stops[filled] >= 0)
 
-    now = _Progress(*arrays, Clock.unpacked(packed_clock), links, jnp.array(True))
+    now = _Progress(held, Clock.of(clock), links, jnp.array(True))
     shapes, capacity = frame.eval_shape(now), len(stops) - 1
     empty = {name: jnp.zeros((capacity, *one.shape), one.dtype) for name, one in shapes.items()}
     carry = now, jnp.array(0), empty, jnp.array(True)
     now, filled, buffers, _ = lax.while_loop(lambda carry: carry[-1], to_next_stop, carry)
-    return (now.arrays, now.began), now.clock.packed(), filled, buffers
+    return now.held, jnp.array(now.clock.flat(), float), filled, buffers
 
 
-def _one_try(simulation: Simulation, least: accuracy.Spreads, now: _Progress) -> _Progress:
+def _one_try(simulation: Simulation, spreads: accuracy.Spreads, now: _Progress) -> _Progress:
     """The progress after one more try: of a whole step, or of a piece of one."""
-    model, clock = simulation.model, now.clock
-    dt = _step_length(simulation, clock.done)
-    before, links = _state(simulation, now.arrays, clock), simulation.fixed | now.links
-    inputs = step.StepInputs(model, simulation.method, links, dt, simulation.key(clock.done))
-    after, piece = subdivision.try_piece(inputs, before, clock.piece, least)
+    model, clock, dt = simulation.model, now.clock, _step_length(simulation, now.clock.done)
+    before, links = state_at(simulation, now.held.now, clock), simulation.fixed | now.links
+    inputs = StepInputs(model, simulation.method, links, dt, simulation.key(clock.done))
+    after, piece = subdivision.try_piece(inputs, before, clock.piece, spreads)
     is_finished = piece.tries == 0
 
-    began = now.began
-    if began is not None:
-        before = _state(simulation, began, Clock(clock.done))
-        began = jax.tree.map(functools.partial(jnp.where, is_finished), arrays_of(after), began)
+    held = Held(arrays_of(after), where_present(before, before.velocity, jnp.nan))
+    if (step_start := now.held.step_start) is not None:
+        before = state_at(simulation, step_start, Clock(clock.done))
+        step_start = jax.tree.map(functools.partial(jnp.where, is_finished), held.now, step_start)
+        held = held._replace(step_start=step_start)
     status = jnp.where(piece.tries >= MOST_TRIES, TOO_FAST, RUNNING)
     for number, happened in enumerate(model.events(before, after).values(), 1):
         status = jnp.where(is_finished & (status == RUNNING) & jnp.any(happened), number, status)
     status = jnp.where(step.is_finite(model, after, links), status, NOT_FINITE)
 
-    clock = Clock(clock.done + is_finished, clock.tries + 1, status, piece)
-    return _Progress(arrays_of(after), began, clock, *rules.renewed(model, after, now.links))
+    clock = Clock(clock.done + is_finished, clock.tries + 1, status, dt * clock.piece.length, piece)
+    return _Progress(held, clock, *rules.renewed(model, after, now.links))
+
+
+def _frame(simulation: Simulation, now: _Progress) -> dict[str, Array]:
+    """What a dataset holds of the present state, with the velocity a moment away."""
+    model, state = simulation.model, state_at(simulation, now.held.now, now.clock)
+    nearby, moment = now.held.earlier_velocity, -now.clock.latest
+    if simulation.method.name == "dopri5":  # whose own steps are hidden, so a short one is taken
+        moment = jnp.asarray(1e-7 * simulation.dt)
+        links, key = simulation.fixed | now.links, simulation.key(0)
+        later = step.step(StepInputs(model, Method("euler"), links, moment, key), state)
+        nearby = step.frame(model, later, simulation.fixed, now.links)["velocity"]
+    elif isinstance(model, FirstOrder):  # rk4's mean velocity is that halfway through its step
+        nearby = state.velocity
+        moment *= 0.5 if simulation.method.name == "rk4" else 1
+    nearby = jnp.where(moment == 0, jnp.nan, where_present(state, nearby, jnp.nan))
+    arrays = step.frame(model, state, simulation.fixed, now.links)
+    return arrays | {NEARBY_VELOCITY: nearby, NEARBY_TIME: jnp.asarray(moment)}
+
+
+def _step_length(simulation: Simulation, done: Scalar) -> Scalar:
+    """The last step is shorter, unless `dt` divides the duration but for rounding."""
+    left = simulation.duration - done * simulation.dt
+    where: Any = jnp.where if isinstance(left, jax.Array) else np.where
+    return where(left < simulation.dt * (1 - 1e-6), left, simulation.dt)
+
+
+def state_at(simulation: Simulation, arrays: Arrays, clock: Clock) -> State:
+    """The state that has these arrays, at the clock's time."""
+    position, velocity, variables = arrays
+    # Once the last step is done, the time that is left is 0 or negative, and is added whole.
+    share = clock.piece.start + (clock.done == simulation.steps)
+    elapsed = clock.done * simulation.dt + share * _step_length(simulation, clock.done)
+    return unchecked(position, velocity, simulation.start.time + elapsed, variables)

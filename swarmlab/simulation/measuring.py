@@ -1,7 +1,6 @@
 """What the engines ask of a measure: a name, and a mean over the animals that are present."""
 
 import functools
-import warnings
 from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 
@@ -39,29 +38,7 @@ def _name(measure: Measure) -> str:
     return getattr(measure, "__name__", type(measure).__name__)
 
 
-def _is_marked(measure: Measure, mark: str) -> bool:
-    if isinstance(measure, functools.partial):
-        return _is_marked(measure.func, mark)
-    return getattr(measure, mark, False) is True
-
-
-def needs_all_frames(measure: Measure) -> bool:
-    """Whether it is one of the package's measures that combine frames."""
-    return _is_marked(measure, "combines_frames")
-
-
-def doubt_spacing(measures: Mapping[str, Measure], stops: np.ndarray) -> None:
-    """Warn that a rate of change is taken across several steps, which the user did not choose."""
-    rates = [name for name, measure in measures.items() if _is_marked(measure, "is_a_rate")]
-    if rates and (steps := np.diff(stops).max(initial=1)) > 1:
-        warnings.warn(
-            f"{rates[0]} is taken from frames {steps} steps apart, which hides quicker changes. "
-            "Choose their spacing with save_every.",
-            stacklevel=1,  # so that it shows once, and not for each run
-        )
-
-
-def is_text(value: xr.DataArray) -> bool:
+def is_text(value: xr.DataArray | xr.Variable) -> bool:
     """Whether a measure gives names, such as a collective state, in place of numbers."""
     if value.dtype == object:
         return any(isinstance(item, str) for item in value.values.flat)
@@ -88,8 +65,8 @@ def averaged(value: xr.DataArray, dim: str) -> xr.DataArray:
     return xr.apply_ufunc(commonest, value, input_core_dims=[[dim]], **options).astype(str)
 
 
-def taken(measure: Measure, run: xr.Dataset) -> xr.DataArray:
-    """A measure of a run, as its mean over the animals that are present."""
+def evaluate(measure: Measure, run: xr.Dataset) -> xr.DataArray:
+    """A measure of a run that is `masked`, as its mean over the animals that are present."""
     value = measure(run)
     if isinstance(value, pd.Series):
         value = value.rename_axis([name or "label" for name in value.index.names]).to_xarray()
@@ -100,48 +77,16 @@ def taken(measure: Measure, run: xr.Dataset) -> xr.DataArray:
         return xr.DataArray(float(value))
     if "individual" not in value.dims:
         return value
-    if _reads_the_absent(measure, run):
-        value = value.where(_counted(run["present"], value))
+    # A comparison with NaN is False, which would count an absent animal after all.
+    is_comparison = value.dtype == bool and value.name != "present"
+    if is_comparison and "present" in run and {"time", "individual"} <= value.coords.keys():
+        value = value.where(run["present"].sel(time=value["time"], individual=value["individual"]))
     return averaged(value, "individual")
 
 
-def _reads_the_absent(measure: Measure, run: xr.Dataset) -> bool:
-    """Whether a measure reads variables, which an absent animal keeps, without asking who is there.
-
-    One that reads only positions and velocities gets NaN for the absent, and so needs no help.
-    """
-
-    def needs(names: Iterable[str]) -> bool:
-        try:
-            measure(run.drop_vars(names))
-        except (KeyError, AttributeError, ValueError):
-            return True
-        return False
-
-    variables = set(dataset.recorded(run))
-    if "present" not in variables or run["present"].all():
-        return False
-    return needs(variables - {"present"}) and not needs(["present"])
-
-
-def _counted(present: xr.DataArray, value: xr.DataArray) -> xr.DataArray:
-    """Who counts in a value: those present at its time or, if it has none, at any time."""
-    labels = value.indexes.get("individual")
-    if labels is None or not labels.isin(present["individual"].values).all():
-        if value.sizes["individual"] != present.sizes["individual"]:
-            return xr.DataArray(True)  # the measure has chosen some animals, and does not say which
-        present = present.drop_vars("individual")  # so they are matched by place
-    if "time" in value.coords:
-        return present.sel(time=value["time"], method="nearest").drop_vars("time")
-    return present if value.sizes.get("time") == present.sizes["time"] else present.any("time")
-
-
-def agree(a: xr.DataArray, b: xr.DataArray, rtol: float = 1e-5, atol: float = 1e-8) -> bool:
-    """Whether two results have the same numbers under the same labels, in whatever order."""
-    try:
-        a, b = xr.align(a, b.transpose(*a.dims), join="outer")
-    except ValueError:  # they have other dimensions, or other lengths and no labels
-        return False
-    if is_text(a) or is_text(b):
-        return np.array_equal(a, b)
-    return np.allclose(a, b, rtol, atol, equal_nan=True)
+def masked(run: xr.Dataset) -> xr.Dataset:
+    """A run in which an absent animal's variables are NaN, as its position and velocity are."""
+    names = dataset.recorded(run)
+    if "present" not in names:
+        return run
+    return run.assign({k: run[k].where(run["present"]) for k in names if k != "present"})

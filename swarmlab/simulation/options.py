@@ -23,7 +23,7 @@ class RunOptions(Parameters):
     duration: float = parameter(100.0, at_least=0)
     dt: float | None = parameter(None, above=0)
     save_every: float | None = parameter(None, above=0)
-    seed: int = parameter(0, at_least=0)
+    seed: int = parameter(0, at_least=0, at_most=2**63 - 1)
     graph: Graph | None = None
     method: str | None = None
     tolerance: float = parameter(1e-8, at_least=1e-14)

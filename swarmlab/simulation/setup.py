@@ -68,6 +68,7 @@ class Simulation(NamedTuple):
         every: float | None,
         window: tuple[float, float] | None = None,
         measure_count: int = 0,
+        advice: str = "or pass measures= to keep only numbers",
     ) -> np.ndarray:
         """The steps at which to save a frame. It refuses more than would fit in memory.
 
@@ -75,16 +76,17 @@ class Simulation(NamedTuple):
             every: the time between frames. None gives about a hundred.
             window: the first and the last time after the start. By default the whole run.
             measure_count: if given, only so many numbers are kept of each frame.
+            advice: what else to do about frames that would not fit.
         """
         first, last = window or (0, self.duration)
-        arrays = self.start.position, self.start.velocity, *self.start.variables.values()
+        arrays = *[self.start.position] * 3, *self.start.variables.values()  # with two velocities
         frame_bytes = 16 * measure_count if measure_count else sum(one.nbytes for one in arrays)
         if every is None:
             intervals = min(max(2**28 // frame_bytes - 1, 1), 100)
             every = self.dt * max(math.ceil((last - first) / self.dt / intervals - 1e-9), 1)
         count = (last - first) / max(every, self.dt) + 2
         what = f"{count:,.0f} frames of {self.start.size:,} animals"
-        advice = f"Use a larger save_every than {every:g}, or pass measures= to keep only numbers."
+        advice = f"Use a larger save_every than {every:g}, {advice}."
         machine.must_fit(count * (frame_bytes + 32), what, advice)
         begin = min(round(first / self.dt), self.steps)
         end = self.steps if last >= self.duration else round(last / self.dt)
@@ -124,14 +126,18 @@ def parameters_text(model: Model) -> str:
     return json.dumps(model.parameters(), default=plain)
 
 
-def set_up(model: Model, options: RunOptions, signatures: Signatures | None = None) -> Simulation:
+def set_up(
+    model: Model, options: RunOptions, signatures: Signatures | None = None, seed: int | None = None
+) -> Simulation:
     """Check the options against the model, fill in its usual values, and draw the start.
 
     Args:
         signatures: those that are known already, which the runs of one sweep share.
+        seed: takes the place of that in the options.
     """
     arguments.check_model(model)
-    start = arguments.checked_state(model, _start(model, options), "start")
+    seed = options.seed if seed is None else seed
+    start = arguments.checked_state(model, _start(model, options, seed), "start")
     method = arguments.checked_method(model, options.method, options.dt, start)
     method = method._replace(tolerance=options.tolerance)
     dt, duration = _dt(model, method, options), options.duration
@@ -143,8 +149,15 @@ def set_up(model: Model, options: RunOptions, signatures: Signatures | None = No
     # "dopri5" must see neighbours change within a step, which only all pairs can show it.
     searched = rules.searched(model, start, fixed, only_if_needed=method.name == "dopri5")
     signature = step_signature(model, start, fixed, known=signatures)
-    seed = arguments.seed_words(options.seed)
-    return Simulation(model, start, method, dt, steps, duration, seed, fixed, searched, signature)
+    words = arguments.seed_words(seed)
+    return Simulation(model, start, method, dt, steps, duration, words, fixed, searched, signature)
+
+
+def with_seed(simulation: Simulation, options: RunOptions, seed: int) -> Simulation:
+    """What `set_up` gives for another seed, if the start does not decide which rules search."""
+    model = simulation.model
+    start = arguments.checked_state(model, _start(model, options, seed), "start")
+    return simulation._replace(start=start, seed=arguments.seed_words(seed))
 
 
 def _dt(model: Model, method: Method, options: RunOptions) -> float:
@@ -160,14 +173,14 @@ def _dt(model: Model, method: Method, options: RunOptions) -> float:
     return dt
 
 
-def _start(model: Model, options: RunOptions) -> State:
+def _start(model: Model, options: RunOptions, seed: int) -> State:
     state, size = options.start, options.size or model.usual_size
     dimension = _usual_dimension(model) if options.dimension is None else options.dimension
     checks.choice("dimension", dimension, model.dimensions)
     if not isinstance(state, State):  # a run holds about sixteen arrays of the state's shape
         needed = 16 * 8.0 * size * dimension
         machine.must_fit(needed, f"A run of {size:,} animals", "Use a smaller size.")
-    rng = np.random.default_rng(options.seed)
+    rng = np.random.default_rng(seed)
     if state is None:
         box.checked(model.box, options.dimension)
         state = model.start(size, dimension, rng)

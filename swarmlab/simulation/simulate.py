@@ -53,8 +53,9 @@ def simulate(
             Dormand–Prince. By default "rk4", unless the model has another `usual_method`.
         tolerance: the error allowed to "dopri5", which takes as many steps within each `dt` as this
             needs.
-        measures: functions to evaluate while running. Their means over individuals are then
-            saved in place of frames, along the dimension `sample`.
+        measures: functions of the run, whose means over individuals are then saved in place of
+            its frames, along the dimension `sample`. If all are the package's own or are marked
+            `per_frame`, the frames are never held at once.
         unwrapped: also keep `unwrapped_position`, which does not jump at the sides of a periodic
             box, for measuring displacements.
 
@@ -85,8 +86,9 @@ def simulate(
     if measures is None:
         return output.record(simulation, simulation.stops(options.save_every))
     measures = by_name(measures, in_use=simulation.start.variables)
-    samples = output.sampled(simulation, options.save_every, measures)
-    ends, values = output.measured(simulation, samples, measures)
+    stops = output.samples(simulation, measures, options.save_every, None)
+    frames, values = output.measured(simulation, measures, stops)
+    ends = output.as_dataset(simulation, frames, frames)
     # The dataset's own dimension `time` holds the first and last frame.
     return ends.assign(
         {k: v.rename(time="sample") if "time" in v.dims else v for k, v in values.items()}

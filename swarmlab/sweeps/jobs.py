@@ -1,8 +1,10 @@
-"""What a sweep does at one point with one seed, and the outcome."""
+"""What a sweep does at a point with a seed, and the outcome."""
 
 import dataclasses
+import itertools
 import threading
 import traceback
+from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from types import ModuleType
 from typing import NamedTuple
@@ -12,34 +14,36 @@ import xarray as xr
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
+from swarmlab.measure.streaming import is_per_frame
 from swarmlab.simulation import output
 from swarmlab.simulation.compiling.program import Signatures
-from swarmlab.simulation.measuring import Measure, agree, averaged, is_text, needs_all_frames, taken
+from swarmlab.simulation.frames import Batch
+from swarmlab.simulation.measuring import Measure, averaged, is_text
 from swarmlab.simulation.options import RunOptions
+from swarmlab.simulation.output import Window
 from swarmlab.simulation.setup import Simulation, set_up
+from swarmlab.sweeps import pooling
 from swarmlab.sweeps.points import Point
+from swarmlab.sweeps.pooling import Value
 
-Window = tuple[float, float]
+Run = tuple[Point, int]  # with its seed
+Cancel = threading.Event | None
 
 
 class Outcome(NamedTuple):
-    """What one run leaves behind. A store keeps the first five.
+    """What one run leaves behind. A store keeps the first four.
 
     Attributes:
-        checksum: sums up the last frame, for a replay to compare.
         trace: the traceback of a failure.
         typo: whether that looks like a wrong name in a measure, rather than a fault of this run.
-        need_frames: the measures that a trial found to depend on frames which they were not given.
     """
 
-    values: dict[str, xr.DataArray]
+    values: dict[str, Value]
     ended: str
     ended_at: float
     failure: str = ""
-    checksum: float = np.nan
     trace: str = ""
     typo: bool = False
-    need_frames: tuple[str, ...] = ()
 
     @property
     def is_lasting(self) -> bool:
@@ -75,89 +79,102 @@ class Job:
         last = checks.number("window's last time", self.window[1], at_least=first, at_most=end)
         object.__setattr__(self, "window", (first, last))
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"signatures": {}}  # which hold in this process alone
+
     def particulars(self) -> dict[str, str]:
         """Whatever else decides the runs of a special kind of job, for its results and store."""
         return {}
 
     def swept_options(self, point: Point) -> Point:
         """The part of a point that sets options. A model's own parameter named `dt` comes first."""
-        names = {"size", "dt"} - self.model.parameters().keys()
+        names = {"size", "dt", "seed"} - self.model.parameters().keys()
         return {name: value for name, value in point.items() if name in names}
 
-    def model_at(self, point: Point) -> Model:
-        """The model with a point's parameters."""
-        options = self.swept_options(point)
-        return self.model.replace(**{k: v for k, v in point.items() if k not in options})
-
-    def options_at(self, point: Point, seed: int) -> RunOptions:
-        """The options of the run at a point."""
-        return self.options.replace(seed=seed, **self.swept_options(point))
+    def at(self, point: Point) -> tuple[Model, RunOptions]:
+        """The model and the options at a point."""
+        swept = self.swept_options(point)
+        model = self.model.replace(**{k: v for k, v in point.items() if k not in swept})
+        return model, self.options.replace(**swept) if swept else self.options
 
     def setup(self, point: Point, seed: int) -> Simulation:
         """The run at a point."""
-        return set_up(self.model_at(point), self.options_at(point, seed), self.signatures)
+        return set_up(*self.at(point), self.signatures, seed)
 
-    @property
-    def _sees_only_ends(self) -> bool:
-        combined = any(map(needs_all_frames, self.measures.values()))
-        return self.window is None and self.options.save_every is None and not combined
+    def simulations(self, point: Point) -> list[Simulation]:
+        """All that a run at this point passes through, for a store to key."""
+        return [self.setup(point, 0)]
 
-    def stops(self, setup: Simulation) -> np.ndarray:
+    def stops(self, simulation: Simulation) -> np.ndarray:
         """The steps at which a run is measured."""
-        if self._sees_only_ends:
-            return np.unique([0, setup.steps])
-        every, keeps_frames = self.options.save_every, self.window is None
-        return output.sampled(setup, every, self.measures, self.window, keeps_frames)
+        if self.window is None and all(map(is_per_frame, self.measures.values())):
+            return np.array([simulation.steps])
+        return output.samples(simulation, self.measures, self.options.save_every, self.window)
 
-    def run(
-        self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None
-    ) -> Outcome:
-        """Run once. An error becomes a failed outcome, so that the other runs are not lost.
+    def share_of_a_batch(self, simulation: Simulation) -> float:
+        """How much of one task this run takes. Small runs share a task, and are measured as one."""
+        return pooling.share(simulation, self.measures, len(self.stops(simulation)))
 
-        A `trial` also finds out whether a measure needs more frames than the first and the last.
-        """
-        return self.run_with_frames(point, seed, trial, cancel)[0]
+    def outcomes(self, runs: Sequence[Run], cancel: Cancel = None) -> list[Outcome]:
+        """Compute some runs. An error becomes a failed outcome, so that the others are not lost."""
+        if len(runs) > 1:
+            try:
+                return self._pooled(runs, cancel)
+            except CancelledError:
+                raise
+            except Exception:  # which the runs, one by one, then show for what it is
+                pass
+        return [self.outcome(point, seed, cancel)[0] for point, seed in runs]
 
-    def run_with_frames(
-        self, point: Point, seed: int, trial: bool, cancel: threading.Event | None
+    def outcome(
+        self, point: Point, seed: int, cancel: Cancel = None
     ) -> tuple[Outcome, xr.Dataset | None]:
-        """The outcome of `run`, and the frames that were kept unless it failed."""
-        frames = more = None
+        """The outcome of one run and, unless it failed, its first and last frame."""
         try:
-            setup = self.setup(point, seed)
-            stops = self.stops(setup)
-            if self.window is not None:
-                frames, series = output.measured(setup, stops, self.measures, cancel)
-                values = {k: self._over(setup.time(stops), v) for k, v in series.items()}
-            else:
-                if trial and self._sees_only_ends and setup.steps > 1:
-                    stops = np.unique(np.linspace(0, setup.steps, 5).round().astype(int))
-                    more = output.record(setup, stops, cancel)
-                    frames = more.isel(time=[0, -1])
-                else:
-                    frames = output.record(setup, stops, cancel)
-                values = {name: _at_the_end(one, frames) for name, one in self.measures.items()}
-            values = {name: _plain(value) for name, value in values.items()}
+            simulation = self.setup(point, seed)
+            stops, last_alone = self.stops(simulation), self.window is None
+            ends, values = output.measured(simulation, self.measures, stops, cancel, last_alone)
+            return self._summed_up(simulation, ends, values), output.as_dataset(
+                simulation, ends, ends
+            )
         except CancelledError:
             raise
         except Exception as error:
             failure, trace = f"{type(error).__name__}: {error}", traceback.format_exc()
-            return Outcome({}, "failed", np.nan, failure, trace=trace, typo=_is_typo(error)), None
-        needy = []
-        if more is not None:
-            needy = [k for k, one in self.measures.items() if _needs(one, values[k], more, frames)]
-        ending = frames.attrs["ended"], frames.attrs["ended_at"]
-        outcome = Outcome(values, *ending, checksum=_checksum(frames), need_frames=tuple(needy))
-        return outcome, frames
+            return Outcome({}, "failed", np.nan, failure, trace, _is_typo(error)), None
 
-    def _over(self, times: np.ndarray, value: xr.DataArray) -> xr.DataArray:
+    def _pooled(self, runs: Sequence[Run], cancel: Cancel) -> list[Outcome]:
+        ensembles = []
+        for _, at_one_point in itertools.groupby(runs, key=lambda run: id(run[0])):
+            points, seeds = zip(*at_one_point, strict=True)
+            simulations = pooling.simulations_for(*self.at(points[0]), self.signatures, seeds)
+            ensembles.append(pooling.Ensemble(simulations, self.stops(simulations[0])))
+        results = pooling.measured(ensembles, self.measures, cancel, self.window is None)
+        each = zip((one for runs in ensembles for one in runs.simulations), results, strict=True)
+        return [self._summed_up(simulation, *result) for simulation, result in each]
+
+    def _summed_up(
+        self, simulation: Simulation, frames: Batch, values: Mapping[str, Value]
+    ) -> Outcome:
+        """A run's outcome, from frames that end in its last and from its measures over time."""
+        summary = {name: _plain(self._over_time(simulation, v)) for name, v in values.items()}
+        return Outcome(summary, frames.ended or "duration", float(simulation.time(frames.step[-1])))
+
+    def _over_time(self, simulation: Simulation, value: Value) -> Value:
         if "time" not in value.dims:
             return value
-        return averaged(value, "time") if self.average else value.reindex(time=times)
+        assert isinstance(value, xr.DataArray)
+        if self.window is None:
+            return value.isel(time=-1)
+        if self.average:
+            return averaged(value, "time")
+        return value.reindex(time=simulation.time(self.stops(simulation)))
 
 
-def _plain(value: xr.DataArray) -> xr.DataArray:
+def _plain(value: Value) -> Value:
     """As floats or, for names, as text that is empty where there is none."""
+    if isinstance(value, xr.Variable):  # which is plain already
+        return value
     value = value.reset_coords(drop=True)
     return value.fillna("").astype(str) if is_text(value) else value.astype(float)
 
@@ -169,23 +186,3 @@ def _is_typo(error: Exception) -> bool:
     if isinstance(error, KeyError):
         return "No variable named" in str(error)  # as xarray puts it
     return type(error) is NameError
-
-
-def _at_the_end(measure: Measure, frames: xr.Dataset) -> xr.DataArray:
-    return taken(measure, frames).isel(time=-1, missing_dims="ignore")
-
-
-def _needs(measure: Measure, usual: xr.DataArray, more: xr.Dataset, ends: xr.Dataset) -> bool:
-    """Whether a measure's `usual` value, from the `ends` of a run, changes with `more` frames."""
-    if str(getattr(measure, "__module__", "")).startswith("swarmlab."):
-        return False  # those of ours that get here take each frame on its own
-    try:
-        changes = not agree(usual, _at_the_end(measure, more))
-        return changes and agree(usual, _at_the_end(measure, ends))  # and it is not just random
-    except Exception:  # so it was written for just two frames
-        return False
-
-
-def _checksum(frames: xr.Dataset) -> float:
-    last = np.abs([frames.variables[k].values[-1] for k in ("position", "velocity")]).ravel()
-    return float((np.nan_to_num(last) * np.linspace(1, 2, len(last))).mean())

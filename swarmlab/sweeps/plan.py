@@ -1,8 +1,9 @@
 """A sweep that has been checked, and that fills in its results run by run."""
 
 import contextlib
-import warnings
-from collections.abc import Generator, Iterator
+import functools
+import itertools
+from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -10,23 +11,27 @@ import xarray as xr
 from swarmlab.core import checks
 from swarmlab.core.parameters import check_name, flattened
 from swarmlab.simulation.arguments import check_model
-from swarmlab.sweeps.executors import Executor, Task
-from swarmlab.sweeps.identity import Identity
-from swarmlab.sweeps.jobs import Job, Outcome
-from swarmlab.sweeps.points import Points, expand
+from swarmlab.sweeps.executors import Executor
+from swarmlab.sweeps.jobs import Job, Outcome, Run
+from swarmlab.sweeps.points import Points, expand, seeds
 from swarmlab.sweeps.results import Results, check_room
-from swarmlab.sweeps.store.resume import Resumption
+from swarmlab.sweeps.store.cache import Cache, Index
 from swarmlab.system.atomic import PathLike
 
-_OF_A_RUN = {"run", "seed", "ended", "ended_at", "failure"}  # the dataset's own coordinates
-_TRIALS = 4  # the first runs, which also try out the measures
+_OF_A_RUN = {"run", "seed", "run_seed", "ended", "ended_at", "failure"}  # the dataset's coordinates
+_FEWEST_TO_BATCH = 64  # a batch has a program of its own, which fewer runs would not repay
+_ALIKE_FAILURES = 4  # after so many, a sweep with a wrong name in a measure stops
 
 
 class Plan:
-    """The points, seeds and results of one sweep, starting with those in the store `folder`."""
+    """The points, seeds and results of one sweep, starting with those in the store.
+
+    Attributes:
+        notice: a line on why the store's results are not used, or nothing.
+    """
 
     def __init__(
-        self, job: Job, over: Points, runs: int, executor: Executor, folder: PathLike | None = None
+        self, job: Job, over: Points, runs: int, executor: Executor, store: PathLike | None = None
     ) -> None:
         check_model(job.model)
         runs = checks.count("runs", runs, at_least=1)
@@ -35,25 +40,23 @@ class Plan:
         for name, (declared, _) in flattened(job.model).items():
             if name in self.points[0] and declared.unit:
                 coords[name] = (*coords[name], {"units": declared.unit})
-        for point in self.points:
-            setup = job.setup(point, 0)
-            samples = len(job.stops(setup))
+        self._shares = []
+        for point in self.points:  # a point that cannot run is refused before any run
+            simulation = job.setup(point, 0)
+            self._shares.append(job.share_of_a_batch(simulation))
             if not job.average:
-                check_room(len(self.points) * runs, samples * len(job.measures))
-        self._attrs = setup.attrs(job.model) | {"seed": job.options.seed} | job.particulars()
-        self._attrs["duration"] = job.options.duration
-        if "dt" in job.swept_options(self.points[0]):
-            del self._attrs["dt"]
-        self.job, self._executor, self._resumed = job, executor, None
-        if folder is None:
-            identities = [Identity.of(job, point) for point in self.points]
-        else:
-            self._resumed = Resumption(folder, job, self.points, self._attrs, executor)
-            identities = self._resumed.identities
-        seeds = np.array([one.seeds(range(runs)) for one in identities], np.int64)
-        self.results = Results(sizes, coords, seeds)
+                check_room(len(self.points) * runs, len(job.stops(simulation)) * len(job.measures))
+        attrs = simulation.attrs(job.model) | {"seed": job.options.seed} | job.particulars()
+        attrs["duration"] = job.options.duration
+        swept = job.swept_options(self.points[0])
+        self._attrs = {name: value for name, value in attrs.items() if name not in swept}
+        seeds_from = functools.cache(lambda seed: seeds(seed, runs))
+        each = [seeds_from(int(point.get("seed", job.options.seed))) for point in self.points]
+        self.results = Results(sizes, coords, np.array(each))
+        self.job, self._executor = job, executor
+        self._cache = None if store is None else Cache(store, job, self.points, self._attrs)
+        self.notice = self._cache.notice if self._cache else ""
         self._failed: list[Outcome] = []  # the first few
-        self._warned: set[str] = set()
         self._take_stored()
 
     def dataset(self) -> xr.Dataset:
@@ -65,41 +68,32 @@ class Plan:
 
         It raises `RuntimeError` if they all fail, or as soon as it is clear that they will.
         """
-        resumed, results = self._resumed, self.results
-        batches = self._executor.run(self.job, self._missing())
+        cache, results = self._cache, self.results
+        finished = self._executor.map(self.job.outcomes, self._missing())
         with contextlib.ExitStack() as stack:
-            stack.callback(batches.close)
-            if resumed:
-                stack.callback(resumed.store.flush)
-            for batch in batches:
-                new = [(index, outcome) for index, outcome in batch if not results.ended[index]]
+            stack.callback(finished.close)
+            if cache:
+                stack.callback(cache.folder.flush)
+            for done in finished:
+                new = [(index, outcome) for index, outcome in done if not results.ended[index]]
                 for index, outcome in new:
                     results.add(index, outcome)
-                    if resumed:
-                        resumed.add(index, int(results.seeds[index]), outcome)
+                    if cache:
+                        cache.add(index, int(results.seeds[index]), outcome)
                     self._watch(outcome)
                 yield len(new)
-                if resumed and resumed.store.due:
-                    resumed.store.flush()
+                if cache and cache.folder.due:
+                    cache.folder.flush()
                     yield self._take_stored()
         if (results.ended == "failed").all() and not results.values:  # a ramp keeps early stages
             raise self._error(f"Every run failed. The first: {results.failure.flat[0]}")
 
     def _watch(self, outcome: Outcome) -> None:
-        """Speak up early about a measure that cannot give what was meant."""
-        for name in set(outcome.need_frames) - self._warned:
-            self._warned.add(name)
-            warnings.warn(
-                f"The measure {name} combines several frames, but was given only the first and the "
-                "last, so its values are probably wrong. Pass save_every= to give it more. If "
-                "those two are what you want, pass save_every=duration.",
-                RuntimeWarning,
-                stacklevel=6,
-            )
-        if outcome.failure and len(self._failed) < _TRIALS:
+        """Stop early if a measure has a wrong name, which would fail every run."""
+        if outcome.failure and len(self._failed) < _ALIKE_FAILURES:
             self._failed.append(outcome)
             alike = sum(one.typo and one.failure == outcome.failure for one in self._failed)
-            if alike == _TRIALS and set(self.results.ended.flat) == {"", "failed"}:
+            if alike == _ALIKE_FAILURES and set(self.results.ended.flat) == {"", "failed"}:
                 stopped = "Every run so far has failed in the same way, so the sweep was stopped"
                 raise self._error(f"{stopped}: {outcome.failure}")
 
@@ -109,21 +103,29 @@ class Plan:
             error.add_note(self._failed[0].trace)
         return error
 
-    def _missing(self) -> Iterator[Task]:
-        """Each point's first run, and then each one's second, and so on."""
-        seeds, handed_out = self.results.seeds, 0
-        # Processes that share a store each take their own order, so that they seldom overlap.
-        shuffled = np.random.default_rng().permutation if self._resumed else range
-        for number in shuffled(seeds.size):
-            run, place = divmod(int(number), len(self.points))
-            index = place, run
+    def _missing(self) -> Iterator[dict[Index, Run]]:
+        """The runs that are still to be computed, in batches that each make one task."""
+        places: Sequence[int] = range(len(self.points))
+        runs: Sequence[int] = range(self.results.seeds.shape[1])
+        if self._cache:  # processes that share a store take their own orders, and seldom overlap
+            shuffled = np.random.default_rng().permutation
+            places, runs = shuffled(len(places)).tolist(), shuffled(len(runs)).tolist()
+        batch: dict[Index, Run] = {}
+        filled, is_worth_it = 0.0, np.count_nonzero(self.results.ended == "") >= _FEWEST_TO_BATCH
+        for index in itertools.product(places, runs):
+            share = self._shares[index[0]] if is_worth_it else 1.0
+            if batch and filled + share > 1:
+                yield batch
+                batch, filled = {}, 0.0
             if not self.results.ended[index]:
-                yield Task(index, self.points[place], int(seeds[index]), handed_out < _TRIALS)
-                handed_out += 1
+                batch[index] = self.points[index[0]], int(self.results.seeds[index])
+                filled += share
+        if batch:
+            yield batch
 
     def _take_stored(self) -> int:
         taken = 0
-        for index, outcome in self._resumed.take() if self._resumed else ():
+        for index, outcome in self._cache.take() if self._cache else ():
             if index[1] < self.results.seeds.shape[1] and not self.results.ended[index]:
                 self.results.add(index, outcome)
                 taken += 1
@@ -132,7 +134,7 @@ class Plan:
 
 def _check_names(job: Job, swept: list[str], coordinates: set[str]) -> None:
     for name in swept:
-        check_name(job.model, name, "size", "dt")
+        check_name(job.model, name, "size", "dt", "seed")
         other_uses = {"size", *_OF_A_RUN} if job.average else {"size", "time", *_OF_A_RUN}
         if name in job.model.parameters() and name in other_uses:
             raise ValueError(

@@ -79,6 +79,24 @@ def labels(values: list[Any]) -> np.ndarray:
     return np.array(texts)
 
 
+def without_rounding(point: Point) -> Point:
+    """A point with 0.3 in place of 0.30000000000000004, so that a store takes the two for one."""
+
+    def plain(value: object) -> object:
+        if not isinstance(value, float):
+            return value
+        short = float(f"{value:.12g}")
+        return short if math.isclose(short, value, rel_tol=1e-14) else value
+
+    return {name: plain(value) for name, value in point.items()}
+
+
+def seeds(seed: int, runs: int) -> np.ndarray:
+    """The seed of each run at a point: the sweep's own for the first, and others drawn from it."""
+    drawn = np.random.SeedSequence(seed, spawn_key=[1]).generate_state(runs - 1, np.uint64)
+    return np.append(np.int64(seed), (drawn >> np.uint64(1)).astype(np.int64))
+
+
 def functions_in(value: object) -> list[object]:
     """The plain functions that a value is or holds. Its text shows only their names."""
     return [leaf for leaf in jax.tree.leaves(value) if callable(leaf)]

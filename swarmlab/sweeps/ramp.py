@@ -2,13 +2,13 @@
 
 import dataclasses
 import json
-import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import check_name, flattened
 from swarmlab.core.state import State
@@ -16,10 +16,12 @@ from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measures, by_name
 from swarmlab.simulation.options import RunOptions, Start
+from swarmlab.simulation.setup import Simulation, set_up
 from swarmlab.sweeps.executors import Executor
-from swarmlab.sweeps.jobs import Job, Outcome
+from swarmlab.sweeps.jobs import Cancel, Job, Outcome
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.points import Point, axis, labels
+from swarmlab.sweeps.results import check_room
 from swarmlab.sweeps.sweep import completed
 from swarmlab.system.atomic import PathLike
 from swarmlab.system.spelling import suggesting
@@ -42,29 +44,30 @@ class Stages(Job):
     def particulars(self) -> dict[str, str]:
         return {"stages": self.moved}
 
-    def run(
-        self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None
-    ) -> Outcome:
+    def simulations(self, point: Point) -> list[Simulation]:
+        return [set_up(model, self.options, self.signatures) for model in self.models]
+
+    def share_of_a_batch(self, simulation: Simulation) -> float:
+        return 1.0
+
+    def outcome(self, point: Point, seed: int, cancel: Cancel = None) -> tuple[Outcome, None]:
         """Run stage after stage, until one fails or an event ends it. The rest are then NaN."""
         options, began = self.options, None
         rows: dict[str, list[xr.DataArray]] = {}
-        need_frames: set[str] = set()
         for number, model in enumerate(self.models):
-            stage = dataclasses.replace(self, model=model, options=options)
-            outcome, frames = stage.run_with_frames(point, seed, trial, cancel)
-            if frames is None:
+            stage = Job(model, options, self.measures, self.window, self.average, self.signatures)
+            outcome, ends = stage.outcome(point, seed, cancel)
+            if ends is None:
                 outcome = outcome._replace(failure=f"{outcome.failure} (in stage {number})")
                 break
-            need_frames.update(outcome.need_frames)
-            now = float(frames["time"][0])
+            now = float(ends["time"][0])
             began = now if began is None else began
             for name, value in outcome.values.items():
-                rows.setdefault(name, []).append(_earlier(value, by=now - began))
+                rows.setdefault(name, []).append(_earlier(xr.DataArray(value), by=now - began))
             if outcome.ended != "duration":
                 break
-            options = options.replace(start=State(frames.isel(time=-1)), size=None, dimension=None)
-        values = {name: self._over_stages(row) for name, row in rows.items()}
-        return outcome._replace(values=values, need_frames=tuple(need_frames))
+            options = options.replace(start=State(ends.isel(time=-1)), size=None, dimension=None)
+        return outcome._replace(values={k: self._over_stages(row) for k, row in rows.items()}), None
 
     def _over_stages(self, row: list[xr.DataArray]) -> xr.DataArray:
         reached = xr.concat(row, "stage", join="outer").assign_coords(stage=np.arange(len(row)))
@@ -137,6 +140,8 @@ def ramp(
         check_name(model, name)
         if name in {"stage", "run", "time", "seed", "ended", "ended_at", "failure", *measures}:
             raise ValueError(f"The parameter {name!r} has the name of another part of the results")
+    stages = len(next(iter(moved.values())))
+    check_room(checks.count("runs", runs, at_least=1), stages * len(measures))
     points = [dict(zip(moved, row, strict=True)) for row in zip(*moved.values(), strict=True)]
     models = tuple(model.replace(**point) for point in points)
     options = RunOptions(
@@ -144,8 +149,7 @@ def ramp(
     )
     text = json.dumps({name: labels(row).tolist() for name, row in moved.items()})
     job = Stages(models[0], options, measures, window, average, models=models, moved=text)
-    for later in models[1:]:  # refuse an impossible stage now, and not after the ones before it
-        dataclasses.replace(job, model=later).setup({}, 0)
+    job.simulations({})  # which refuses an impossible stage now, and not after the ones before it
     table = completed(Plan(job, {}, runs, Executor(workers, client), store), progress)
     for name, (declared, _) in flattened(model).items():
         if name in moved and declared.unit:
@@ -162,6 +166,8 @@ def _lists(parameter: object, values: Iterable[Any] | None) -> dict[str, list[An
             "ramp takes a name and its values, as in ramp(model, 'noise', [0, 90, 0]), or else one "
             "dict of lists"
         )
+    if any(isinstance(row, Set) for row in parameter.values()):
+        raise TypeError("A ramp goes through its values in order, which a set lacks: give a list")
     rows = {name: axis(name, row) for name, row in parameter.items()}
     lengths = {name: len(row) for name, row in rows.items()}
     if len(set(lengths.values())) > 1:

@@ -30,12 +30,12 @@ class Results:
         for name, value in outcome.values.items():
             if name not in self.forms:
                 check_room(self.seeds.size, value.size)
-                self.forms[name] = value
+                self.forms[name] = xr.DataArray(value)
                 self.values[name] = np.full(
                     (*self.seeds.shape, *value.shape), np.nan, object if is_text(value) else float
                 )
             if value.dims:
-                value = self._aligned(name, value)
+                value = self._aligned(name, xr.DataArray(value))
             self.values[name][index] = value.values
 
     def _aligned(self, name: str, value: xr.DataArray) -> xr.DataArray:
@@ -70,7 +70,7 @@ class Results:
                 values = np.where(values == values, values, "").astype(str)
             variables[name] = xr.DataArray(values, form.coords, dims + form.dims, attrs=form.attrs)
         per_run = {
-            "seed": self.seeds,
+            "run_seed" if "seed" in dims else "seed": self.seeds,
             "ended": self.ended.astype(str),
             "ended_at": self.ended_at,
             "failure": self.failure.astype(str),

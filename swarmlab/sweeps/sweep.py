@@ -16,7 +16,7 @@ from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.points import Points
 from swarmlab.system.atomic import PathLike
-from swarmlab.system.progress import bar
+from swarmlab.system.progress import bar, tell
 from swarmlab.system.spelling import suggesting
 
 
@@ -53,22 +53,21 @@ def sweep(
         model: the model, which gives the parameters that are not swept.
         over: a grid, `{"spacing": [1, 5], "size": [30, 100]}`, or a list of points,
             `[{"spacing": 1, "size": 30}, ...]`, which gives the one dimension `point`. Besides the
-            model's parameters, `size` and `dt` can be swept.
+            model's parameters, `size`, `dt` and `seed` can be swept.
         start, size, dimension, duration, dt: as in `simulate`.
-        save_every: the time between samples in the `window`. By default there are about 100. With
-            no window, it is the time between the frames that a measure is given. By default those
-            are only the first and the last, and a measure that needs more gets a warning.
-        seed: decides each run's own seed, together with its parameter values and its number.
+        save_every: the time between the frames that a measure is given. By default there are about
+            100, in the run or in its `window`.
+        seed: decides each run's own seed, together with its number. Run k has the same seed at
+            every point, and the first has this one. For independent points, sweep "seed" too.
         graph, method, tolerance, unwrapped: as in `simulate`.
         measures: a list of functions of a run, or a dict of them by name. Each is averaged over
-            individuals, and taken at the last frame.
+            individuals. If it is over time, its last value is taken.
         runs: the number of runs at each point.
-        window: `(first, last)` times after the start. Measures are then sampled while running, and
-            averaged. One that returns no `time` dimension is still taken at the end.
+        window: `(first, last)` times after the start. Measures are then given the frames between
+            those, and are averaged over time.
         average: False keeps the samples in the window, along a dimension `time`.
         store: a folder that keeps finished runs, so that the same call computes only what is
-            missing. A few stored runs are computed again, and the store is refused if they or the
-            arguments have changed.
+            missing. After any change to what goes into the runs, they are computed afresh.
         client: a `dask.distributed.Client`, to run on its cluster.
         workers: the number of threads. By default one for each core.
         progress: whether to show a progress bar, or its label. By default one is shown at a
@@ -95,6 +94,8 @@ def sweep(
 def completed(plan: Plan, progress: bool | str | None) -> xr.Dataset:
     """Compute all of a plan's runs, and warn of any that failed."""
     results = plan.results
+    if plan.notice:
+        tell(plan.notice)
     shown = bar(progress, results.seeds.size, int(np.count_nonzero(results.ended)))
     with shown, contextlib.closing(plan.fill()) as filling:
         for finished in filling:

@@ -1,8 +1,9 @@
 """A page with a slider for each parameter, made from runs over a grid."""
 
-import dataclasses
+import contextlib
+import functools
+import itertools
 import math
-import threading
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,7 +24,7 @@ from swarmlab.simulation.measuring import Measures, averaged, by_name, is_text
 from swarmlab.simulation.options import RunOptions
 from swarmlab.simulation.setup import Simulation
 from swarmlab.sweeps.executors import Executor
-from swarmlab.sweeps.jobs import Job, Outcome
+from swarmlab.sweeps.jobs import Cancel, Job, Run
 from swarmlab.sweeps.plan import Plan
 from swarmlab.sweeps.points import Point, axis, expand
 from swarmlab.sweeps.sweep import completed
@@ -33,26 +34,19 @@ _USUAL_FRAMES = 240  # ten seconds of film
 _SMALLER = "Use fewer values, a smaller size, a shorter duration or a larger save_every."
 
 
-@dataclasses.dataclass(frozen=True)
-class _Filming(Job):
-    """A job that also packs the frames of the runs whose seeds are in `films`."""
+def _film_interval(job: Job, simulation: Simulation) -> float:
+    """The time between a film's frames: a whole number of steps, if none was asked for."""
+    steps = max(math.ceil(simulation.steps / _USUAL_FRAMES), 1)
+    return job.options.save_every or simulation.dt * steps
 
-    films: dict[int, dict[str, Any] | None] = dataclasses.field(default_factory=dict)
 
-    def run(
-        self, point: Point, seed: int, trial: bool = False, cancel: threading.Event | None = None
-    ) -> Outcome:
-        outcome = super().run(point, seed, trial, cancel)
-        # The film is a run of its own, so that its frames have no effect on what the measures see.
-        if seed in self.films and not outcome.failure:
-            setup = self.setup(point, seed)
-            stops = setup.stops(self.film_interval(setup))
-            self.films[seed] = packing.packed(output.record(setup, stops, cancel))
-        return outcome
-
-    def film_interval(self, setup: Simulation) -> float:
-        """The time between frames: a whole number of steps, if none was asked for."""
-        return self.options.save_every or setup.dt * max(math.ceil(setup.steps / _USUAL_FRAMES), 1)
+def _films(job: Job, runs: list[Run], cancel: Cancel) -> list[dict[str, Any]]:
+    """Each run's packed frames. It is run again for them, so they do not affect the measures."""
+    simulations = [job.setup(point, seed) for point, seed in runs]
+    stops = [one.stops(_film_interval(job, one)) for one in simulations]
+    return [
+        packing.packed(output.record(*run, cancel)) for run in zip(simulations, stops, strict=True)
+    ]
 
 
 def explorable(
@@ -100,15 +94,21 @@ def explorable(
         _check_option(name, model)
     grid = {name: axis(name, values) for name, values in grid.items()}
     points = expand(grid)[0]
-    job = _Filming(model, RunOptions(**options), by_name(measures), window)
+    job = Job(model, RunOptions(**options), by_name(measures), window)
     _check_size(job, points)
-    plan = Plan(job, grid, runs, Executor(workers))
-    job.films.update(dict.fromkeys(plan.results.seeds[:, 0].tolist()))
+    executor = Executor(workers)
+    plan = Plan(job, grid, runs, executor)
     table = completed(plan, progress)
-    ordered = table.sortby([name for name in grid if _is_numeric(table[name])])
+    first_runs = zip(plan.points, plan.results.seeds[:, 0].tolist(), strict=True)
+    tasks = [{k: run} for k, run in enumerate(first_runs) if not plan.results.failure[k, 0]]
+    with contextlib.closing(executor.map(functools.partial(_films, job), tasks)) as finished:
+        films = dict(itertools.chain.from_iterable(finished))
+    places = np.arange(len(points)).reshape([table.sizes[name] for name in grid])
+    numeric = [name for name in grid if _is_numeric(table[name])]
+    ordered = table.assign_coords(_place=(list(grid), places)).sortby(numeric)
     shown = ordered.isel(run=0)
     data = {
-        "films": [job.films[seed] for seed in shown["seed"].values.ravel().tolist()],
+        "films": [films.get(place) for place in shown["_place"].values.ravel().tolist()],
         "failures": shown["failure"].values.ravel().tolist(),
         "sliders": [_slider(model, ordered[name]) for name in grid],
         "measures": _measures(ordered, list(grid)),
@@ -145,11 +145,11 @@ def _check_path(path: PathLike) -> None:
         raise IsADirectoryError(f"{target} is a folder: name a file")
 
 
-def _check_size(job: _Filming, points: list[Point]) -> None:
+def _check_size(job: Job, points: list[Point]) -> None:
     total = 0.0
     for done, point in enumerate(points, 1):
         setup = job.setup(point, 0)
-        frames = setup.duration / max(job.film_interval(setup), setup.dt) + 2
+        frames = setup.duration / max(_film_interval(job, setup), setup.dt) + 2
         total += frames * packing.frame_bytes(setup.start.size, setup.start.dimension)
         if total > packing.MOST_BYTES:  # the other points are probably much the same
             what = f"{len(points):,} runs of {setup.start.size:,} animals in {frames:,.0f} frames"

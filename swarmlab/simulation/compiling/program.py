@@ -5,17 +5,19 @@ that its equation reads, such as a global or a helper, is frozen into the progra
 kept under the signature of what the model computes.
 """
 
+import dataclasses
 import functools
 import logging
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, get_opaque_trace_state
+from jax.extend.core import ClosedJaxpr, Jaxpr, get_opaque_trace_state, jaxprs_in_params
 from jax.tree_util import PyTreeDef
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
 from swarmlab.simulation.compiling import cache
 from swarmlab.simulation.compiling.digest import digest
@@ -39,6 +41,7 @@ KEEPS_VALUES = (
     "stores a value from one step outside the state, as in a list. The equation is traced once, so "
     "later steps never see it. Keep a memory in a variable of the state."
 )
+CALLS_PYTHON = " and a callback"  # ends a signature that cannot cover all that is computed
 Signatures = dict[Hashable, str]
 
 
@@ -78,6 +81,39 @@ def compiled(
     return call
 
 
+def for_each(
+    function: Callable[..., Any], trees: Sequence[PyTree], signature: str, capacity: int
+) -> PyTree:
+    """`function` of each tree, stacked, from one compiled call. The trees differ only in numbers.
+
+    It takes them one after another, and so gives the same bits as a call for each.
+
+    Args:
+        capacity: the most trees that a call is to take, so that fewer compile nothing anew.
+    """
+    numbers, statics = zip(*map(_split, trees), strict=True)
+    if len(set(statics)) > 1:
+        raise ValueError("The trees differ in more than their numbers")
+    padded = numbers + numbers[:1] * (capacity - len(numbers))
+    stacked = jax.tree.map(lambda *rows: np.array(rows), *padded)
+    results = compiled(_in_turn, _Task(function, statics[0]), signature)(stacked, len(trees))
+    return jax.tree.map(lambda rows: np.asarray(rows)[: len(trees)], results)
+
+
+def _in_turn(task: "_Task", stacked: dict[str, Any], count: Array) -> PyTree:
+    one = jax.jit(_of_numbers(task.function, task.static), inline=True)  # so it is traced once
+
+    def row(k: Array | int) -> dict[str, Any]:
+        return jax.tree.map(lambda rows: rows[k], stacked)
+
+    def with_row(k: Array, results: PyTree) -> PyTree:
+        return jax.tree.map(lambda rows, new: rows.at[k].set(new), results, one(row(k)))
+
+    capacity, shapes = len(stacked["float"]), one.eval_shape(row(0))
+    empty = jax.tree.map(lambda one: jnp.zeros((capacity, *one.shape), one.dtype), shapes)
+    return jax.lax.fori_loop(0, count, with_row, empty)
+
+
 def _cpu() -> jax.Device | None:
     """The device of our engines, whose sums repeat bit for bit. None if the user has barred it."""
     has_cpu = "cpu" in (jax.config.values["jax_platforms"] or "cpu")
@@ -102,8 +138,17 @@ def signature_of(
     key = function, static, structure, tuple(map(np.shape, leaves))
     known = {} if known is None else known
     if key not in known:
-        known[key] = digest(traced(function, first, *args))
+        trace = traced(function, first, *args)
+        known[key] = digest(trace) + (CALLS_PYTHON if _calls_python(trace.jaxpr) else "")
     return known[key]
+
+
+def _calls_python(jaxpr: Jaxpr) -> bool:
+    return any(
+        "callback" in operation.params
+        or any(map(_calls_python, jaxprs_in_params(operation.params)))
+        for operation in jaxpr.eqns
+    )
 
 
 def traced(function: Callable[..., Any], first: PyTree, *args: PyTree) -> ClosedJaxpr:
@@ -156,6 +201,14 @@ class _Static(NamedTuple):
 
     structure: PyTreeDef
     slots: tuple[tuple[str, Any], ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Task:
+    """A function, and what its trees share. To JAX it is one static leaf."""
+
+    function: Callable[..., Any]
+    static: _Static
 
 
 def _split(tree: PyTree) -> tuple[dict[str, Any], _Static]:

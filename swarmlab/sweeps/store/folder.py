@@ -1,4 +1,4 @@
-"""A folder that keeps a sweep's finished runs: `store.json`, and a checked JSON file per batch."""
+"""The files of a store. Each sweep has a folder with `store.json`, and a checked file per batch."""
 
 import contextlib
 import hashlib
@@ -6,7 +6,7 @@ import json
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,44 +15,36 @@ import xarray as xr
 
 from swarmlab.sweeps.jobs import Outcome
 from swarmlab.sweeps.points import expand
+from swarmlab.sweeps.pooling import Value
 from swarmlab.sweeps.results import Results
-from swarmlab.system.atomic import PathLike, create_text, read_json, write_text
+from swarmlab.system.atomic import create_text, read_json, write_text
 
-FORMAT = 2
+FORMAT = 3
+_HEADER, _LATEST = "store.json", "latest.json"
 _FLUSH_SECONDS = 2
 # Both are JSON objects, whose entries docs/formats.md lists.
 StoreHeader = dict[str, Any]
 StoredRun = dict[str, Any]
 
 
-class StoreMismatch(ValueError):
-    """A store was made by a different sweep."""
-
-
-class Store:
-    """A store that is open. Several processes may have it open at once.
+class Folder:
+    """One sweep's results in a store. Several processes may have them open at once.
 
     Args:
-        header: makes the header, if the folder has none yet.
+        header: what to write in `store.json`, if that is not there yet.
     """
 
-    def __init__(self, folder: PathLike, header: Callable[[], StoreHeader]) -> None:
-        self.folder = Path(folder).expanduser()
+    def __init__(self, path: Path, header: StoreHeader) -> None:
+        self.path = path
         self._seen: set[Path] = set()
         self._waiting: list[StoredRun] = []
         self._flushed = time.monotonic()
-        path = self.folder / "store.json"
-        if any(self.folder.glob("batch-*.json")) and not path.exists():
-            raise ValueError(f"{self.folder} has batches but no store.json. Use another folder.")
-        self.is_new = False
-        if not path.exists():  # though another process may still come first
-            self.is_new = create_text(path, text({"format": FORMAT} | header(), 1))
-        self.header = _header(self.folder)
-        self._salt = json.dumps(self.header["determinants"], sort_keys=True)
+        create_text(path / _HEADER, text({"format": FORMAT} | header, 1))
+        self._salt = json.dumps(header["determinants"], sort_keys=True)
 
     def unread(self) -> Iterator[StoredRun]:
         """The runs in batches that this process has neither read nor written."""
-        for path in sorted(set(self.folder.glob("batch-*.json")) - self._seen):
+        for path in sorted(set(self.path.glob("batch-*.json")) - self._seen):
             self._seen.add(path)
             if (stored := _batch(path, self._salt, "Its runs will be computed again.")) is None:
                 with contextlib.suppress(OSError):
@@ -72,7 +64,7 @@ class Store:
         """Write the runs that are waiting, as one batch."""
         waiting, self._waiting, self._flushed = self._waiting, [], time.monotonic()
         if waiting:
-            path, body = self.folder / f"batch-{uuid.uuid4().hex}.json", text(waiting)
+            path, body = self.path / f"batch-{uuid.uuid4().hex}.json", text(waiting)
             try:
                 write_text(path, f'["{_checksum(self._salt, body)}",\n{body}\n]')
             except OSError as error:
@@ -80,7 +72,7 @@ class Store:
                 raise OSError(
                     error.errno,
                     f"Cannot write to the store ({error.strerror}). {advice}",
-                    str(self.folder),
+                    str(self.path),
                 ) from error
             self._seen.add(path)
 
@@ -94,18 +86,53 @@ def fields(outcome: Outcome) -> StoredRun:
     """An outcome as it is stored."""
     values = {name: value.to_dict() for name, value in outcome.values.items()}
     ending = {"ended": outcome.ended, "ended_at": outcome.ended_at, "failure": outcome.failure}
-    return {"values": values} | ending | {"checksum": outcome.checksum}
+    return {"values": values} | ending
 
 
 def outcome(run: StoredRun) -> Outcome:
     """A stored run, as it was when it finished."""
-    values = {name: xr.DataArray.from_dict(value) for name, value in run["values"].items()}
-    checksum = run.get("checksum", np.nan)  # version 1 has none
-    return Outcome(values, run["ended"], run["ended_at"], run["failure"], checksum)
+    values = {name: _value(value) for name, value in run["values"].items()}
+    return Outcome(values, run["ended"], run["ended_at"], run["failure"])
 
 
-def read(folder: Path) -> xr.Dataset:
-    """Everything in a store: as a grid if its points make one, and otherwise as a list."""
+def _value(stored: dict[str, Any]) -> Value:
+    if stored["dims"]:
+        return xr.DataArray.from_dict(stored)
+    return xr.Variable((), np.array(stored["data"]), stored["attrs"], fastpath=True)
+
+
+def latest(store: Path) -> Path | None:
+    """Where the results of the latest sweep in a store are, as `read` takes it."""
+    if (store / _LATEST).exists():
+        with contextlib.suppress(KeyError, TypeError):
+            return store / Path(read_json(store / _LATEST, FORMAT)["results"]).name
+        raise ValueError(f"{store / _LATEST} is damaged")
+    # Before format 3, a store held one sweep, and was itself its folder.
+    return store / _HEADER if (store / _HEADER).exists() else None
+
+
+def make_latest(store: Path, name: str) -> None:
+    """Note which of a store's folders `read` is to open."""
+    if latest(store) != store / name:
+        write_text(store / _LATEST, text({"format": FORMAT, "results": name}))
+
+
+def determinants(results: Path) -> dict[str, Any]:
+    """The settings of the sweep that made some results, or none if they cannot be read."""
+    try:
+        return _header(results if results.is_dir() else results.parent)["determinants"]
+    except ValueError:
+        return {}
+
+
+def read(path: Path) -> xr.Dataset:
+    """A sweep's stored runs: as a grid if their points make one, and otherwise as a list.
+
+    Args:
+        path: a store, for its latest sweep; or one sweep's folder, or its `store.json`.
+    """
+    path = (latest(path) or path) if path.is_dir() else path
+    folder = path.parent if path.name == _HEADER else path
     header = _header(folder)
     salt = json.dumps(header["determinants"], sort_keys=True)
     batches = [
@@ -151,7 +178,7 @@ def _order(values: Sequence[float | str]) -> list[tuple[bool, float | str]]:
 
 
 def _header(folder: Path) -> StoreHeader:
-    path = folder / "store.json"
+    path = folder / _HEADER
     if not path.exists():
         raise ValueError(f"{folder} is not a swarmlab store: it has no store.json")
     return read_json(path, FORMAT, "is damaged, so the store's runs cannot be trusted")
