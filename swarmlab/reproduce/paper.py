@@ -20,7 +20,7 @@ from swarmlab.reproduce.claims import cards, records, verdicts
 from swarmlab.reproduce.claims.verdicts import Claim, Met, Result
 from swarmlab.reproduce.report import drawn, figures, films
 from swarmlab.sweeps.points import Points
-from swarmlab.sweeps.sweep import sweep
+from swarmlab.sweeps.sweep import sweep, sweep_independently
 from swarmlab.system.atomic import write_text
 
 T = TypeVar("T")
@@ -95,7 +95,9 @@ class Paper:
         """
         return full if self._profile == "full" else quick
 
-    def sweep(self, name: str, model: Model, over: Points, **options: Any) -> xr.Dataset:
+    def sweep(
+        self, name: str, model: Model, over: Points, independent: bool = False, **options: Any
+    ) -> xr.Dataset:
         """Call `swarmlab.sweep` with this run's seed, store and cluster.
 
         It raises `RuntimeError` if any run fails.
@@ -103,6 +105,8 @@ class Paper:
         Args:
             name: a name for this sweep, which labels its progress bar and its store.
             model, over: as in `swarmlab.sweep`.
+            independent: True gives each point seeds of its own, as it needs if the points are to
+                be pooled as cases. Otherwise run k has the same seed at every point.
             **options: its other arguments, except `store`, `client` and `progress`. A `seed` takes
                 the place of the paper's, as when a finding is confirmed on fresh seeds.
 
@@ -113,7 +117,7 @@ class Paper:
         options |= {"progress": f"{self._name}: {name}", "client": _client()}
         stores = os.environ.get("SWARMLAB_STORES")
         store = Path(stores, re.sub(r"\W+", "-", name)) if stores else None
-        table = sweep(model, over, store=store, **options)
+        table = (sweep_independently if independent else sweep)(model, over, store=store, **options)
         if failures := [text for text in table["failure"].values.flat if text]:
             raise RuntimeError(f"{len(failures)} runs of {name!r} failed. The first: {failures[0]}")
         return table

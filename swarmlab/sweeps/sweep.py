@@ -8,13 +8,15 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core.model import Model
+from swarmlab.core.parameters import describe
 from swarmlab.neighbours.graph import Graph
+from swarmlab.simulation.compiling.digest import digest
 from swarmlab.simulation.measuring import Measures, by_name
 from swarmlab.simulation.options import RunOptions, Start
 from swarmlab.sweeps.executors import Executor
 from swarmlab.sweeps.jobs import Job
 from swarmlab.sweeps.plan import Plan
-from swarmlab.sweeps.points import Points
+from swarmlab.sweeps.points import Points, expand, without_rounding
 from swarmlab.system.atomic import PathLike
 from swarmlab.system.progress import bar, tell
 from swarmlab.system.spelling import suggesting
@@ -89,6 +91,21 @@ def sweep(
     )
     job = Job(model, options, by_name(measures), window, average)
     return completed(Plan(job, over, runs, Executor(workers, client), store), progress)
+
+
+def sweep_independently(model: Model, over: Points, seed: int, **options: Any) -> xr.Dataset:
+    """`sweep`, with a seed for each point that is drawn from `seed` and the point's values."""
+    points, sizes, coords = expand(over)
+    texts = [[seed, *map(describe, without_rounding(point).values())] for point in points]
+    seeded = [
+        one | {"seed": int(digest(text)[:15], 16)} for one, text in zip(points, texts, strict=True)
+    ]
+    table = sweep(model, seeded, **options).assign_attrs(seed=seed)
+    if "point" in sizes:
+        return table
+    places = xr.DataArray(np.arange(len(points)).reshape(list(sizes.values())), dims=list(sizes))
+    labels = {name: (*coords[name], table[name].attrs) for name in sizes}
+    return table.drop_vars(["point", *sizes]).isel(point=places).assign_coords(labels)
 
 
 def completed(plan: Plan, progress: bool | str | None) -> xr.Dataset:

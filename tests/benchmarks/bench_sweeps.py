@@ -4,6 +4,8 @@ import tempfile
 import tracemalloc
 
 import distributed
+import jax
+import numpy as np
 
 import swarmlab as sl
 from tests.benchmarks.timing import race, report, seconds
@@ -36,7 +38,28 @@ def traced(runs):
     return peak
 
 
+def small_runs():
+    """400 runs of 20 birds for 100 steps, as a sweep and under a bare vmap."""
+    model, noises = sl.models.Vicsek(box=5), np.linspace(0, 300, 20)
+    start = sl.State(sl.simulate(model, size=20, duration=0))
+
+    @jax.jit
+    @jax.vmap
+    def order(noise, seed):
+        after = sl.advance(model.replace(noise=noise), start, 100, seed=seed)
+        return sl.norm(sl.unit(after.velocity).mean(axis=0))
+
+    options = {"runs": 20, "size": 20, "measures": [sl.measure.polarisation], "progress": False}
+    swept, mapped = race(
+        lambda: sl.sweep(model, {"noise": noises}, **options),
+        lambda: order(noises.repeat(20), np.arange(400)).block_until_ready(),
+        rounds=8,
+    )
+    report("400 small runs: time over a bare vmap's", swept / mapped, at_most=3)
+
+
 if __name__ == "__main__":
+    small_runs()
     sweep(2)
     one, two, kept = race(
         lambda: sweep(40, workers=1), lambda: sweep(40, workers=2), lambda: stored(40), rounds=3

@@ -64,7 +64,7 @@ def speed(run):
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_an_edit_takes_effect_and_the_store_refuses(edit, lab, tmp_path, compilations):
+def test_an_edit_takes_effect_in_a_store_too(edit, lab, tmp_path, compilations):
     model, set_k = notebook(edit)
     options = {"start": ONE, "duration": 0.1, "measures": [speed], "store": tmp_path / "store"}
     for k in (1, 2):
@@ -78,8 +78,7 @@ def test_an_edit_takes_effect_and_the_store_refuses(edit, lab, tmp_path, compila
         assert sl.sweep(model, {}, **options).speed == first.speed
     assert not seen
     set_k(3)
-    with pytest.raises(ValueError, match="different sweep.*the model's code"):
-        sl.sweep(model, {}, **options)
+    assert sl.sweep(model, {}, **options).speed == pytest.approx(-3 * np.exp(-0.3))
 
 
 def test_fit_sees_a_global():

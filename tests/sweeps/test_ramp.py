@@ -63,15 +63,14 @@ def test_a_failure_or_an_event_keeps_the_stages_before_it():
     assert np.isnan(failed.place).values.tolist() == [0, 0, 1, 1]
 
 
-def test_a_store_resumes_a_ramp_and_refuses_another(tmp_path):
+def test_a_store_resumes_a_ramp_and_computes_another_afresh(tmp_path):
     sl.ramp(VICSEK, "noise", NOISES, store=tmp_path, **BRIEF | {"runs": 1})
     resumed = sl.ramp(VICSEK, "noise", NOISES, store=tmp_path, **BRIEF)
     assert resumed.identical(sl.ramp(VICSEK, "noise", NOISES, **BRIEF))
     assert sl.load(tmp_path).equals(resumed)
-    with pytest.raises(ValueError, match="stages"):
-        sl.ramp(VICSEK, "noise", [10, 200, 91, 10], store=tmp_path, **BRIEF)
-    with pytest.raises(ValueError, match="different sweep"):
-        sl.sweep(VICSEK.replace(noise=10), {}, store=tmp_path, **BRIEF)
+    other = sl.ramp(VICSEK, "noise", [10, 200, 91, 10], store=tmp_path, **BRIEF)
+    assert other.identical(sl.ramp(VICSEK, "noise", [10, 200, 91, 10], **BRIEF))
+    assert "stage" not in sl.sweep(VICSEK.replace(noise=10), {}, store=tmp_path, **BRIEF).dims
     sl.save(resumed, tmp_path / "loop.nc")
     assert sl.load(tmp_path / "loop.nc").equals(resumed)
 
@@ -81,6 +80,7 @@ def test_a_store_resumes_a_ramp_and_refuses_another(tmp_path):
     [
         (["noise"], "a name and its values"),
         ([{"noise": [1]}, [1]], "a name and its values"),
+        (["noise", {1, 2}], "in order"),
         (["noise", 5], "must be a list"),
         (["noise", []], "from 1 to 10,000 stages"),
         (["noise", range(10**9)], "from 1 to 10,000 stages"),
@@ -94,3 +94,9 @@ def test_a_store_resumes_a_ramp_and_refuses_another(tmp_path):
 def test_bad_stages_are_refused_before_any_run(moved, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sl.ramp(VICSEK, *moved, **BRIEF | {"duration": 10**9})
+
+
+def test_results_that_cannot_fit_are_refused_before_the_stages_are_made(monkeypatch):
+    monkeypatch.setattr(type(VICSEK), "replace", None)
+    with pytest.raises(ValueError, match="fewer runs"):
+        sl.ramp(VICSEK, "noise", np.arange(1000) / 10, **BRIEF | {"runs": 10**8})

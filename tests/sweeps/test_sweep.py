@@ -5,6 +5,7 @@ import xarray as xr
 
 import swarmlab as sl
 from swarmlab.measure import elongation, nearest_neighbour_distance
+from swarmlab.sweeps.sweep import sweep_independently
 from tests.helpers import Growth, Spring
 
 MODEL = sl.models.CristianiFrascaPiccoli(noise=5)
@@ -25,7 +26,7 @@ def test_layout_and_each_run_can_be_repeated():
     assert len(np.unique(table.elongation)) == 12
 
 
-def test_a_run_depends_only_on_seed_values_and_number():
+def test_a_runs_seed_depends_only_on_the_sweeps_and_its_number():
     grid = sl.sweep(MODEL, {"spacing": [1, 5]}, runs=3, workers=2, **OPTIONS).elongation
     alone = sl.sweep(MODEL.replace(spacing=5.0), {"neighbours": [7]}, runs=2, workers=1, **OPTIONS)
     listed = sl.sweep(MODEL, [{"spacing": 9}, {"spacing": 5}], runs=2, **OPTIONS)
@@ -34,6 +35,33 @@ def test_a_run_depends_only_on_seed_values_and_number():
     assert (
         grid != sl.sweep(MODEL, {"spacing": [1, 5]}, runs=3, seed=1, **OPTIONS).elongation
     ).all()
+
+
+def test_a_parameter_with_no_effect_has_none():
+    table = sl.sweep(MODEL, {"max_speed": [1e6, 2e6]}, runs=3, **OPTIONS)
+    np.testing.assert_array_equal(*table.elongation)
+    assert len(np.unique(table.seed)) == 3
+
+
+def test_the_seed_can_be_swept(tmp_path):
+    points = [{"spacing": 5, "seed": 1}, {"spacing": 6, "seed": 2}]
+    listed = sl.sweep(MODEL, points, runs=2, store=tmp_path, **OPTIONS)
+    assert listed.seed[:, 0].values.tolist() == [1, 2] and len(np.unique(listed.seed)) == 4
+    xr.testing.assert_equal(sl.load(tmp_path), listed)
+    grid = sl.sweep(MODEL, {"spacing": [5], "seed": [1, 2]}, runs=2, **OPTIONS)
+    assert grid.elongation.dims == ("spacing", "seed", "run")
+    np.testing.assert_array_equal(grid.elongation.sel(spacing=5, seed=1), listed.elongation[0])
+    np.testing.assert_array_equal(grid.run_seed[0], listed.seed)
+
+
+def test_independent_points_keep_the_layout_of_their_grid():
+    grid = {"spacing": [5, 1], "max_speed": [1e6, 2e6, 3e6]}
+    table = sweep_independently(MODEL, grid, 0, runs=2, **OPTIONS)
+    assert table.elongation.dims == ("spacing", "max_speed", "run") and table.spacing.units == "BL"
+    assert len(np.unique(table.seed)) == 12
+    one = table.sel(spacing=1, max_speed=2e6, run=1)
+    run = sl.simulate(MODEL.replace(spacing=1, max_speed=2e6), size=12, duration=0.5, seed=one.seed)
+    assert one.elongation == elongation(run)[-1]
 
 
 def test_a_window_is_averaged_or_kept():

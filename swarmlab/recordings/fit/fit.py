@@ -75,7 +75,8 @@ def fit(
         model: the model to start from.
         tracks: a recording from `read_tracks`, or a run.
         free: the names of the parameters to fit.
-        dt, method: as in `simulate`. By default a simulated run's own, or one step to a frame.
+        dt, method: as in `simulate`. By default a simulated run's own, or else one step to a
+            frame, which a continuous model takes in pieces where accuracy needs them.
         seed: for a random model, whose predictions average a few draws.
         heading: "group" turns each frame so that the group heads along +x, for a model that is
             written in a frame that travels with the group.

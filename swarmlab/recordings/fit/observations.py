@@ -174,13 +174,14 @@ class Source:
 
 
 def _scheme(model: Model, attrs: dict, span: float, dt: float | None, method: str | None) -> Scheme:
-    """A simulation's own step and method, and otherwise one step to a frame."""
+    """A simulation's own step and method, and otherwise one step to a frame, in pieces."""
     if isinstance(model, Continuous):
         used = attrs.get("method") if attrs.get("method") in ("euler", "rk4") else None
         method = checks.choice("method", method or used or model.usual_method, ["euler", "rk4"])
     else:
         method = checks.choice("method for a discrete model", method or "map", ["map"])
-    subdivides = dt is None and isinstance(model, Continuous) and bool(attrs.get("subdivided"))
+    had_whole_steps = "dt" in attrs and "subdivided" not in attrs
+    subdivides = dt is None and isinstance(model, Continuous) and not had_whole_steps
     if dt is None:
         dt = model.usual_dt if attrs.get("method") == "dopri5" else attrs.get("dt", span)
     if isinstance(model, Discrete) and not model.any_dt:

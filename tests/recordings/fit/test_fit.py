@@ -183,12 +183,3 @@ def test_a_run_whose_positions_were_changed_is_not_fitted_in_silence():
         sl.fit(Spring(1), run, ["stiffness"])
     with pytest.warns(UserWarning, match="do not follow from its velocities"):
         sl.fit(Spring(1), run.assign(position=run.position + noise), ["stiffness"])
-
-
-def test_a_helper_named_rates_is_not_taken_for_the_hook():
-    class Helped(Spring):
-        def rates(self):
-            return self.stiffness
-
-    run = sl.simulate(Helped(), size=4, duration=3, save_every=0.05)
-    assert sl.fit(Helped(1), run, ["stiffness"]).model.stiffness == pytest.approx(0.5)

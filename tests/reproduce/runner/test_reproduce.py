@@ -130,7 +130,7 @@ def test_the_full_profile_runs_on_a_cluster_and_resumes(two_papers):
     with local_cluster(processes=False, protocol="tcp") as cluster:
         assert cli.main([*arguments, "--scheduler", cluster.scheduler_address]) == 0
         assert cluster.scheduler.n_tasks >= 2
-    (batch,) = two_papers.glob("data/stores/one/*/*/batch-*.json")
+    (batch,) = two_papers.glob("data/stores/one/*/*/*/batch-*.json")
     assert cli.main([*arguments, "--force"]) == 0
     assert list(batch.parent.glob("batch-*.json")) == [batch]
     assert json.loads((two_papers / "figures/full/one/record.json").read_text())["resumed"]

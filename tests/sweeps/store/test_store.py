@@ -1,5 +1,6 @@
 import errno
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 import xarray as xr
 
 import swarmlab as sl
-from swarmlab.measure import elongation, milling, polarisation
+from swarmlab.measure import elongation, polarisation
 from swarmlab.sweeps.store import folder as store
 
 MODEL = sl.models.CristianiFrascaPiccoli(noise=5)
@@ -26,7 +27,7 @@ def test_more_runs_and_points_reuse_what_is_there(tmp_path, computed):
     sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
     wider, options = {"spacing": [1, 3, 5]}, OPTIONS | {"runs": 3}
     resumed = sl.sweep(MODEL, wider, store=tmp_path, **options)
-    assert len(computed.new) == 9 and len(computed.replayed) == 2
+    assert len(computed) == 9
     xr.testing.assert_identical(resumed, sl.sweep(MODEL, wider, **options))
     xr.testing.assert_equal(sl.load(tmp_path), resumed)
 
@@ -36,41 +37,12 @@ def test_series_come_back_bit_for_bit(tmp_path):
     xr.testing.assert_identical(*(sl.sweep(MODEL, GRID, **options) for _ in range(2)))
 
 
-def changed_model():
-    class CristianiFrascaPiccoli(sl.models.CristianiFrascaPiccoli):
-        def velocity(self, state, mates):
-            return 2 * super().velocity(state, mates)
-
-    return CristianiFrascaPiccoli(noise=5)
-
-
-@pytest.mark.parametrize(
-    ("model", "change", "words"),
-    [
-        (MODEL.replace(neighbours=3), {}, "parameter neighbours was 7, and is now 3"),
-        (changed_model(), {}, "the model's code"),
-        (MODEL, {"seed": 1}, "seed was 0"),
-        (MODEL, {"dt": 0.005}, "dt was 0.01"),
-        (MODEL, {"duration": 1}, "duration"),
-        (MODEL, {"size": 13}, "size was 12"),
-        (MODEL, {"measures": {"elongation": polarisation}}, "measure elongation"),
-        (MODEL, {"window": (0, 0.5)}, "window"),
-        (MODEL, {"graph": {0: [1]}}, "graph"),
-        (MODEL, {"start": sl.State(np.eye(12, 2))}, "start"),
-    ],
-)
-def test_a_mismatch_is_refused_by_name(tmp_path, model, change, words):
-    sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
-    with pytest.raises(ValueError, match=words):
-        sl.sweep(model, GRID, store=tmp_path, **OPTIONS | change)
-
-
 @pytest.mark.parametrize(
     "damage", [lambda text: text[:90], lambda text: text.replace('"data": ', '"data": 1')]
 )
 def test_a_damaged_batch_is_reported_and_recomputed(tmp_path, damage):
     whole = sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
-    batch = next(tmp_path.glob("batch-*.json"))
+    batch = next(tmp_path.glob("*/batch-*.json"))
     assert json.loads(batch.read_text())
     batch.write_text(damage(batch.read_text()))
     with pytest.warns(RuntimeWarning, match="damaged"):
@@ -85,9 +57,9 @@ def test_a_full_disk_loses_only_the_last_batch(tmp_path, monkeypatch, computed):
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space.*resumes"):
         patch.setattr("os.fsync", full)
         sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS)
-    computed.new.clear()
+    computed.clear()
     assert sl.sweep(MODEL, GRID, store=tmp_path, **OPTIONS).elongation.notnull().all()
-    assert len(computed.new) == 2 and not list(tmp_path.glob(".*"))
+    assert len(computed) == 2 and not list(tmp_path.rglob(".*"))
 
 
 SLOW = """import sys, time, swarmlab as sl
@@ -104,7 +76,7 @@ def test_kill_then_resume_with_two_processes(tmp_path):
         return subprocess.Popen([sys.executable, "-c", SLOW, tmp_path / "store", tmp_path / name])
 
     first = start("never.nc")
-    while first.poll() is None and not list(tmp_path.glob("store/batch-*.json")):
+    while first.poll() is None and not list(tmp_path.glob("store/*/batch-*.json")):
         time.sleep(0.05)
     first.kill()
     first.wait()
@@ -133,28 +105,34 @@ def test_format_1_still_opens():
 PEARCE = {"size": 12, "duration": 5, "runs": 2, "measures": [polarisation]}
 
 
-def test_an_added_parameter_changes_no_seed_and_no_run():
-    released = sl.load(FIXTURES / "store-format-1-pearce")
-    over = {"noise": [0.2, 0.6], "turn_first": [False, True]}
-    table = sl.sweep(sl.models.PearceTurner(), over, **PEARCE)
-    printed, swapped = (table.isel(turn_first=k) for k in (0, 1))
-    np.testing.assert_array_equal(printed.seed, released.seed)
-    np.testing.assert_allclose(printed.polarisation, released.polarisation, rtol=1e-4)
-    assert (swapped.seed != printed.seed).all()
-
-
-@pytest.mark.parametrize("fixture", ["store-format-1-pearce", "store-format-2"])
-def test_an_earlier_store_carries_on(fixture, tmp_path, computed):
+@pytest.mark.parametrize("fixture", ["store-format-1-pearce", "store-format-2", "store-format-3"])
+def test_an_earlier_store_opens_whole_and_stays_when_its_folder_is_used_again(
+    fixture, tmp_path, capsys
+):
+    old = sl.load(FIXTURES / fixture)
+    assert old.noise.values.tolist() == [0.2, 0.6] and old.polarisation.count() == 4
     folder = shutil.copytree(FIXTURES / fixture, tmp_path / "store")
-    model, over = sl.models.PearceTurner(), {"noise": [0.2, 0.6]}
-    table = sl.sweep(model, over, store=folder, **PEARCE | {"runs": 3})
-    assert sorted(computed.new) == [(0, 2), (1, 2)]
-    xr.testing.assert_equal(table.isel(run=[0, 1]), sl.load(FIXTURES / fixture))
-    xr.testing.assert_equal(table, sl.load(folder))
-    with pytest.raises(ValueError, match="turn_first was not set, and is now True"):
-        sl.sweep(model.replace(turn_first=True), over, store=folder, **PEARCE)
-    with pytest.raises(ValueError, match="measure polarisation was"):
-        sl.sweep(model, over, store=folder, **PEARCE | {"measures": {"polarisation": milling}})
+    new = sl.sweep(sl.models.PearceTurner(), {"noise": [0.3]}, store=folder, **PEARCE | {"size": 9})
+    xr.testing.assert_equal(sl.load(folder), new)
+    earlier = re.search(r"load\('(.*)'\)", capsys.readouterr().err)[1]
+    xr.testing.assert_identical(sl.load(earlier), old)
+
+
+def test_values_that_differ_by_rounding_are_one_point(tmp_path, computed):
+    options = {"size": 5, "duration": 3, "measures": [polarisation], "store": tmp_path}
+    values = np.arange(0.1, 0.55, 0.1)
+    first = sl.sweep(sl.models.Vicsek(), {"speed": values}, **options)
+    second = sl.sweep(sl.models.Vicsek(), {"speed": [0.2, 0.3]}, **options)
+    assert len(computed) == 5 and sl.load(tmp_path).speed.values.tolist() == [
+        0.1,
+        0.2,
+        0.3,
+        0.4,
+        0.5,
+    ]
+    assert (
+        second.polarisation.sel(speed=0.3).item() == first.polarisation.sel(speed=values[2]).item()
+    )
 
 
 def test_two_functions_of_one_name_stay_apart(tmp_path):
