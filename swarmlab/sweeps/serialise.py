@@ -81,9 +81,10 @@ def _make(
         }
         body |= {
             "__annotations__": {k: kind for k, (kind, *_) in fields.items()},
-            "__module__": "__main__",
+            "__module__": __name__,  # so that the stand-ins are not checked as a user's hooks
         }
         _received[key] = types.new_class(name, bases, exec_body=lambda space: space.update(body))
+        _received[key].__module__ = "__main__"
     return _received[key]
 
 

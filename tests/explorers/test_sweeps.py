@@ -32,14 +32,14 @@ def by_code(swept):
 
 @pytest.fixture
 def computed(monkeypatch):
-    seeds, run = [], Job.run
+    runs, outcomes = [], Job.outcomes
 
-    def counted(job, point, seed, *rest):
-        seeds.append(seed)
-        return run(job, point, seed, *rest)
+    def counted(job, some, cancel):
+        runs.extend((repr(job.at(point)[0]), seed) for point, seed in some)
+        return outcomes(job, some, cancel)
 
-    monkeypatch.setattr(Job, "run", counted)
-    return seeds
+    monkeypatch.setattr(Job, "outcomes", counted)
+    return runs
 
 
 def test_a_map_sharpens_and_its_code_gives_each_table(monkeypatch):
