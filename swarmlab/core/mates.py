@@ -9,6 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, ArrayLike, PyTree
 
 from swarmlab.core import geometry
@@ -171,7 +172,9 @@ class Neighbours(eqx.Module):
             width = jnp.broadcast_shapes(*map(jnp.shape, terms))[-1]
             parts = ([f[..., k] if jnp.ndim(f) > 2 else f for f in factors] for k in range(width))
             return jnp.stack([self._sum(*part) for part in parts], axis=-1)
-        product = jnp.where(mask, functools.reduce(operator.mul, terms), 0.0)
+        product = functools.reduce(operator.mul, terms)
+        has_bits = self._links is not None and jnp.result_type(product) == float
+        product = _zero_unless(mask, product) if has_bits else jnp.where(mask, product, 0.0)
         return self._reduced(product, jnp.sum, jax.ops.segment_sum)
 
     def mean(self, *factors: Any) -> Array:
@@ -304,6 +307,16 @@ def _aligned(*factors: Any) -> list[Any]:
     """Values per pair, all with as many axes. Those after the first two align on the right."""
     rank = max(map(jnp.ndim, factors))
     return [jnp.expand_dims(f, range(2, 2 + rank - f.ndim)) if jnp.ndim(f) else f for f in factors]
+
+
+@jax.custom_jvp
+def _zero_unless(mask: Array, values: Array) -> Array:
+    """`jnp.where(mask, values, 0)` by clearing bits. Over a list of pairs, that would branch."""
+    bits = lax.bitcast_convert_type(jnp.asarray(values, float), jnp.int64)
+    return lax.bitcast_convert_type(bits & -mask.astype(jnp.int64), jnp.float64)
+
+
+_zero_unless.defjvps(None, lambda change, _, mask, values: jnp.where(mask, change, 0.0))
 
 
 def _take(values: ArrayLike, index: Array) -> Array:

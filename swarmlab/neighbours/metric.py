@@ -20,11 +20,10 @@ from swarmlab.system import machine
 
 # Squared distances that agree but for their last 16 bits (1.5e-11) tie, and the lower index wins.
 TIE_BITS = 16
-# Above this many animals the tree beats all pairs, and above half as many the cells do, unless the
-# zone holds much of the group.
+# Above this many animals the tree beats all pairs, and so do the cells, unless the zone holds much
+# of the group. Above half as many, the cells repay their time to compile if it holds very few.
 CROSSOVER = 300
 _MOST_FOR_ALL_PAIRS = 3000
-_LEAST_FOR_THREADS = 30_000  # so many animals are searched from Python, which can share the work
 
 
 class Everyone(Rule):
@@ -103,12 +102,14 @@ class Within(Rule):
         return jnp.where(self.radius > 0, self.radius, np.inf)
 
     def searches(self, state: State, box: Box) -> bool:
-        if state.size <= CROSSOVER / 2:
-            return False
-        from swarmlab.neighbours.search import cells
-
-        pairs = cells.expected_pairs(state.position, self.radius, self.beyond, box)
-        return state.size > _MOST_FOR_ALL_PAIRS or pairs < state.size**2 / 8
+        size = state.size
+        if not CROSSOVER / 2 < size <= _MOST_FOR_ALL_PAIRS:
+            return size > _MOST_FOR_ALL_PAIRS
+        sample = state.position[:: size // 24, None]
+        axes = zip(sample.T, state.position.T, sides(box, state.dimension), strict=True)
+        squares = sum(shortest(theirs - own.T, side) ** 2 for own, theirs, side in axes)
+        share = np.mean(squares <= self.radius**2)  # of the group, in one animal's zone
+        return bool(share < (1 / 8 if size > CROSSOVER else 1 / 50))
 
     def search(self, state: State, box: Box) -> Links:
         from swarmlab.neighbours.search import cells
@@ -117,7 +118,7 @@ class Within(Rule):
         return self._in_the_cone(links, state, box, np)
 
     def _searches_in_jax(self, state: State, box: Box) -> bool:
-        return type(self).search is Within.search and state.size < _LEAST_FOR_THREADS
+        return type(self).search is Within.search
 
     def _search_in_jax(self, state: State, box: Box, like: Links) -> tuple[Links, Array]:
         from swarmlab.neighbours.search import cells, ffi

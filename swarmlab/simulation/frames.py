@@ -1,8 +1,8 @@
 """A simulation's frames, from short calls of the compiled loop that leave room for Ctrl-C.
 
-Each call is given the pairs that searches find at its start. After a step, the loop renews them if
-the rule can search from compiled code. If it cannot, or the pairs outgrow their list, the call
-ends, and the next one begins with a search from Python.
+The first call is given the pairs that searches find from Python. After a step, the loop renews them
+if the rule can search from compiled code. If it cannot, or the pairs outgrow their list, the call
+ends, and the next one begins with another search from Python.
 """
 
 import threading
@@ -23,6 +23,7 @@ from swarmlab.simulation.setup import Simulation
 from swarmlab.simulation.subdivision import MOST_TRIES
 
 _CALL_SECONDS = 0.2
+_TRIES_TO_RESIZE = 100  # a search from Python fits the lists to pairs that have become fewer
 
 
 class BlowUp(FloatingPointError):
@@ -96,27 +97,35 @@ def _batches(
     capacity = batch_length if stays_compiled else 1  # the frames that one call can return
     held, clock = loop.held_at_first(simulation), Clock()
     budget, waiting = _first_budget(simulation), []
+    links, searched_at = None, clock.tries
     while len(stops):
         if cancel is not None and cancel.is_set():
             raise CancelledError
         ahead = np.full(capacity + 1, -1)  # the next stops, and then at least one -1
         ahead[: min(capacity, len(stops))] = stops[:capacity]
         began_at, tries_before = time.perf_counter(), clock.tries
-        links = search(loop.state_at(simulation, held.now, clock)) if simulation.searched else {}
+        if links is None or clock.tries > searched_at + _TRIES_TO_RESIZE:
+            state = loop.state_at(simulation, held.now, clock)
+            links, searched_at = search(state), clock.tries
         limit = np.array(clock.tries + budget)
-        held, packed, filled, buffers = call(held, np.array(clock.flat()), links, ahead, limit)
-        del links  # a large flock's pairs are most of its memory
-        clock = Clock.of(np.asarray(packed))
+        held, links, numbers, buffers = call(held, np.array(clock.flat()), links, ahead, limit)
+        count, is_fresh, clock = _unpacked(np.asarray(numbers))
+        links = links if is_fresh else None
         pace = (clock.tries - tries_before + 1) / (time.perf_counter() - began_at)
         budget = int(min(max(pace * _CALL_SECONDS, 1), 30 * budget, 1e9))
         if clock.status < RUNNING:
             raise _blow_up(simulation, clock)
-        if count := int(np.asarray(filled)):
+        if count:
             waiting.append(_batch(simulation, clock, ahead[:count], buffers))
             stops = stops[:0] if waiting[-1].ended else stops[count:]
             if not len(stops) or sum(len(part.step) for part in waiting) >= batch_length:
                 yield joined(*waiting)
                 waiting = []
+
+
+def _unpacked(numbers: np.ndarray) -> tuple[int, bool, Clock]:
+    """The frames that a call has saved, whether its links are fresh, and its clock."""
+    return int(numbers[0]), bool(numbers[1]), Clock.of(numbers[2:])
 
 
 def of_many(simulations: list[Simulation], stops: np.ndarray, capacity: int) -> list[Batch | None]:
@@ -127,20 +136,20 @@ def of_many(simulations: list[Simulation], stops: np.ndarray, capacity: int) -> 
     """
     ahead = np.append(stops, -1)
     runs = [(simulation, ahead) for simulation in simulations]
-    clocks, counts, buffers = for_each(_whole_run, runs, simulations[0].signature, capacity)
+    numbers, buffers = for_each(_whole_run, runs, simulations[0].signature, capacity)
     results: list[Batch | None] = []
     for k, simulation in enumerate(simulations):
-        clock, count = Clock.of(clocks[k]), counts[k]
+        count, _, clock = _unpacked(numbers[k])
         is_over = clock.status > RUNNING or (clock.status == RUNNING and count == len(stops))
         frames = {name: rows[k] for name, rows in buffers.items()}
         results.append(_batch(simulation, clock, stops[:count], frames) if is_over else None)
     return results
 
 
-def _whole_run(run: tuple[Simulation, Array]) -> tuple[Array, Array, dict[str, Array]]:
+def _whole_run(run: tuple[Simulation, Array]) -> tuple[Array, dict[str, Array]]:
     simulation, stops = run
     held, clock = loop.held_at_first(simulation), jnp.array(Clock().flat())
-    return loop.many_steps(simulation, held, clock, {}, stops, 4 * simulation.steps + 100)[1:]
+    return loop.many_steps(simulation, held, clock, {}, stops, 4 * simulation.steps + 100)[2:]
 
 
 def _first_budget(simulation: Simulation) -> int:

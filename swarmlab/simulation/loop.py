@@ -88,11 +88,12 @@ def many_steps(
     links: LinksByRule,
     stops: Array,
     limit: Scalar,
-) -> tuple[Held, Array, Array, dict[str, Array]]:
+) -> tuple[Held, LinksByRule | None, Array, dict[str, Array]]:
     """Step until the tries reach `limit`, and save a frame at each of `stops`.
 
     Returns:
-        The arrays and the flat clock then, the number of frames saved, and those frames.
+        The arrays then; the links, if the loop renews them; the number of frames saved, whether the
+        links are fresh, and the flat clock, as one array; and the frames.
     """
     one_try = functools.partial(_one_try, simulation, accuracy.min_spreads(simulation.start))
     # The inner jit only lets a frame's shapes and its values share one trace.
@@ -119,7 +120,9 @@ def many_steps(
     empty = {name: jnp.zeros((capacity, *one.shape), one.dtype) for name, one in shapes.items()}
     carry = now, jnp.array(0), empty, jnp.array(True)
     now, filled, buffers, _ = lax.while_loop(lambda carry: carry[-1], to_next_stop, carry)
-    return now.held, jnp.array(now.clock.flat(), float), filled, buffers
+    renews = rules.search_in_jax(simulation.model, simulation.start, links)
+    numbers = jnp.array([filled, now.fresh, *now.clock.flat()], float)
+    return now.held, now.links if renews else None, numbers, buffers
 
 
 def _one_try(simulation: Simulation, spreads: accuracy.Spreads, now: _Progress) -> _Progress:
@@ -129,6 +132,10 @@ def _one_try(simulation: Simulation, spreads: accuracy.Spreads, now: _Progress) 
     inputs = StepInputs(model, simulation.method, links, dt, simulation.key(clock.done))
     after, piece = subdivision.try_piece(inputs, before, clock.piece, spreads)
     is_finished = piece.tries == 0
+    # Without the barrier, XLA would repeat the step's arithmetic in each check below. It makes one
+    # kernel of a loop that touches under 1,024 bytes, and such a kernel cannot hold a barrier.
+    if after.position.nbytes >= 1024:
+        after = lax.optimization_barrier(after)
 
     held = Held(arrays_of(after), where_present(before, before.velocity, jnp.nan))
     if (step_start := now.held.step_start) is not None:

@@ -124,10 +124,6 @@ def _displacement(model: Model, before: State, after: State, dt: Scalar) -> Vect
 def is_finite(model: Model, state: State, links: LinksByRule) -> Array:
     """Whether the positions, the velocities and the variables that have a rate are finite."""
     sizes = abs(state.position) + abs(state.velocity)
-    # Without the barrier, XLA would repeat the step's arithmetic inside the sum, one number at a
-    # time. It makes one kernel of a loop that touches under 1,024 bytes, which cannot hold one.
-    if sizes.nbytes >= 1024:
-        sizes = jax.lax.optimization_barrier(sizes)
     finite = sizes.sum() < 1e100  # which NaN is not
     if isinstance(model, Continuous):
         for name in Equation(model, state, links).rated:

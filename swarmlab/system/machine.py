@@ -13,7 +13,6 @@ import psutil
 
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _CPUINFO = Path("/proc/cpuinfo")
-_ANIMALS_FOR_A_CORE = 15_000  # with fewer, handing a core its share costs what it saves
 # A sweep's thread sets `reserve` here, to share the memory with the sweep's other threads.
 this_thread = threading.local()
 
@@ -32,13 +31,6 @@ def cores() -> int:
     import joblib  # which loads NumPy, for which the command line need not wait
 
     return joblib.cpu_count()
-
-
-def cores_for(size: int) -> int:
-    """The cores that a search among this many animals should use. A sweep's runs have one each."""
-    in_a_sweep = getattr(this_thread, "reserve", None) is not None
-    useful = size // _ANIMALS_FOR_A_CORE
-    return 1 if in_a_sweep or useful < 2 else min(cores(), useful)
 
 
 def memory() -> int:

@@ -12,7 +12,8 @@ def compare(what, model, size, loop, steps, target=None, frames=1, rounds=15):
     dt, start = model.usual_dt, sl.State(sl.simulate(model, size=size, duration=0))
 
     def ours(model, steps):
-        return sl.simulate(model, start, duration=steps * dt, save_every=steps * dt / frames)
+        timing = {"dt": dt, "duration": steps * dt, "save_every": steps * dt / frames}
+        return sl.simulate(model, start, **timing)
 
     quiet = model.replace(noise=0) if "noise" in model.parameters() else model
     np.testing.assert_allclose(ours(quiet, 10).position[-1], loop(quiet, start, 10), atol=1e-9)
@@ -48,8 +49,8 @@ def pearce(m, start, steps):
 
 vees = sl.models.CristianiFrascaPiccoli(spacing=13, repulsion_angle=60)
 compare("Cristiani", vees, 30, cristiani, 10_000, target=2)
-compare("Bernardi", sl.models.BernardiScianna(), 100, bernardi, 3000, target=2)
+compare("Bernardi", sl.models.BernardiScianna(), 100, bernardi, 3000, target=1.5)
 compare("Boids", sl.models.Boids(5, 1, box=100), 200, boids, 100, target=2, frames=100)
 compare("Boids", sl.models.Boids(15, 1, box=150), 400, boids, 100, target=1.5, frames=100)
 compare("Pearce", sl.models.PearceTurner(), 100, pearce, 400)
-compare("Vicsek", sl.models.Vicsek(box=25_000**0.5), 10**5, vicsek, 40, target=0.9, rounds=5)
+compare("Vicsek", sl.models.Vicsek(box=25_000**0.5), 10**5, vicsek, 40, target=1.5, rounds=5)

@@ -1,6 +1,9 @@
 """Searching from inside the compiled loop gives what searching from Python gives."""
 
 import itertools
+import os
+import subprocess
+import sys
 
 import jax
 import numba
@@ -9,9 +12,8 @@ import pytest
 import xarray as xr
 
 import swarmlab as sl
-from swarmlab.neighbours.search import cells, ffi
+from swarmlab.neighbours.search import ffi
 from swarmlab.simulation import rules
-from swarmlab.system import machine
 
 
 class Gathering(sl.Discrete):
@@ -133,29 +135,22 @@ def test_a_blow_up_is_reported_though_its_frame_is_searched():
         sl.simulate(Escaping(), lattice(15, 3, 0.1), duration=0.5, save_every=0.5)
 
 
-def test_a_large_flock_gives_the_same_numbers_on_any_number_of_cores(monkeypatch):
-    class Following(sl.models.Vicsek):
-        """A sum over the whole flock would round otherwise if XLA shared it among the cores."""
+LARGE = """
+import hashlib, numpy as np, swarmlab as sl
+class Following(sl.models.Vicsek):
+    def step(self, state, mates, dt, key):
+        moved = super().step(state, mates, dt, key)
+        return sl.State(moved.position, moved.velocity + state.velocity.mean(axis=0)[None])
+run = sl.simulate(Following(box=200), size=45_001, duration=3)
+print(hashlib.sha256(run.position.values).hexdigest())
+"""
 
-        def step(self, state, mates, dt, key):
-            moved = super().step(state, mates, dt, key)
-            return sl.State(moved.position, moved.velocity + state.velocity.mean(axis=0)[None])
 
-    # An odd number of birds, crowded into one corner, so that the threads' shares are uneven.
-    model, rng = Following(box=200), np.random.default_rng(0)
-    start = sl.State(200 * rng.random((45_001, 2)) ** 2, rng.normal(size=(45_001, 2)))
-    used, on_threads = [], cells._on_threads
-    monkeypatch.setattr(cells, "_on_threads", lambda f, n: used.append(n) or on_threads(f, n))
-    monkeypatch.setattr(machine, "cores", lambda: 3)
-    swept = sl.sweep(model, {}, start=start, duration=3, measures=[sl.measure.polarisation])
-    assert set(used) == {1}  # the sweep's other runs want the other cores
-    runs = []
-    for cores in (1, 3):
-        monkeypatch.setattr(machine, "cores", lambda cores=cores: cores)
-        runs.append(sl.simulate(model, start, duration=3, seed=swept.seed.item()))
-        assert used.pop() == cores
-    assert runs[0].identical(runs[1])
-    assert swept.polarisation.item() == sl.measure.polarisation(runs[0])[-1]
+def test_a_large_flock_gives_the_same_numbers_on_any_number_of_cores():
+    """A sum over the whole flock would round otherwise if XLA shared it among the cores."""
+    envs = [os.environ | {"PJRT_NPROC": cores} for cores in ("1", "3")]
+    one, three = (subprocess.check_output([sys.executable, "-c", LARGE], env=env) for env in envs)
+    assert one == three != b""
 
 
 @pytest.mark.parametrize("size", [1, 64, 128])

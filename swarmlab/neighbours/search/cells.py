@@ -4,9 +4,6 @@ Open space is folded onto the grid as if it were periodic, so a stray animal cos
 candidate's true distance is tested, and a cell holds any number of animals.
 """
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from swarmlab.core.box import Box
@@ -18,8 +15,10 @@ from swarmlab.neighbours.search.kernels import (
     Array,
     Axes,
     Sides,
+    borrowed,
     extent,
     helper,
+    i64,
     inner,
     outer,
     u32,
@@ -27,9 +26,11 @@ from swarmlab.neighbours.search.kernels import (
 from swarmlab.system import machine
 
 _SAMPLE = 64
+_BLOCK = (
+    16  # loops go by whole blocks, which vectorise with no remainder, so arrays have one to spare
+)
 _SMALL = 512  # so few animals that any number of pairs fits, and a guess at it will do
 Grid = tuple[Array, Array, Array, Array]
-Share = tuple[int, int, int]  # the start, stop and step of a range of animals, in order of cell
 Band = tuple[float, float]  # squared distances: above the first, and at most the second
 
 
@@ -50,12 +51,15 @@ def _grid(x: Array, radius: float, sides: Sides, axes: Axes) -> Grid:
             place = int(np.floor(min(max((x[i, k] - middle) * scale, -1e9), 1e9)))
             cell[i] = cell[i] * count + (place if 0 <= place < count else place % count)
     # A counting sort. Counts go two places on, so that filling the cells leaves their starts.
-    starts, order = np.zeros(shape[0] * shape[1] * shape[2] + 2, u32), np.empty(len(x), np.int32)
+    starts, order = (
+        np.zeros(shape[0] * shape[1] * shape[2] + 2, u32),
+        np.zeros(len(x) + _BLOCK, np.int32),
+    )
     for i in range(len(x)):
         starts[cell[i] + 2] += 1
     for c in range(1, len(starts)):
         starts[c] += starts[c - 1]
-    placed = np.empty((len(axes), len(x)))
+    placed = np.zeros((len(axes), len(x) + _BLOCK))
     for i in range(len(x)):
         slot = starts[cell[i] + 1]
         order[slot], starts[cell[i] + 1] = i, slot + 1
@@ -93,52 +97,78 @@ def _gather(grid: Grid, runs: Array, near: Array, who: Array, axes: Axes) -> int
     _, _, order, placed = grid
     count = 0
     for r in range(len(runs)):
-        for j in range(runs[r, 0], runs[r, 1]):
-            who[u32(count)] = order[u32(j)]
-            for k in range(len(axes)):
-                near[k, u32(count)] = placed[k, u32(j)]
-            count += 1
+        first, length = i64(runs[r, 0]), i64(runs[r, 1]) - i64(runs[r, 0])
+        for block in range(0, length, _BLOCK):
+            for j in range(block, block + _BLOCK):  # what is copied too many is overwritten
+                who[u32(count + j)] = order[u32(first + j)]
+                for k in range(len(axes)):
+                    near[k, u32(count + j)] = placed[k, u32(first + j)]
+        count += length
     return count
 
 
 @inner
 def _test(
-    placed: Array, i: int, near: Array, hit: Array, band: Band, periods: Sides, axes: Axes
+    grid: Grid, i: int, near: Array, who: Array, hit: Array, band: Band, periods: Sides, axes: Axes
 ) -> None:
-    """Mark which of those `near` are in the band about animal i."""
+    """Mark which of those `near` are others in the band about the animal in place i."""
+    _, _, order, placed = grid
     # Plain numbers let the loop vectorise. An axis that the space lacks repeats one, unused.
-    x, y, z = placed[0, i], placed[len(axes) // 2, i], placed[len(axes) - 1, i]
+    animal, x, y, z = order[i], placed[0, i], placed[len(axes) // 2, i], placed[len(axes) - 1, i]
     for j in range(len(hit)):
         square = 0.0
         for k in range(len(axes)):
             gap = abs(near[k, j] - (x, y, z)[k])
             square += min(gap, periods[k] - gap) ** 2
-        hit[j] = (band[0] < square) & (square <= band[1])
+        hit[j] = (band[0] < square) & (square <= band[1]) & (who[j] != animal)
 
 
 @outer
 def _scan(
-    grid: Grid, band: Band, sides: Sides, share: Share, own: Array, mate: Array, axes: Axes
+    grid: Grid, band: Band, sides: Sides, stride: int, own: Array, mate: Array, axes: Axes
 ) -> int:
-    """Count the rows of links of a share of the animals, and write as many as have room."""
-    shape, starts, order, placed = grid
-    runs, near = np.empty((18, 2), u32), np.empty_like(placed)
-    who, hit = np.empty_like(order), np.empty_like(order)
-    spill = np.empty(len(order) + ROW, np.int32)  # takes the links for which there may be no room
+    """Count the rows of links of every `stride`th animal, and write as many as have room."""
+    buffers = np.zeros_like(grid[3]), np.zeros((3, len(grid[2]) + ROW), np.int32)
+    return _scan_with(buffers, grid, band, sides, stride, own, mate, axes)
+
+
+@helper
+def _scan_with(
+    buffers: tuple[Array, Array],
+    grid: Grid,
+    band: Band,
+    sides: Sides,
+    stride: int,
+    own: Array,
+    mate: Array,
+    axes: Axes,
+) -> int:
+    grid = borrowed(grid[0]), borrowed(grid[1]), borrowed(grid[2]), borrowed(grid[3])
+    near, lists, own, mate = (
+        borrowed(buffers[0]),
+        borrowed(buffers[1]),
+        borrowed(own),
+        borrowed(mate),
+    )
+    who, hit, spill = lists[0], lists[1], lists[2]  # the last takes links that may have no room
+    shape, starts, order, _ = grid
+    runs = np.empty((18, 2), u32)
     periods = sides[0] or np.inf, sides[1] or np.inf, sides[2] or np.inf
-    (i, stop, stride), rows, cell = share, 0, -1
+    i, rows, cell = 0, 0, -1
     for a, b, c in np.ndindex(shape[0], shape[1], shape[2]):
         cell += 1
-        end = min(starts[cell + 1], stop)
-        if i >= end:
+        if i >= starts[cell + 1]:
             continue
         many = _gather(grid, runs[: _runs(shape, starts, a, b, c, runs)], near, who, axes)
-        while i < end:
-            _test(placed, u32(i), near, hit[:many], band, periods, axes)
+        in_blocks = (many + _BLOCK - 1) // _BLOCK * _BLOCK
+        while i < starts[cell + 1]:
+            animal = order[u32(i)]
+            _test(grid, u32(i), near, who, hit[:in_blocks], band, periods, axes)
             roomy = (rows + 1) * ROW + many <= len(mate)
-            count = _write(who, hit[:many], order[i], mate[rows * ROW :] if roomy else spill)
+            count = _write(who, hit[:many], animal, mate[rows * ROW :] if roomy else spill)
             if rows + count <= len(own):
-                own[rows : rows + count] = order[i]
+                for k in range(count):
+                    own[u32(rows + k)] = animal
                 for k in range(0 if roomy else count * ROW):
                     mate[rows * ROW + k] = spill[k]
             rows, i = rows + count, i + stride
@@ -151,7 +181,7 @@ def _write(who: Array, hit: Array, animal: int, out: Array) -> int:
     count = u32(0)
     for j in range(len(hit)):
         out[count] = who[j]  # always written, but kept only if it counts, which spares a branch
-        count = u32(count + (hit[j] & (who[j] != animal)))
+        count = u32(count + hit[j])
     for k in range(ROW):
         out[count + k] = animal
     return (count + ROW - 1) // ROW
@@ -175,7 +205,7 @@ def fill(
     order = grid[2]
     for slot in range(count):
         order[slot] = who[order[slot]]
-    return _scan(grid, band, sides, (0, count, 1), own, mate, axes)
+    return _scan(grid, band, sides, 1, own, mate, axes)
 
 
 def squared_band(radius: float, beyond: float | None) -> Band:
@@ -191,7 +221,7 @@ def _prepared(position: Array, radius: float, beyond: float | None, box: Box) ->
     if size <= _SMALL:
         return grid, band, side, axes, 3 * size
     stride, nowhere = size // _SAMPLE + 1, np.empty(0, np.int32)
-    rows = stride * _scan(grid, band, side, (0, size, stride), nowhere, nowhere, axes)
+    rows = stride * _scan(grid, band, side, stride, nowhere, nowhere, axes)
     machine.must_fit(
         40.0 * ROW * rows if ROW * rows < 2**31 else np.inf,  # XLA indexes in 32 bits
         f"The flock is so dense that its {ROW * rows:.2g} pairs within {radius:g}",
@@ -200,54 +230,18 @@ def _prepared(position: Array, radius: float, beyond: float | None, box: Box) ->
     return grid, band, side, axes, rows
 
 
-def expected_pairs(position: Array, radius: float, beyond: float | None, box: Box) -> int:
-    """The number of pairs with their padding. Raises if they cannot fit in memory."""
-    if len(position) <= _SMALL:
-        return within(position, radius, beyond, box).mate.size
-    return ROW * _prepared(position, radius, beyond, box)[-1]
-
-
 def within(position: Array, radius: float, beyond: float | None, box: Box) -> Links:
     """The pairs with `beyond` < distance ≤ `radius`, padded. Positions are inside any box."""
     grid, band, side, axes, rows = _prepared(position, radius, beyond, box)
-    threads = machine.cores_for(len(position))
-    cuts = [len(position) * k // threads for k in range(threads + 1)]
-
-    def listed(thread: int) -> int:
-        """An animal's links are the same whichever thread lists them, and so are its sums."""
-        share, part = (cuts[thread], cuts[thread + 1], 1), slice(thread * room, (thread + 1) * room)
-        return _scan(grid, band, side, share, own[part], mate[part].ravel(), axes)
-
-    # Each thread has its own part of the list, with room to spare, since the flock may be uneven.
-    room = int(rows * min(1.3, 2 / threads))
+    rows = int(1.3 * rows)  # since it was counted on a sample
     while True:
-        length = padded_length(threads * room, coarse=True)
+        length = padded_length(rows, coarse=True)
         own, mate = _aligned(length), _aligned(length * ROW).reshape(length, ROW)
-        counts = _on_threads(listed, threads)
-        if max(counts) <= room:
+        if (rows := _scan(grid, band, side, 1, own, mate.ravel(), axes)) <= length:
             break
-        room = max(counts)
-    for values in (own, mate):
-        _close_gaps(values, room, counts)
-    length = padded_length(sum(counts), coarse=True)
-    own[sum(counts) : length] = mate[sum(counts) : length] = 0
+    length = padded_length(rows, coarse=True)
+    own[rows:length] = mate[rows:length] = 0
     return Links(own[:length], mate[:length])
-
-
-def _on_threads(function: Callable[[int], int], threads: int) -> list[int]:
-    """`function` of each thread's number. This thread is the first of them."""
-    if threads == 1:
-        return [function(0)]
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = pool.map(function, range(1, threads))
-        return [function(0), *others]
-
-
-def _close_gaps(values: Array, room: int, counts: list[int]) -> None:
-    """Bring together the first `counts[k]` entries of each part k, of length `room`."""
-    for k in range(1, len(counts)):
-        filled = sum(counts[:k])
-        values[filled : filled + counts[k]] = values[k * room : k * room + counts[k]]
 
 
 def _aligned(length: int) -> Array:
