@@ -50,6 +50,39 @@ def shortest(offset: Any, box: Box) -> Any:
     return offset if box is None else offset - box * (offset * (1 / box)).round()
 
 
+def unwrapped(position: np.ndarray, box: Box) -> np.ndarray:
+    """Paths over (time, individual, space) that go on through the sides of the box.
+
+    An animal takes the shortest way between two sightings, and is NaN where it was not seen.
+    """
+    steps = np.diff(at_latest_sighting(position, ~np.isnan(position)), axis=0, prepend=np.nan)
+    return position + np.nan_to_num(shortest(steps, box) - steps).cumsum(axis=0)
+
+
+def at_latest_sighting(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Values over (time, individual, space), held through each gap after a sighting."""
+    frames = np.where(seen, np.arange(len(seen))[:, None, None], 0)
+    return np.take_along_axis(values, np.maximum.accumulate(frames), axis=0)
+
+
+def displacement(start: Any, end: Any, flights: tuple[Any, ...], box: Box) -> Any:
+    """How far each animal went in one step of a model, which may be many times round the box.
+
+    Whole laps leave no trace in `end`, so they are taken from a flight that leads to that place.
+    """
+
+    def laps() -> Any:
+        result = jnp.zeros_like(start)
+        for flight in flights:
+            miss = shortest(wrapped(end, box) - start - flight, box)
+            leads_there = abs(miss) < 1e-9 * abs(flight)
+            result = jnp.where(leads_there, flight - shortest(flight, box), result)
+        return result
+
+    fast = jnp.array([(flight != shortest(flight, box)).any() for flight in flights]).any()
+    return shortest(end - start, box) + jax.lax.cond(fast, laps, lambda: jnp.zeros_like(start))
+
+
 def arms(position: np.ndarray, box: Box) -> np.ndarray:
     """The vectors from a small group's centroid to its animals, though a side may cut the group."""
     from_first = shortest(position - position[0], box)

@@ -5,11 +5,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from swarmlab.core import checks
-from swarmlab.core.box import Box, smallest_side
+from swarmlab.core.box import Box
+from swarmlab.measure.bins import equal_bins, shared_bins, spans
 from swarmlab.measure.frames import Frames
 from swarmlab.measure.streaming import per_frame
-from swarmlab.system import machine
 
 
 def _correlation(
@@ -46,20 +45,6 @@ def _rounding(frames: Frames) -> float:
     return 1e-15 * np.nanmax(abs(frames.position)) / step
 
 
-def bin_edges(frames: Frames, spread: float | np.floating, bins: int | ArrayLike) -> np.ndarray:
-    """The edges that `bins` stands for. In open space, a count divides the group's `spread`."""
-    if np.ndim(bins) == 0:
-        reach = smallest_side(frames.box) / 2 if frames.box else spread or 1.0
-        count = checks.count("bins", bins, at_least=1)
-        needed = 8.0 * count * (len(frames.position) + 16)  # the result, and one frame's sums
-        machine.must_fit(needed, f"{count:,} bins", "Use fewer.")
-        return np.linspace(0, reach, count + 1)
-    edges = checks.array("bins", bins)
-    if edges.ndim != 1 or len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
-        raise ValueError(f"bins must be a count, or rising distances of 0 or more, not {edges}")
-    return edges
-
-
 @per_frame
 def velocity_correlation(
     run: xr.Dataset, bins: int | ArrayLike = 20, *, predators: bool = False, box: Box = None
@@ -71,8 +56,9 @@ def velocity_correlation(
 
     Args:
         run: a run or a recording.
-        bins: a list of edges, or a count of equal bins up to the group's span or half the box's
-            smallest side. Give edges to compare runs.
+        bins: a list of edges, or a count. In a box, that many equal bins reach half its smallest
+            side. In open space they grow by equal factors, from 1/32 of the frame's span to all of
+            it, and come from one series, so that all frames and runs share them.
         predators: True includes predators, which are otherwise left out.
         box: a periodic box to use in place of the run's own.
 
@@ -82,13 +68,18 @@ def velocity_correlation(
         a bin with no pairs is NaN. So is a frame in which all velocities are the same.
     """
     frames = Frames(run, predators, box)
-    trees, velocity, rounding = list(frames.trees()), frames.velocity, _rounding(frames)
-    spread = max((np.linalg.norm(tree.maxes - tree.mins) for *_, tree in trees), default=0)
-    edges = bin_edges(frames, spread, bins)
-    values = np.full((len(velocity), len(edges) - 1), np.nan)
-    for frame, who, tree in trees:
-        values[frame] = _correlation(tree, velocity[frame, who], edges, rounding)
-    result = frames.result("velocity_correlation", values, distance=(edges[1:] + edges[:-1]) / 2)
+    velocity, rounding = frames.velocity, _rounding(frames)
+    # A frame's own span sets its bins, so that its values do not depend on the other frames.
+    reach = spans(frames)
+    own = {frame: shared_bins(frames, reach[frame], bins) for frame in np.flatnonzero(reach)}
+    anywhere = shared_bins(frames, reach.max(initial=0), bins)
+    distance = np.unique([one.middles for one in (anywhere, *own.values())])
+    values = np.full((len(velocity), len(distance)), np.nan)
+    for frame, who, tree in frames.trees():
+        mine = own.get(frame, anywhere)
+        places = np.searchsorted(distance, mine.middles)
+        values[frame, places] = _correlation(tree, velocity[frame, who], mine.limits, rounding)
+    result = frames.result("velocity_correlation", values, distance=distance)
     result["distance"].attrs = frames.length_attrs
     return result
 
@@ -101,7 +92,7 @@ def correlation_length(
 
     Args:
         run: a run or a recording.
-        bins: as in `velocity_correlation`, but in open space a count divides each frame's own span.
+        bins: as in `velocity_correlation`, but in open space a count divides each span equally.
         predators: True includes predators, which are otherwise left out.
         box: a periodic box to use in place of the run's own.
 
@@ -110,11 +101,11 @@ def correlation_length(
     """
     frames = Frames(run, predators, box)
     lengths, velocity = np.full(len(frames.position), np.nan), frames.velocity
-    rounding = _rounding(frames)
+    rounding, reach = _rounding(frames), spans(frames)
     for frame, who, tree in frames.trees():
-        edges = bin_edges(frames, np.linalg.norm(tree.maxes - tree.mins), bins)
-        values = np.append(1, _correlation(tree, velocity[frame, who], edges, rounding))
-        distance = np.append(0, (edges[1:] + edges[:-1]) / 2)[np.isfinite(values)]
+        mine = equal_bins(frames, reach[frame], bins)
+        values = np.append(1, _correlation(tree, velocity[frame, who], mine.limits, rounding))
+        distance = np.append(0, mine.middles)[np.isfinite(values)]
         values = values[np.isfinite(values)]
         if k := np.argmax(values <= 0):  # which is 0 if there is no fall, as values[0] is 1
             lengths[frame] = np.interp(0, values[[k, k - 1]], distance[[k, k - 1]])

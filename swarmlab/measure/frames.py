@@ -98,10 +98,31 @@ class Frames:
             )
         return self.vectors("velocity")
 
+    @property
+    def in_moving_frame(self) -> bool:
+        """Whether the run is seen from a frame that travels with the group along +x."""
+        return bool(self.run.attrs.get("moving_frame"))
+
     @functools.cached_property
     def heading(self) -> np.ndarray:
-        """Unit velocities. An animal at rest has no heading, so it is NaN."""
+        """Unit velocities, NaN at rest. In a moving frame every animal heads along +x."""
+        if self.in_moving_frame:
+            return np.where(self.present[..., None], np.eye(self.position.shape[2])[0], np.nan)
         return direction(self.velocity)
+
+    @property
+    def has_nearby_velocity(self) -> bool:
+        """Whether each frame holds a second velocity, from a step of the run that is beside it."""
+        names = {dataset.NEARBY_VELOCITY, dataset.NEARBY_TIME}
+        return self.has_true_velocity and names <= self.run.variables.keys()
+
+    def own_step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The velocities before and after the step beside each frame, and how long it is."""
+        later_by = self.run.variables[dataset.NEARBY_TIME].values[:, None, None]
+        nearby = self.vectors(dataset.NEARBY_VELOCITY)
+        before = np.where(later_by > 0, self.velocity, nearby)
+        after = np.where(later_by > 0, nearby, self.velocity)
+        return before, after, np.where(later_by == 0, np.nan, abs(later_by))
 
     def circular_mean(self) -> np.ndarray:
         """The group's centre along each periodic axis, within half a side of zero."""
@@ -164,26 +185,14 @@ def direction(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.where(lengths > 0, lengths, np.nan)
 
 
-class _Unstated(str):
-    """A default that can be told from the same text when a caller states it."""
-
-
-ALONG_X = _Unstated("x")
-
-
 def forward(frames: Frames, heading: str) -> np.ndarray:
-    """The direction of travel in each frame: the x axis, or the group's mean heading."""
-    if checks.choice("heading", heading, ["x", "group"]) == "group":
-        return direction(mean(frames.heading, axis=1))
-    if heading is ALONG_X and "velocity" in frames.run and not frames.run.attrs.get("moving_frame"):
-        course = mean(frames.heading, axis=1)
-        sideways = length(course[:, 1:]) > 0.5 if course.shape[1] > 1 else np.False_
-        if sideways.mean() > 0.25:
-            warnings.warn(
-                "The direction of travel is taken to be +x, but this group often heads elsewhere. "
-                'Pass heading="group" to measure from its own heading, or heading="x" if you mean '
-                "the x axis.",
-                stacklevel=3,
-            )
-    times, _, dimension = frames.position.shape
-    return np.tile(np.eye(dimension)[0], (times, 1))
+    """The direction of travel in each frame: the group's mean heading, or the x axis."""
+    if checks.choice("heading", heading, ["group", "x"]) == "x":
+        times, _, dimension = frames.position.shape
+        return np.tile(np.eye(dimension)[0], (times, 1))
+    if "velocity" not in frames.run and not frames.in_moving_frame:
+        raise ValueError(
+            'This dataset has no velocity, so its group has no heading. Pass heading="x" to '
+            "measure from the x axis."
+        )
+    return direction(mean(frames.heading, axis=1))

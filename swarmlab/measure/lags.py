@@ -8,7 +8,7 @@ import scipy.fft
 import xarray as xr
 
 from swarmlab.core import checks, dataset
-from swarmlab.core.box import Box, shortest
+from swarmlab.core.box import Box, at_latest_sighting, unwrapped
 from swarmlab.measure.frames import Frames, mean
 from swarmlab.system import machine
 
@@ -38,7 +38,9 @@ def _clock(frames: Frames) -> _Clock:
     elapsed = frames.time - frames.time[0]
     if len(elapsed) < 2:
         return _Clock(1.0, np.zeros(1, int), True)
-    usual = float(np.median(np.diff(elapsed)))
+    short, usual = np.quantile(np.diff(elapsed), 0.1, method="higher"), np.median(np.diff(elapsed))
+    if short < usual / 4:  # frames that thin out, or come in bursts, have no usual step
+        usual = short
     for step in np.diff(elapsed).min() / np.arange(1, 11):
         slots = (elapsed / step).round()
         step = elapsed[-1] / slots[-1]
@@ -119,24 +121,20 @@ def _unwrapped(frames: Frames) -> np.ndarray:
         return frames.position
     if dataset.UNWRAPPED in frames.run:
         return frames.vectors(dataset.UNWRAPPED)
-    # For each frame and animal, its latest sighting until then. Before the first, it is that one.
-    numbers = np.where(frames.present, np.arange(len(frames.time))[:, None], -1)
-    latest = np.maximum(np.maximum.accumulate(numbers), frames.present.argmax(axis=0))
-    sightings = latest, np.arange(latest.shape[1])
-    held = frames.position[sightings]
-    steps = shortest(np.diff(held, axis=0), frames.box)
-    reach = 1.1 * abs(steps)  # steps that fill the box's whole range are probably folded ones
+    paths, seen = unwrapped(frames.position, frames.box), frames.present[..., None]
+    # Steps that fill the box's whole range are probably folded ones.
+    reach = 1.1 * abs(np.diff(at_latest_sighting(paths, seen), axis=0))
     if "velocity" in frames.run:
-        velocity, waits = abs(frames.velocity[sightings]), np.diff(frames.time[latest], axis=0)
-        reach = np.fmax(reach, np.fmax(velocity[:-1], velocity[1:]) * waits[..., None])
+        velocity = at_latest_sighting(abs(frames.velocity), seen)
+        time = at_latest_sighting(np.where(seen, frames.time[:, None, None], np.nan), seen)
+        reach = np.fmax(reach, np.fmax(velocity[:-1], velocity[1:]) * np.diff(time, axis=0))
     if (reach >= np.where(frames.sides, frames.sides / 2, np.inf)).any():
         raise ValueError(
             "The frames are too far apart to unwrap: between two sightings, an animal may have "
             "gone half way across the periodic box. Simulate with unwrapped=True or a smaller "
             "save_every, or measure a stretch that has no long gaps."
         )
-    paths = np.concatenate([np.zeros_like(held[:1]), steps.cumsum(axis=0)])
-    return np.where(frames.present[..., None], paths, np.nan)
+    return paths
 
 
 def directional_delay(run: xr.Dataset, max_lag: float, *, predators: bool = False) -> xr.DataArray:

@@ -31,10 +31,11 @@ def speed(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
 
 @per_frame
 def acceleration(run: xr.Dataset, *, predators: bool = False, box: Box = None) -> xr.DataArray:
-    """Measure the size of each animal's acceleration, `|dv/dt|`, by central differences.
+    """Measure the size of each animal's acceleration, `|dv/dt|`.
 
-    A run's velocities are differenced. A recording's positions are differenced twice, as in
-    trajectorytools, which magnifies the tracker's jitter: see `smooth` in `read_tracks`.
+    A run gives the change over one of its own steps, however far apart its frames are. A
+    recording's positions are differenced twice, as in trajectorytools, which magnifies the
+    tracker's jitter: see `smooth` in `read_tracks`.
 
     Args:
         run: a run or a recording.
@@ -54,7 +55,8 @@ def turning_rate(run: xr.Dataset, *, predators: bool = False, box: Box = None) -
     """Measure how fast each animal turns: the angle between successive velocities, over the time.
 
     This is the angular speed of Gautrais and others (2009, J. Math. Biol. 58, 429), but in degrees.
-    A turn of more than 180° between two frames cannot be seen.
+    A run gives the turn in one of its own steps, and a recording the turn between its frames. In a
+    model's moving frame every heading is +x, so nobody turns.
 
     Args:
         run: a run or a recording.
@@ -68,7 +70,9 @@ def turning_rate(run: xr.Dataset, *, predators: bool = False, box: Box = None) -
     """
     frames = Frames(run, predators, box)
     rate = _rate_of_change(frames, _angle)[..., 0]
-    if "velocity" in frames.run:
+    if frames.in_moving_frame:
+        rate = np.where(frames.present, 0.0, np.nan)
+    elif "velocity" in frames.run:
         rate[length(frames.velocity) == 0] = np.nan
     return frames.result("turning_rate", np.degrees(rate), frames.per_time("°"))
 
@@ -88,6 +92,9 @@ def _rate_of_change(
     frames: Frames, change: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """At each frame, the `change` from one velocity to the next, over the time between them."""
+    if frames.has_nearby_velocity:
+        before, after, duration = frames.own_step()
+        return change(before, after) / duration
     gaps = np.diff(frames.time)[:, None, None]
     if frames.has_true_velocity:
         rates = change(frames.velocity[:-1], frames.velocity[1:]) / gaps

@@ -7,7 +7,7 @@ import xarray as xr
 
 from swarmlab.core import checks
 from swarmlab.core.box import Box
-from swarmlab.measure.frames import ALONG_X, Frames, direction, forward, mean
+from swarmlab.measure.frames import Frames, direction, forward, mean
 from swarmlab.measure.streaming import per_frame
 
 _CLEAR = 0.65  # the order above which a group is usually called a mill
@@ -17,7 +17,8 @@ _CLEAR = 0.65  # the order above which a group is usually called a mill
 def polarisation(run: xr.Dataset, *, predators: bool = False) -> xr.DataArray:
     """Measure how well the animals are aligned, as the length of their mean heading.
 
-    A heading is a unit velocity. An animal at rest has none, and is left out.
+    A heading is a unit velocity. An animal at rest has none, and is left out. In a model's moving
+    frame every heading is +x.
 
     Args:
         run: a run or a recording.
@@ -101,7 +102,7 @@ def collective_state(
 
 @per_frame
 def elongation(
-    run: xr.Dataset, *, heading: str = ALONG_X, predators: bool = False, box: Box = None
+    run: xr.Dataset, *, heading: str = "group", predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """Measure the group's width across its direction of travel, divided by its length along it.
 
@@ -109,12 +110,13 @@ def elongation(
 
     Args:
         run: a run or a recording.
-        heading: the direction of travel, which is "x" for +x or "group" for the mean heading.
+        heading: the direction of travel, which is "group" for the mean heading or "x" for +x.
         predators: True includes predators, which are otherwise left out.
         box: a periodic box to use in place of the run's own.
 
     Returns:
-        The ratio over time. It is 0 for a single file, and above 1 for a broad front.
+        The ratio over time. It is 0 for a single file, and above 1 for a broad front. It is NaN if
+        the group has no heading, as when all are at rest.
     """
     frames = Frames(run, predators, box)
     position, ahead = frames.centred(), forward(frames, heading)

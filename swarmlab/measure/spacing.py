@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from swarmlab.core.box import Box, shortest
-from swarmlab.measure.frames import ALONG_X, Frames, direction, forward
+from swarmlab.measure.frames import Frames, direction, forward
 from swarmlab.measure.streaming import per_frame
 
 
@@ -39,20 +39,20 @@ def nearest_neighbour_distance(
 
 @per_frame
 def nearest_neighbour_bearing(
-    run: xr.Dataset, *, heading: str = ALONG_X, predators: bool = False, box: Box = None
+    run: xr.Dataset, *, heading: str = "group", predators: bool = False, box: Box = None
 ) -> xr.DataArray:
     """Measure the angle from the direction of travel to each animal's nearest neighbour.
 
     Args:
         run: a run or a recording.
-        heading: the direction of travel, which is "x" for +x or "group" for the mean heading.
+        heading: the direction of travel, which is "group" for the mean heading or "x" for +x.
         predators: True includes predators, which are otherwise left out.
         box: a periodic box to use in place of the run's own.
 
     Returns:
         Degrees over (time, individual). In 2D the angle runs from −180 to 180, and is positive to
         the left; otherwise it runs from 0 to 180. It is NaN for an animal that is absent, alone or
-        on the same spot as its neighbour.
+        on the same spot as its neighbour, and if the group has no heading.
     """
     frames = Frames(run, predators, box)
     to, ahead = direction(_nearest_offset(frames)), forward(frames, heading)[:, None]

@@ -9,7 +9,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 
 from swarmlab.core import checks
 from swarmlab.core.box import shortest
-from swarmlab.measure.frames import Frames, direction
+from swarmlab.measure.frames import Frames, direction, length
 from swarmlab.plot.style import label, panels
 from swarmlab.system.spelling import suggesting
 
@@ -34,8 +34,8 @@ def focal_maps(
         run: a recording or a run.
         axes: three axes to draw on. By default a new figure's.
         radius: half the width of a map. By default three times the median spacing.
-        lag: the time over which velocities and their changes are taken. By default one frame. A
-            few frames suppress tracking noise.
+        lag: the time over which velocities and their changes are taken. By default one frame of
+            a recording, or one step of a run. A few frames suppress tracking noise.
         bins: the number of cells along each side.
 
     Returns:
@@ -57,12 +57,22 @@ def focal_maps(
         radius = 3 * np.median(np.concatenate([t.query(t.data, 2)[0][:, 1] for *_, t in trees]))
     radius = checks.number("radius", radius, above=0)
     edges, sums = np.linspace(-radius, radius, bins + 1), np.zeros((3, bins, bins))
+    is_own_step = lag is None and frames.has_nearby_velocity
+    before, after, duration = frames.own_step() if is_own_step else _over_frames(frames, step)
+    ahead = direction((frames.heading if frames.in_moving_frame else before)[..., :2])
+    before, after = before[..., :2], after[..., :2]
+    turning = ((after - before) / duration * _right_of(ahead)).sum(axis=-1)
+    if frames.in_moving_frame:
+        speeding = (after - before)[..., 0] / duration[..., 0]
+    else:
+        speeding = (length(after) - length(before)) / duration[..., 0]
     for k, who, tree in trees:
         pairs = who[
             tree.query_pairs(radius * frames.position.shape[2] ** 0.5, output_type="ndarray")
         ]
         own, mate = np.concatenate([pairs, pairs[:, ::-1]]).T
-        sums += _binned(frames, k, step, own, mate, edges)
+        offset = shortest(frames.position[k, mate] - frames.position[k, own], frames.box)[:, :2]
+        sums += _binned(offset, ahead[k, own], turning[k, own], speeding[k, own], edges)
     with np.errstate(invalid="ignore"):
         maps = [
             sums[0] / sums[0].mean(),
@@ -75,32 +85,37 @@ def focal_maps(
     return axes
 
 
+def _over_frames(frames: Frames, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean velocities over `step` frames before and after each, and the time between them."""
+    time = frames.run["time"].values[:, None, None].astype(float)
+    gaps = time[step:] - time[:-step]
+    velocity = shortest(frames.position[step:] - frames.position[:-step], frames.box) / gaps
+    ends = (step, step), (0, 0), (0, 0)
+    velocity, gaps = (np.pad(one, ends, constant_values=np.nan) for one in (velocity, gaps))
+    return velocity[:-step], velocity[step:], (gaps[:-step] + gaps[step:]) / 2
+
+
+def _right_of(ahead: np.ndarray) -> np.ndarray:
+    return ahead[..., ::-1] * [1, -1]
+
+
 def _binned(
-    frames: Frames, now: int, step: int, own: np.ndarray, mate: np.ndarray, edges: np.ndarray
+    offset: np.ndarray,
+    ahead: np.ndarray,
+    turning: np.ndarray,
+    speeding: np.ndarray,
+    edges: np.ndarray,
 ) -> np.ndarray:
     """One frame's pairs in each cell, and their focal animals' summed turning and speeding up."""
-    three = [now - step, now, now + step]
-    position, durations = frames.position[three], np.diff(frames.run["time"].values[three])
-    before, after = (
-        shortest(np.diff(position, axis=0), frames.box)[..., :2] / durations[:, None, None]
-    )
-    ahead = direction(before[own])
-    right = ahead[:, ::-1] * [1, -1]
-    offset = shortest(position[1, mate] - position[1, own], frames.box)[:, :2]
-    turning = ((after - before)[own] * right).sum(axis=1) / durations.mean()
-    speeds = np.linalg.norm([before[own], after[own]], axis=-1)
     known = ~np.isnan(turning)
-    x, y = ((offset * axis).sum(axis=1)[known] for axis in (right, ahead))
-    weights = None, turning[known], (speeds[1] - speeds[0])[known] / durations.mean()
+    x, y = ((offset * axis).sum(axis=1)[known] for axis in (_right_of(ahead), ahead))
+    weights = None, turning[known], speeding[known]
     return np.array([np.histogram2d(y, x, edges, weights=one)[0] for one in weights])
 
 
 def _draw(axes: Sequence[Axes], maps: list[np.ndarray], edges: np.ndarray, frames: Frames) -> None:
-    length, time = (
-        frames.length_unit,
-        frames.run.attrs.get("time_unit", "").replace("frames", "frame"),
-    )
-    unit = f"{length}/{time}²" if length and time else ""
+    across, time = frames.length_unit, frames.time_unit
+    unit = frames.per_time(across, "²") if across and time else ""
     texts = [
         ("Where its neighbours are", "density, over the mean"),
         ("How it turns", label("acceleration to the right", unit)),
@@ -113,5 +128,5 @@ def _draw(axes: Sequence[Axes], maps: list[np.ndarray], edges: np.ndarray, frame
         mesh = ax.pcolormesh(edges, edges, values, norm=norm, cmap=cmap)
         ax.figure.colorbar(mesh, ax=ax, label=key, shrink=0.85)
         ax.plot(0, 0, marker="^", color="white", mec="black", ms=8)
-        ax.set(title=title, aspect="equal", xlabel=label("to its right", length))
-    axes[0].set_ylabel(label("ahead of it", length))
+        ax.set(title=title, aspect="equal", xlabel=label("to its right", across))
+    axes[0].set_ylabel(label("ahead of it", across))

@@ -27,7 +27,7 @@ def phase_diagram(
     Args:
         values: one measure of a sweep, such as `table.polarisation`, over a grid or a list of
             points. If it holds text, such as `table.ended`, each cell shows its commonest value,
-            and a legend takes the place of the colour bar.
+            or all that tie, and a legend takes the place of the colour bar.
         x, y: the swept names for the horizontal and the vertical axis.
         ax: the Matplotlib axes to draw on. By default a new figure's.
         **mesh: keywords for Matplotlib's `pcolormesh`, such as `cmap`, `vmin` and `vmax`.
@@ -45,7 +45,7 @@ def phase_diagram(
     title = label(values.name or "", values.attrs.get("units", ""))
     keys = []
     if is_text:
-        kinds = sorted(runs["value"].dropna().unique())
+        kinds = sorted({*map(str, runs["value"].dropna()), *shown.stack().dropna()})
         colours = _colours(len(kinds), mesh.pop("cmap", None))
         codes = shown.map({kind: k for k, kind in enumerate(kinds)}.get).to_numpy(float)
         mesh |= {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
@@ -91,8 +91,8 @@ def _runs(values: xr.DataArray, x: str, y: str) -> pd.DataFrame:
 
 
 def _commonest(texts: pd.Series) -> object:
-    """Of values that are equally common, the first in the alphabet."""
-    return next(iter(texts.mode()), None)
+    """Values that are equally common are all named."""
+    return " or ".join(map(str, texts.mode())) or None
 
 
 def _colours(count: int, cmap: Any) -> list[Any]:

@@ -151,6 +151,7 @@ def compare(
     if model.moving_frame and not frames.run.attrs.get("moving_frame"):
         drift = mean(np.linalg.norm(mean(frames.velocity, 1), axis=-1), 0) / ratio
         seen = run.assign(velocity=run["velocity"] + drift * (run["space"] == "x"))
+        seen = seen.assign_attrs(moving_frame=0)
     seen = seen.assign(velocity=seen["velocity"] * ratio)  # a map's time counts its steps
     result = Comparison(run, _measured(frames.run), _measured(seen))
     if doubts := _other_units(model, frames, result.table):
@@ -214,13 +215,12 @@ def _row(data: np.ndarray, model: np.ndarray) -> tuple[float, float, float]:
 
 
 def _measured(run: xr.Dataset) -> xr.Dataset:
-    heading = "x" if run.attrs.get("moving_frame") else "group"
     return xr.Dataset(
         {
             "spacing": nearest_neighbour_distance(run),
-            "bearing": nearest_neighbour_bearing(run, heading=heading),
+            "bearing": nearest_neighbour_bearing(run),
             "polarisation": polarisation(run),
-            "elongation": elongation(run, heading=heading),
+            "elongation": elongation(run),
             "speed": speed(run),
         }
     )

@@ -28,8 +28,8 @@ def to_dataframe(run: xr.Dataset) -> pd.DataFrame:
 
     Example:
         >>> run = sl.simulate(sl.models.Vicsek(), size=3, duration=1)
-        >>> list(sl.to_dataframe(run))
-        ['time', 'individual', 'x', 'y', 'velocity_x', 'velocity_y', 'time_unit']
+        >>> list(sl.to_dataframe(run))[:6]
+        ['time', 'individual', 'x', 'y', 'velocity_x', 'velocity_y']
     """
     run = dataset.checked(run)
     seen = dataset.present(run)

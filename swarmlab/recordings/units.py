@@ -9,7 +9,7 @@ import xarray as xr
 from swarmlab.core import box, checks, dataset
 
 _LENGTHS = ("position", dataset.UNWRAPPED)
-_VELOCITIES = ("velocity", "last_velocity")
+_VELOCITIES = ("velocity", "last_velocity", dataset.NEARBY_VELOCITY)
 
 
 def rescale(
@@ -42,6 +42,7 @@ def rescale(
     dataset.checked(run)
     length, time = checks.number("length", length, above=0), checks.number("time", time, above=0)
     factors = dict.fromkeys(_LENGTHS, length) | dict.fromkeys(_VELOCITIES, length / time)
+    factors[dataset.NEARBY_TIME] = time
     if others := [str(k) for k in run.data_vars if k not in [*factors, *dataset.recorded(run)]]:
         warnings.warn(
             f"These keep their old units: {', '.join(others)}. Measure again after rescaling.",

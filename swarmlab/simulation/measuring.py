@@ -46,7 +46,10 @@ def is_text(value: xr.DataArray | xr.Variable) -> bool:
 
 
 def averaged(value: xr.DataArray, dim: str) -> xr.DataArray:
-    """The mean along a dimension or, for text, the commonest value that is not empty."""
+    """The mean along a dimension or, for text, the commonest value that is not empty.
+
+    Values that are equally common are all named, as in "mill or swarm".
+    """
     if "period" in value.coords:  # a place in a periodic box, whose open axes have a period of 0
         period = value["period"].where(value["period"] > 0)
         turns = xr.apply_ufunc(np.exp, 2j * np.pi * value / period).mean(dim)
@@ -56,10 +59,8 @@ def averaged(value: xr.DataArray, dim: str) -> xr.DataArray:
         return value.mean(dim, keep_attrs=True)
 
     def commonest(texts: np.ndarray) -> str:
-        names, counts = np.unique(
-            [t for t in texts if isinstance(t, str) and t], return_counts=True
-        )
-        return str(names[counts.argmax()]) if len(names) else ""
+        given = pd.Series([text for text in texts if isinstance(text, str) and text])
+        return " or ".join(given.mode())
 
     options: dict[str, Any] = {"vectorize": True, "output_dtypes": [object], "keep_attrs": True}
     return xr.apply_ufunc(commonest, value, input_core_dims=[[dim]], **options).astype(str)

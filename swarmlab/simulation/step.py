@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.box import shortest, wrapped
+from swarmlab.core.box import displacement, wrapped
 from swarmlab.core.dataset import UNWRAPPED
 from swarmlab.core.geometry import Key, Scalar, Vectors
 from swarmlab.core.links import Links
@@ -102,23 +102,10 @@ def _mapped(model: Discrete, state: State, mates: Mates, dt: Scalar, key: Key) -
 
 def _displacement(model: Model, before: State, after: State, dt: Scalar) -> Vectors:
     """How far each animal went in a step, which may be many times round the box."""
-    move, box = after.position - before.position, model.box
-    if isinstance(model, Continuous) or box is None:
-        return move
-    # A map may have wrapped the position itself, so whole laps show only in a velocity that leads
-    # to the same place.
-    arrived, flights = wrapped(after.position, box), (dt * before.velocity, dt * after.velocity)
-
-    def laps() -> Vectors:
-        result = jnp.zeros_like(move)
-        for flight in flights:
-            miss = shortest(arrived - before.position - flight, box)
-            leads_there = abs(miss) < 1e-9 * abs(flight)
-            result = jnp.where(leads_there, flight - shortest(flight, box), result)
-        return result
-
-    fast = jnp.array([(flight != shortest(flight, box)).any() for flight in flights]).any()
-    return shortest(move, box) + jax.lax.cond(fast, laps, lambda: jnp.zeros_like(move))
+    if isinstance(model, Continuous) or model.box is None:
+        return after.position - before.position
+    flights = dt * before.velocity, dt * after.velocity  # a map may wrap the position itself
+    return displacement(before.position, after.position, flights, model.box)
 
 
 def is_finite(model: Model, state: State, links: LinksByRule) -> Array:

@@ -18,12 +18,10 @@ def test_nearest_distance_with_gaps_and_shared_spots():
 
 def test_bearings():
     run = frame([[0, 0], [1, 1]], [[0, 2], [0, 1]])
-    np.testing.assert_allclose(measure.nearest_neighbour_bearing(run), [[45, -135]])
+    np.testing.assert_allclose(measure.nearest_neighbour_bearing(run), [[-45, 135]])
+    np.testing.assert_allclose(measure.nearest_neighbour_bearing(run, heading="x"), [[45, -135]])
     np.testing.assert_allclose(
-        measure.nearest_neighbour_bearing(run, heading="group"), [[-45, 135]]
-    )
-    np.testing.assert_allclose(
-        measure.nearest_neighbour_bearing(frame([[0, 0, 0], [1, 0, 1]])), [[45, 135]]
+        measure.nearest_neighbour_bearing(frame([[0, 0, 0], [1, 0, 1]]), heading="x"), [[45, 135]]
     )
 
 
@@ -34,9 +32,27 @@ def test_polarisation_uses_headings_not_speeds():
 
 def test_elongation():
     run = frame([[0, 0], [4, 1], GAP], [[0, 1], [0, 1], GAP])
-    assert measure.elongation(run) == 0.25
-    assert measure.elongation(run, heading="group") == 4
-    assert measure.elongation(frame([[0, 0, 0], [4, 1, 2]])) == 0.5
+    assert measure.elongation(run, heading="x") == 0.25
+    assert measure.elongation(run) == 4
+    assert measure.elongation(frame([[0, 0, 0], [4, 1, 2]]), heading="x") == 0.5
+    with pytest.raises(ValueError, match='heading="x"'):
+        measure.elongation(run.drop_vars("velocity"))
+
+
+def test_a_single_file_is_measured_from_its_own_heading():
+    ahead = np.array([np.cos(np.radians(29)), np.sin(np.radians(29))])
+    run = frame(np.outer([0, 2, 3.5, 4.5], ahead), [ahead] * 4)
+    assert measure.elongation(run) < 1e-12
+    np.testing.assert_allclose(measure.nearest_neighbour_bearing(run)[0, :3], 0, atol=1e-9)
+
+
+def test_in_a_moving_frame_all_head_along_x():
+    run = sl.simulate(sl.models.CristianiFrascaPiccoli(), duration=1)
+    np.testing.assert_array_equal(measure.polarisation(run), 1)
+    assert (measure.collective_state(run) == "polarised").all()
+    assert (measure.turning_rate(run) == 0).all()
+    for function in (measure.elongation, measure.nearest_neighbour_bearing):
+        np.testing.assert_array_equal(function(run), function(run, heading="x"))
 
 
 def test_groups():

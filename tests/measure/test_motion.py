@@ -10,11 +10,11 @@ import trackpy
 import trajectorytools
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import pdist
 
 import swarmlab as sl
 from swarmlab import measure
 from swarmlab.core.dataset import dataset
+from swarmlab.measure.streaming import is_per_frame
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 UNEVEN = np.cumsum(np.random.default_rng(0).uniform(0.01, 0.03, 200))
@@ -148,16 +148,6 @@ def test_g_is_1_for_a_gas_and_is_freuds(dimension):
         measure.pair_correlation(run, [0, 6])
 
 
-def test_g_in_open_space_counts_every_pair_and_says_that_it_has_an_edge():
-    inner = np.random.default_rng(0).uniform(0, 20, (200, 2))
-    points = np.vstack([inner, inner[:1], [[0, 0], [0, 20], [20, 0], [20, 20]]])
-    edges = np.array([0, 0.01, 1, 2.5])
-    found = measure.pair_correlation(run_of([0], points[None]), edges)
-    gas = 205 * 204 / 2 * np.pi * np.diff(edges**2) / 400
-    assert_allclose(found, np.histogram(pdist(points), edges)[0] / gas)
-    assert found.edge == "not corrected for"
-
-
 @pytest.mark.parametrize(("dimension", "box"), [(2, 10), (3, 10), (2, None)])
 def test_a_gas_has_binomial_number_fluctuations(dimension, box):
     position = np.random.default_rng(0).uniform(0, 10, (400, 256, dimension))
@@ -209,13 +199,6 @@ def test_rounding_is_no_fluctuation_and_a_shared_spot_is_a_pair():
     assert found.item() == pytest.approx(0.5)
 
 
-def test_a_group_that_heads_elsewhere_is_warned_of():
-    run = run_of([0], np.array([[[0.0, 0], [1, 4]]]), np.array([[[0.0, 1], [0, 1]]]))
-    for function in (measure.elongation, measure.nearest_neighbour_bearing):
-        with pytest.warns(UserWarning, match='heading="group"'):
-            xr.testing.assert_identical(function(run), function(run, heading="x"))
-
-
 def test_they_can_be_swept_stored_and_drawn(tmp_path):
     model, grid = sl.models.Vicsek(box=5, speed=0.2), {"noise": [0, 360], "radius": [1, 2]}
     measures = [measure.speed, measure.turning_rate, measure.collective_state, measure.centroid]
@@ -258,9 +241,50 @@ def test_a_window_averages_the_centre_across_the_side_of_a_box():
     assert_allclose(table.centroid.squeeze(), [5.95, 3.05])
 
 
-def test_a_rate_from_frames_that_nobody_chose_is_doubted():
-    options = {"size": 5, "duration": 300, "measures": [measure.acceleration]}
-    with pytest.warns(UserWarning, match="3 steps apart"):
-        sl.simulate(sl.models.Vicsek(), **options)
-    with pytest.warns(UserWarning, match="2 steps apart"):
-        sl.sweep(sl.models.Vicsek(), {"noise": [9]}, window=(100, 300), **options)
+class Circling(sl.SecondOrder):
+    """Each animal turns at 5 radians in a unit of time."""
+
+    def attends_to(self):
+        return sl.neighbours.Everyone()
+
+    def acceleration(self, state, mates):
+        return 5 * state.velocity @ np.array([[0.0, 1], [-1, 0]])
+
+
+@pytest.mark.parametrize("method", [None, "dopri5"])
+def test_a_rate_comes_from_the_runs_own_steps(method, tmp_path):
+    start = sl.State([[0, 0], [1, 0]], [[1, 0], [0, 1]])
+    run = sl.simulate(Circling(), start, duration=100, method=method)
+    sl.save(run, tmp_path / "run.nc")
+    copies = sl.load(tmp_path / "run.nc"), sl.read_tracks(sl.to_dataframe(run))
+    for one in (run, run.isel(time=-1), run.isel(time=[0, 70]), *copies):
+        assert_allclose(measure.turning_rate(one), np.degrees(5), rtol=0.01)
+        assert_allclose(measure.acceleration(one), 5, rtol=0.01)
+    axes = sl.plot.focal_maps(run, bins=2)
+    assert_allclose(axes[1].collections[0].get_array().compressed().mean(), -5, rtol=0.01)
+
+
+def test_a_run_without_its_velocities_is_differenced_as_a_recording_is():
+    start = sl.State([[0, 0]], [[1, 0]])
+    run = sl.simulate(Circling(), start, duration=0.5, dt=0.01, save_every=0.01)
+    for name in ("velocity", "nearby_velocity"):
+        assert_allclose(measure.acceleration(run.drop_vars(name))[1:-1], 5, rtol=0.01)
+
+
+def test_the_displacement_of_frames_that_thin_out():
+    time = np.append(0, np.outer([1, 10, 100, 1000], [1, 2, 5]))
+    found = measure.mean_squared_displacement(run_of(time, time[:, None, None] * [[[3.0, 4]]]))
+    assert found.lag[:6].values.tolist() == [0, 1, 2, 3, 4, 5]
+    assert_allclose(found, 25 * found.lag**2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("box", [None, 6])
+def test_a_measure_that_is_marked_per_frame_needs_no_other_frame(box):
+    model = sl.models.Vicsek(speed=0.5, noise=200, box=box)
+    run = sl.simulate(model, size=12, duration=30, save_every=15)
+    marked = [one for name in measure.__all__ if is_per_frame(one := getattr(measure, name))]
+    assert len(marked) > 15
+    for function in marked:
+        needs = {"group": [1.0], "shape": [run.position[0]]}.get(function.__name__[:5], [])
+        parts = [function(run.isel(time=[k]), *needs) for k in range(3)]
+        xr.testing.assert_allclose(xr.concat(parts, "time", join="outer"), function(run, *needs))

@@ -34,13 +34,6 @@ def metres(position: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
     return result, {"origin_longitude": np.degrees(east), "origin_latitude": np.degrees(north)}
 
 
-def unwrapped(position: np.ndarray, box: Box) -> np.ndarray:
-    """Paths that go on through the sides of a box, by the shortest way between sightings."""
-    held = pd.DataFrame(position.reshape(len(position), -1)).ffill().to_numpy()
-    steps = np.diff(held.reshape(position.shape), axis=0, prepend=np.nan)
-    return position + np.nan_to_num(shortest(steps, box) - steps).cumsum(axis=0)
-
-
 def into_box(path: np.ndarray, box: Box, corner: np.ndarray) -> np.ndarray:
     """Positions brought into the box that has its lowest corner there."""
     return np.where(np.isnan(path), np.nan, corner + wrapped(path - corner, box))

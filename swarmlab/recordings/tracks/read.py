@@ -155,7 +155,7 @@ def _filtered(position: np.ndarray, interpolate: int, smooth: int, box: Box) -> 
     """The positions with short gaps bridged, and averaged, as far as that was asked for."""
     if not interpolate and smooth == 1:
         return position
-    path = position if box is None else motion.unwrapped(position, box)
+    path = position if box is None else boxes.unwrapped(position, box)
     if interpolate:
         path = motion.interpolated(path, interpolate)
     if smooth > 1:
