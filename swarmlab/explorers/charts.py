@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from swarmlab.explorers import panel
 from swarmlab.plot import curve, phase_diagram
+from swarmlab.plot.curves import FEWEST_FOR_A_BAND
 
 NO_SECOND = "nothing: a curve"  # in the menu of names for the vertical axis
 
@@ -23,7 +24,9 @@ def chart(
         phase_diagram(values, names[0], names[1], ax)
     else:
         curve(values, names[0], ax)
-        if runs > 1:
+        if runs >= FEWEST_FOR_A_BAND:
             title += ", with its 95% interval"
+        elif runs > 1:
+            title += ", with a dot for each"
     ax.set_title("\n".join([title, *held]), size=10, wrap=True)
     return figure, ax

@@ -19,7 +19,6 @@ from .motion import acceleration as acceleration
 from .motion import centroid as centroid
 from .motion import speed as speed
 from .motion import turning_rate as turning_rate
-from .order import binder_cumulant as binder_cumulant
 from .order import collective_state as collective_state
 from .order import elongation as elongation
 from .order import milling as milling
@@ -28,3 +27,6 @@ from .shape import shape_distance as shape_distance
 from .spacing import nearest_neighbour_bearing as nearest_neighbour_bearing
 from .spacing import nearest_neighbour_distance as nearest_neighbour_distance
 from .streaming import per_frame as per_frame
+from .transitions import binder_cumulant as binder_cumulant
+from .transitions import crossing as crossing
+from .transitions import susceptibility as susceptibility

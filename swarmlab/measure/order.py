@@ -132,16 +132,3 @@ def elongation(
     width = np.max(widths, axis=0) if widths else np.zeros_like(length)
     with np.errstate(divide="ignore", invalid="ignore"):
         return frames.result("elongation", width / length)
-
-
-def binder_cumulant(order: xr.DataArray, dim: str = "time") -> xr.DataArray:
-    """Compute Binder's cumulant, 1 − ⟨P⁴⟩ / (3 ⟨P²⟩²), of an order parameter P.
-
-    Args:
-        order: a series of P, such as the polarisation.
-        dim: the dimension along which to average.
-
-    Returns:
-        The cumulant, over the other dimensions of `order`. It is 2/3 for a constant P above zero.
-    """
-    return (1 - (order**4).mean(dim) / (3 * (order**2).mean(dim) ** 2)).rename("binder_cumulant")

@@ -11,12 +11,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from swarmlab.core import checks
-from swarmlab.measure import estimate
+from swarmlab.measure import Estimate, estimate
+from swarmlab.measure.events import unfinished
 from swarmlab.plot.style import label, new_axes
+
+FEWEST_FOR_A_BAND = 4  # runs. With fewer, Student's interval is several times their range.
+_MARKS: dict[str, dict[str, Any]] = {
+    "partial": {"marker": "o", "ms": 6, "mfc": "white"},
+    "runs": {"marker": ".", "alpha": 0.5},
+    "at_least": {"marker": "^", "mfc": "white", "label": "at least: some runs ended first"},
+}
 
 
 def curve(
-    values: xr.DataArray,
+    values: xr.DataArray | Estimate,
     x: str,
     ax: Axes | None = None,
     *,
@@ -26,13 +34,18 @@ def curve(
 ) -> Axes:
     """Draw a sweep's measure against a swept name, as the mean over runs with a band about it.
 
-    Where some runs gave no value, a hollow marker shows that the mean leaves them out. The stages
-    of a `ramp` are drawn in their order, with arrows: solid where x rises, and dashed where it
-    falls. If x repeats in a list of points, the name that tells them apart is the usual `hue`.
+    Two or three runs are drawn as dots, in place of a confidence interval. Where some runs gave no
+    value, a hollow marker shows that the mean leaves them out. Where some ended before the event of
+    an `event_time`, a triangle marks the least that their mean can be.
+
+    The stages of a `ramp` are drawn in their order, with arrows: solid where x rises, and dashed
+    where it falls. If x repeats in a list of points, the name that tells them apart is the usual
+    `hue`.
 
     Args:
         values: one measure of a sweep or a ramp, such as `table.polarisation`. Text, such as a
-            collective state, gets a curve for each value, with the share of runs that have it.
+            collective state, gets a curve for each value, with the share of runs that have it. An
+            `Estimate` at each point, as of a statistic, is drawn with its own interval.
         x: the name of the coordinate for the horizontal axis.
         ax: the Matplotlib axes to draw on. By default a new figure's.
         hue: another swept name or dimension, to draw one curve for each of its values.
@@ -43,11 +56,15 @@ def curve(
     Returns:
         The axes that were drawn on.
     """
-    if not isinstance(values, xr.DataArray) or "run" not in values.dims:
-        raise TypeError("curve takes one measure of a sweep, such as table.polarisation")
-    if values.dtype.kind in "UO":
-        return _shares(values, x, ax, hue, interval=interval, **line)
     checks.choice("interval", interval, ["confidence", "range", "deviation"])
+    if isinstance(values, Estimate) and isinstance(values.value, xr.DataArray):
+        drawn, values = xr.Dataset(values._asdict()), values.value
+    elif not isinstance(values, xr.DataArray) or "run" not in values.dims:
+        raise TypeError("curve takes one measure of a sweep, such as table.polarisation")
+    elif values.dtype.kind in "UO":
+        return _shares(values, x, ax, hue, interval=interval, **line)
+    else:
+        drawn = _summary(values, interval)
     along = values[checks.choice("x", x, values.coords)].dims
     if hue is not None:
         listed = [name for name in values.coords if values[name].dims == along]
@@ -59,21 +76,41 @@ def curve(
     ax = new_axes() if ax is None else ax
     is_ramp = along == ("stage",) and x != "stage" and values[x].dtype.kind in "iuf"
     named = is_ramp
-    for name, part in _series(values, hue or _usual_hue(values, x)):
+    for name, part in _series(drawn, hue or _usual_hue(values, x)):
         look: dict[str, Any] = {"marker": "o"} | ({"label": name} if name else {}) | line
         named |= bool(name)
         if is_ramp:
-            _legs(ax, part, x, interval, look)
+            _legs(ax, part, x, look)
         else:
-            _line(ax, part.sortby(x), x, interval, look)
+            _line(ax, part.sortby(x), x, look)
     ax.set_xlabel(label(x, values[x].attrs.get("units", "")))
     ax.set_ylabel(label(values.name or "", values.attrs.get("units", "")))
-    if named:
+    if named or "at_least" in drawn:
         ax.legend()
     return ax
 
 
-def _series(values: xr.DataArray, hue: str | None) -> Iterator[tuple[str, xr.DataArray]]:
+def _summary(values: xr.DataArray, interval: str) -> xr.Dataset:
+    """What to draw at each point: a value, a band from low to high, and any further marks."""
+    drawn = xr.Dataset(estimate(values, dim="run")._asdict())
+    is_open, runs = unfinished(values), values.astype(float)
+    if interval == "range":
+        drawn = drawn.assign(low=runs.min("run"), high=runs.max("run"))
+    elif interval == "deviation":
+        spread = ((runs - drawn["value"]) ** 2).mean("run") ** 0.5
+        drawn = drawn.assign(low=drawn["value"] - spread, high=drawn["value"] + spread)
+    else:
+        is_few = runs.count("run") < FEWEST_FOR_A_BAND
+        drawn["low"] = drawn["low"].where(~is_few)
+        if is_few.any() and runs.sizes["run"] > 1:
+            drawn["runs"] = runs.where(is_few)
+    if is_open.any():
+        so_far = runs.where(~is_open, values.coords.get("ended_at", 0))
+        drawn["at_least"] = so_far.mean("run").where(is_open.any("run"))
+    return drawn.assign(partial=drawn["value"].where(runs.isnull().any("run")))
+
+
+def _series(values: xr.Dataset, hue: str | None) -> Iterator[tuple[str, xr.Dataset]]:
     """The name and the values of each curve."""
     if hue is None:
         yield "", values
@@ -96,7 +133,7 @@ def _usual_hue(values: xr.DataArray, x: str) -> str | None:
     return min((k for k in curves if curves[k] < len(xs)), key=curves.__getitem__, default=None)
 
 
-def _legs(ax: Axes, stages: xr.DataArray, x: str, interval: str, look: dict[str, Any]) -> None:
+def _legs(ax: Axes, stages: xr.Dataset, x: str, look: dict[str, Any]) -> None:
     """Draw a ramp as a line for each stretch in one direction. Neighbouring lines share an end."""
     changes = np.diff(stages[x].values.astype(float))
     # A pause belongs to the leg before it or, at the start, to the one after it.
@@ -114,7 +151,7 @@ def _legs(ax: Axes, stages: xr.DataArray, x: str, interval: str, look: dict[str,
         if way in ax.get_legend_handles_labels()[1]:
             way = "_nolegend_"
         leg = stages.isel(stage=slice(first, last + 1))
-        drawn = _line(ax, leg, x, interval, own | look | {"label": way})
+        drawn = _line(ax, leg, x, own | look | {"label": way})
         colours[kind] = drawn.get_color()
         _arrows(ax, drawn)
 
@@ -128,22 +165,21 @@ def _arrows(ax: Axes, drawn: Line2D) -> None:
             ax.annotate("", tail + 0.65 * (tip - tail), tail, arrowprops=head)
 
 
-def _line(ax: Axes, part: xr.DataArray, x: str, interval: str, look: dict[str, Any]) -> Line2D:
-    samples = part.transpose(*part[x].dims, ...).values.reshape(len(part[x]), -1)
-    middle, low, high = np.transpose([_band(row[~np.isnan(row)], interval) for row in samples])
-    (drawn,) = ax.plot(part[x], middle, **look)
-    ax.fill_between(part[x].values, low, high, color=drawn.get_color(), alpha=0.18, lw=0)
-    partial = np.isnan(samples).any(axis=1)
-    ax.plot(part[x][partial], middle[partial], "o", ms=6, mfc="white", color=drawn.get_color())
+def _line(ax: Axes, part: xr.Dataset, x: str, look: dict[str, Any]) -> Line2D:
+    places = part[x].values
+    rows = {k: v.transpose(*part[x].dims, ...).values for k, v in part.data_vars.items()}
+    (drawn,) = ax.plot(places, rows["value"].ravel(), **look)
+    colour = drawn.get_color()
+    low, high = (np.where(np.isnan(rows["value"]), np.nan, rows[end]) for end in ("low", "high"))
+    ax.fill_between(places, low.ravel(), high.ravel(), color=colour, alpha=0.18, lw=0)
+    for name, style in _MARKS.items():
+        if name in rows:
+            values = rows[name].reshape(len(places), -1)
+            point, which = np.nonzero(~np.isnan(values))
+            (marks,) = ax.plot(places[point], values[point, which], ls="", color=colour, **style)
+            if ax.get_legend_handles_labels()[1].count(marks.get_label()) > 1:
+                marks.set_label("_nolegend_")
     return drawn
-
-
-def _band(samples: np.ndarray, interval: str) -> tuple[float, float, float]:
-    if interval == "confidence" or not samples.size:
-        return estimate(samples)
-    if interval == "range":
-        return samples.mean(), samples.min(), samples.max()
-    return samples.mean(), samples.mean() - samples.std(), samples.mean() + samples.std()
 
 
 def _shares(values: xr.DataArray, x: str, ax: Axes | None, hue: str | None, **look: Any) -> Axes:

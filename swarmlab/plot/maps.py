@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from swarmlab.core import checks
+from swarmlab.measure.events import unfinished
 from swarmlab.plot.style import COLOURS, label, new_axes
 
 
@@ -22,7 +23,8 @@ def phase_diagram(
 
     A cell reaches halfway to the next value, so the values may be uneven. An axis whose values grow
     by equal factors is logarithmic. A cross marks a cell in which no run gave a value, as when they
-    all failed, and a ring marks one in which only some did.
+    all failed, and a ring marks one in which only some did. An `event_time` has no mean where some
+    runs ended before the event, so such a cell is blank.
 
     Args:
         values: one measure of a sweep, such as `table.polarisation`, over a grid or a list of
@@ -38,14 +40,15 @@ def phase_diagram(
     runs = _runs(values, x, y)
     is_text = values.dtype.kind not in "biuf"
     cells = runs.groupby(["y", "x"])["value"]
-    shown = (cells.agg(_commonest) if is_text else cells.mean()).unstack()
+    shown = cells.agg(_commonest) if is_text else cells.mean()
+    shown = shown.mask(runs.groupby(["y", "x"])["unfinished"].any()).unstack()
     ax = new_axes() if ax is None else ax
     across, x_edges = _lay_out(ax, "x", shown.columns.to_numpy())
     up, y_edges = _lay_out(ax, "y", shown.index.to_numpy())
     title = label(values.name or "", values.attrs.get("units", ""))
     keys = []
     if is_text:
-        kinds = sorted({*map(str, runs["value"].dropna()), *shown.stack().dropna()})
+        kinds = sorted({*map(str, runs["value"].dropna()), *cells.agg(_commonest).dropna()})
         colours = _colours(len(kinds), mesh.pop("cmap", None))
         codes = shown.map({kind: k for k, kind in enumerate(kinds)}.get).to_numpy(float)
         mesh |= {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
@@ -84,7 +87,7 @@ def _runs(values: xr.DataArray, x: str, y: str) -> pd.DataFrame:
         cells = pd.MultiIndex.from_arrays([values[x].values, values[y].values])
         if not cells.is_unique:
             raise ValueError(f"Several points have one {x} and {y}: choose among them with .isel")
-    columns = {"x": values[x], "y": values[y], "value": values}
+    columns = {"x": values[x], "y": values[y], "value": values, "unfinished": unfinished(values)}
     flat = {name: one.broadcast_like(values).values.ravel() for name, one in columns.items()}
     runs = pd.DataFrame(flat)
     return runs.assign(value=runs["value"].mask(runs["value"] == ""))

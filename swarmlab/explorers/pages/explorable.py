@@ -18,6 +18,7 @@ from swarmlab.core.parameters import flattened
 from swarmlab.explorers import code
 from swarmlab.explorers.pages import packing, writing
 from swarmlab.measure import nearest_neighbour_distance, polarisation
+from swarmlab.measure.events import unfinished
 from swarmlab.simulation import output
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measures, averaged, by_name, is_text
@@ -188,7 +189,10 @@ def _measures(table: xr.Dataset, names: list[str]) -> list[dict[str, Any]]:
                 f"{name} is more than one number, so the page leaves it out.", stacklevel=3
             )
             continue
-        means = averaged(values, "run").values.ravel().tolist()
+        typical = averaged(values, "run")
+        if (is_open := unfinished(values).any("run")).any():  # the others' mean would be too short
+            typical = typical.where(~is_open)
+        means = typical.values.ravel().tolist()
         words = sorted(set(means) - {""}) if is_text(values) else []
         if is_text(values):
             means = [words.index(word) if word else np.nan for word in means]
