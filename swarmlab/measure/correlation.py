@@ -71,7 +71,9 @@ def velocity_correlation(
     velocity, rounding = frames.velocity, _rounding(frames)
     # A frame's own span sets its bins, so that its values do not depend on the other frames.
     reach = spans(frames)
-    own = {frame: shared_bins(frames, reach[frame], bins) for frame in np.flatnonzero(reach)}
+    own = {
+        frame: shared_bins(frames, reach[frame], bins) for frame in np.flatnonzero(reach).tolist()
+    }
     anywhere = shared_bins(frames, reach.max(initial=0), bins)
     distance = np.unique([one.middles for one in (anywhere, *own.values())])
     values = np.full((len(velocity), len(distance)), np.nan)

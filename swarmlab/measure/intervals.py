@@ -9,8 +9,8 @@ from scipy.special import ndtr, stdtrit
 
 _RESAMPLES = 999
 _FEWEST_TO_RESAMPLE = 5
-_BLOCK = 8  # a block's length, in correlation times
-_MOST_BLOCKS = 30
+_BLOCK = 16  # a block's length, in correlation times
+_MOST_BLOCKS = 20
 
 
 def of_mean(values: np.ndarray, cases: np.ndarray, confidence: float) -> np.ndarray:
