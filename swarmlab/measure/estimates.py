@@ -93,7 +93,7 @@ def estimate(
     Returns:
         An `Estimate`. The ends of its interval are NaN if there are too few cases, which is under
         two for a mean and under five for a statistic. If some runs of an `event_time` reached
-        their time limit, its mean has only a lower end: the value is NaN, and `high` is infinite.
+        their time limit, its mean has only a lower end. The value is NaN, and `high` is infinite.
         A statistic sees those runs as infinite times, so a median is right while most runs finish.
 
     Example:

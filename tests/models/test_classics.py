@@ -84,7 +84,7 @@ def test_measures_in_a_box():
     run = frame([[0.5, 5], [9.5, 5.5], [5, 5]], box=10)
     assert measure.nearest_neighbour_distance(run)[0, 0] == pytest.approx(1.25**0.5)
     assert measure.group_count(run, 2) == 2 and measure.group_count(run, 2, box=99) == 3
-    assert measure.elongation(run.isel(individual=[0, 1])) == pytest.approx(0.5)
+    assert measure.elongation(run.isel(individual=[0, 1]), heading="x") == pytest.approx(0.5)
     assert sl.plot.snapshot(run).get_xlim() == (0, 10)
 
 
