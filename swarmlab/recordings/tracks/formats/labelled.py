@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from swarmlab.core.dataset import NEARBY_TIME, NEARBY_VELOCITY
 from swarmlab.recordings.tracks import keypoints, rows
 from swarmlab.recordings.tracks.formats import columns
 from swarmlab.recordings.tracks.options import ReadOptions
@@ -59,11 +60,8 @@ def read(data: xr.Dataset | xr.DataArray, name: str, options: ReadOptions) -> Ro
         confidence = data["confidence"].broadcast_like(position.isel(space=0, drop=True))
         likelihood = confidence.transpose(*_DIMS[:3]).values
     notes = []
-    if others := {*data.data_vars, *{"predator"} & {*data.coords}} - {
-        key,
-        "confidence",
-        "velocity",
-    }:
+    accounted_for = {key, "confidence", "velocity", NEARBY_VELOCITY, NEARBY_TIME}
+    if others := {*data.data_vars, *{"predator"} & {*data.coords}} - accounted_for:
         notes.append(f"Only {key} is read, and not {listed(sorted(map(str, others)))}.")
     names, parts = ([rows.text(n) for n in position[dim].values] for dim in _DIMS[1:3])
     points = position.values[..., np.argsort(along)].astype(float)
