@@ -50,11 +50,7 @@ def unit(vectors: Array, otherwise: Array | float = 0.0) -> Array:
         The unit vectors, in the shape of `vectors`.
     """
     _check_plain(vectors)
-    # XLA computes a sum once, but may repeat all that feeds `dot`, which pays only for pairs.
-    if vectors.ndim < 3:
-        square = (vectors**2).sum(-1, keepdims=True)
-    else:
-        square = dot(vectors, vectors)[..., None]
+    square = dot(vectors, vectors)[..., None]
     length = jnp.sqrt(jnp.where(square == 0, 1.0, square))  # masked too, for the derivative
     return jnp.where(square == 0, otherwise, vectors / length)
 
@@ -94,6 +90,12 @@ def _half_tangent(degrees: Array) -> Array:
     for odd in range(21, 0, -2):
         above, below = below, odd * below - x * x * above
     return x * above / (below + 1e-100)  # which is finite at 180°
+
+
+def stored(array: Array) -> Array:
+    """The same array, which XLA must now compute once, and not again for each use of it."""
+    # It makes one kernel of a loop that touches under 1,024 bytes, which cannot hold a barrier.
+    return jax.lax.optimization_barrier(array) if array.nbytes >= 1024 else array
 
 
 def _check_plain(vectors: object) -> None:

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, PyTree
 
 from swarmlab.core import geometry
 from swarmlab.core.box import Box, shortest, sides
-from swarmlab.core.geometry import Key, Scalar, Vectors
+from swarmlab.core.geometry import Key, Scalar, Vectors, stored
 from swarmlab.core.links import Links
 
 SCOPE = "swarmlab_pairs"  # marks, in a trace, where Neighbours itself reduces an array of pairs
@@ -69,7 +69,9 @@ class Neighbours(eqx.Module):
     @property
     def direction(self) -> Array:
         """The unit vector towards the mate, or zero if the two are on one spot."""
-        return geometry.unit(self.offset)
+        # XLA would write out a quotient for every pair and axis, where it fuses a product away.
+        square = geometry.dot(self.offset, self.offset)
+        return self.offset * jnp.where(square == 0, 0, lax.rsqrt(square + (square == 0)))[..., None]
 
     @property
     def count(self) -> Array:
@@ -108,7 +110,7 @@ class Neighbours(eqx.Module):
         if values is self._position and self._box is not None:
             return self.own(values) + self.offset
         if self._links:
-            return _take(values, self._links.mate)
+            return _take(stored(jnp.asarray(values)), self._links.mate)
         return jnp.expand_dims(jnp.asarray(values), 1 - self._axis)
 
     def relative(self, values: ArrayLike) -> Array:

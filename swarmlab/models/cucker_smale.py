@@ -1,5 +1,7 @@
 """Cucker and Smale (2007), IEEE Trans. Autom. Control 52, 852–862."""
 
+import jax.numpy as jnp
+
 from swarmlab.core.geometry import Vectors
 from swarmlab.core.model import SecondOrder
 from swarmlab.core.parameters import parameter
@@ -28,5 +30,6 @@ class CuckerSmale(SecondOrder):
 
     def acceleration(self, state: State, mates: Neighbours) -> Vectors:
         mates = mates.where(self.softening**2 + mates.squared_distance > 0)
-        weight = self.coupling / (self.softening**2 + mates.squared_distance) ** self.decay
+        # XLA vectorises an exponential, but not a power.
+        weight = self.coupling * jnp.exp(-self.decay * jnp.log(self.softening**2 + mates.squared_distance))
         return mates.sum(weight, mates.relative(state.velocity))

@@ -187,7 +187,8 @@ class Nearest(Rule):
 
         take_all = self.count >= state.size - 1  # which needs no pass at all
         first = jnp.full(state.size, jnp.where(take_all, never, -1))
-        last = lax.fori_loop(0, jnp.where(take_all, 0, self.count).astype(int), next_key, first)
+        passes = jnp.where(take_all, 0, self.count).astype(int)
+        last = lax.fori_loop(0, passes, next_key, first)
         return zone.where(key <= zone.own(last))
 
     def _check(self, state: State, box: Box) -> None:

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from swarmlab.core.dataset import NEARBY_TIME, NEARBY_VELOCITY
-from swarmlab.core.geometry import Scalar
+from swarmlab.core.geometry import Scalar, stored
 from swarmlab.core.model import FirstOrder, Model
 from swarmlab.core.state import State, unchecked, where_present
 from swarmlab.simulation import accuracy, rules, step, subdivision
@@ -132,10 +132,7 @@ def _one_try(simulation: Simulation, spreads: accuracy.Spreads, now: _Progress) 
     inputs = StepInputs(model, simulation.method, links, dt, simulation.key(clock.done))
     after, piece = subdivision.try_piece(inputs, before, clock.piece, spreads)
     is_finished = piece.tries == 0
-    # Without the barrier, XLA would repeat the step's arithmetic in each check below. It makes one
-    # kernel of a loop that touches under 1,024 bytes, and such a kernel cannot hold a barrier.
-    if after.position.nbytes >= 1024:
-        after = lax.optimization_barrier(after)
+    after = jax.tree.map(stored, after)  # or each check below would repeat the step's arithmetic
 
     held = Held(arrays_of(after), where_present(before, before.velocity, jnp.nan))
     if (step_start := now.held.step_start) is not None:

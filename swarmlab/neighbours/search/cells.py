@@ -38,7 +38,8 @@ Band = tuple[float, float]  # squared distances: above the first, and at most th
 def _grid(x: Array, radius: float, sides: Sides, axes: Axes) -> Grid:
     """The grid's shape, where each cell starts, and the animals in order of cell."""
     shape, cell = np.ones(3, np.int64), np.zeros(len(x), u32)
-    width, most = radius * (1 + 1e-6) + 1e-300, (2.0 * len(x)) ** (1 / len(axes))
+    # Each cell has its price, so there are not many more than a few animals can share.
+    width, most = radius * (1 + 1e-6) + 1e-300, (len(x) / 2) ** (1 / len(axes)) + 1
     for k in range(len(axes)):
         box = sides[k]
         low, high = (0.0, box) if box else extent(x, k)
