@@ -170,7 +170,7 @@ class Neighbours(eqx.Module):
 
     def _sum(self, *factors: Any) -> Array:
         mask, *terms = _aligned(self._mask, *factors)
-        if mask.ndim > 2 and not self._links:  # all pairs sum fastest one component at a time
+        if mask.ndim > 2:  # pairs sum fastest one component at a time
             width = jnp.broadcast_shapes(*map(jnp.shape, terms))[-1]
             parts = ([f[..., k] if jnp.ndim(f) > 2 else f for f in factors] for k in range(width))
             return jnp.stack([self._sum(*part) for part in parts], axis=-1)

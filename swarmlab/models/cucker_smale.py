@@ -31,5 +31,7 @@ class CuckerSmale(SecondOrder):
     def acceleration(self, state: State, mates: Neighbours) -> Vectors:
         mates = mates.where(self.softening**2 + mates.squared_distance > 0)
         # XLA vectorises an exponential, but not a power.
-        weight = self.coupling * jnp.exp(-self.decay * jnp.log(self.softening**2 + mates.squared_distance))
+        weight = self.coupling * jnp.exp(
+            -self.decay * jnp.log(self.softening**2 + mates.squared_distance)
+        )
         return mates.sum(weight, mates.relative(state.velocity))

@@ -66,14 +66,27 @@ def snapshot(
         seen = np.flatnonzero(counts == counts.max())
     now = seen[-1] if time is None else np.abs(times - checks.number("time", time)).argmin()
     ax = new_axes(frames.position.shape[2]) if ax is None else ax
-    draw_frame(
-        ax, frames, int(now), checks.number("trail", trail, at_least=0), colouring, graph, centred
-    )
+    trail = checks.number("trail", trail, at_least=0)
+    draw_animals(ax, frames, int(now), trail, colouring, graph, centred)
+    draw_space(ax, frames, mean(frames.position[now], 0) if centred else np.zeros(2))
     colouring.explain(ax)
     return ax
 
 
-def draw_frame(
+def draw_space(ax: Axes, frames: Frames, origin: np.ndarray) -> None:
+    """Draw the axes, the box and the walls, as seen from `origin`."""
+    box = _sides(ax, frames)
+    if len(box) == 2:
+        _walls(ax, frames, origin)
+    _frame(ax, frames, box)
+
+
+def _sides(ax: Axes, frames: Frames) -> tuple:
+    """The side of the box along each axis of the picture, or None."""
+    return (*sides(frames.box, frames.position.shape[2]), None, None)[: 3 if ax.name == "3d" else 2]
+
+
+def draw_animals(
     ax: Axes,
     frames: Frames,
     now: int,
@@ -82,10 +95,10 @@ def draw_frame(
     graph: Graph | None = None,
     centred: bool = False,
 ) -> None:
-    """Draw the frame with the index `now`, as `snapshot` describes, but with no key."""
+    """Draw all that moves."""
     position, times = frames.centred() if centred else frames.position, frames.run["time"].values
-    width = 3 if ax.name == "3d" else 2
-    box = (*sides(frames.box, position.shape[2]), None, None)[:width]
+    box = _sides(ax, frames)
+    width = len(box)
     first = np.searchsorted(times, times[now] - trail)
     path = _padded(wrapped(position[first : now + 1], frames.box), width)
     heading = direction(_padded(frames.velocity[now], width))
@@ -101,9 +114,6 @@ def draw_frame(
             _animals(ax, path[-1, who], heading[who], colours[who], size)
     if graph is not None:
         _links(ax, path[-1], graph, box)
-    if width == 2:
-        _walls(ax, frames, mean(frames.position[now], 0) if centred else np.zeros(2))
-    _frame(ax, frames, box)
 
 
 def _as_run(run: xr.Dataset | State) -> xr.Dataset:
@@ -137,7 +147,8 @@ def _animals(
     present = ~np.isnan(at[:, 0])
     arrows = present & ~np.isnan(heading[:, 0]) & (ax.name != "3d")
     dots = present & ~arrows
-    ax.scatter(*at[dots].T, s=18 * size**2, color=colours[dots], linewidths=0, zorder=3)
+    if dots.any() or not arrows.any():
+        ax.scatter(*at[dots].T, s=18 * size**2, color=colours[dots], linewidths=0, zorder=3)
     if arrows.any():
         shape = {"headwidth": 6, "headlength": 10, "headaxislength": 8, "width": 0.013 * size}
         ax.quiver(

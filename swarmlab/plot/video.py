@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from swarmlab.measure.frames import Frames, mean
 from swarmlab.plot.colours import Colouring
-from swarmlab.plot.flock import draw_frame
+from swarmlab.plot.flock import draw_animals, draw_space
 from swarmlab.plot.style import label
 from swarmlab.system.atomic import PathLike, atomic
 
@@ -63,28 +63,39 @@ def _pictures(frames: Frames, trail: float, colouring: Colouring) -> Iterator[np
     shape = np.array([width * _PIXELS[0] / (0.8 * _PIXELS[1]), 1])
     reach = np.nan_to_num(abs(flat - centre[:, None]) / shape).max(axis=(1, 2))
     reach = 1.1 * uniform_filter1d(maximum_filter1d(reach, 21), 21)  # steady, and never too small
+    draw_space(ax, frames, np.zeros(2))
+    if not colouring.has_bar:
+        colouring.explain(ax)
+    # The axes take longer to draw than the animals, so they are drawn again only if the view moves.
+    title, view, background = ax.set_title("", loc="left", y=1, animated=True), None, None
     for now, time in enumerate(frames.run["time"].values):
-        ax.clear()
         if frames.present[now].any():
-            draw_frame(ax, frames, now, trail, colouring)
-            if not colouring.has_bar:
-                colouring.explain(ax)
+            draw_animals(ax, frames, now, trail, colouring)
             if frames.box is None:
-                (left, low), (right, high) = centre[now] + np.outer([-1, 1], shape) * (
-                    reach[now] or 1
-                )
-                ax.set(xlim=(left, right), ylim=(low, high), aspect="auto")
-        ax.set_title(label(f"t = {time:.5g} {frames.run.attrs.get('time_unit', '')}"), loc="left")
-        canvas.draw()
-        yield np.array(canvas.buffer_rgba())[..., :3]
+                ends = centre[now] + np.outer([-1, 1], shape) * (reach[now] or 1)
+                ax.set(xlim=ends[:, 0], ylim=ends[:, 1], aspect="auto")
+        moving = [*ax.lines, *ax.collections]
+        for artist in moving:
+            artist.set_animated(True)
+        if view != (view := ax.viewLim.bounds):
+            canvas.draw()
+            background = canvas.copy_from_bbox(figure.bbox)
+        canvas.restore_region(background)
+        title.set_text(label(f"t = {time:.5g} {frames.run.attrs.get('time_unit', '')}"))
+        ax.draw_artist(title)
+        for artist in moving:
+            ax.draw_artist(artist)
+            artist.remove()
+        yield np.array(canvas.buffer_rgba())
 
 
 def _gif(pictures: Iterator[np.ndarray], target: Path | BinaryIO, fps: float, palette: int) -> None:
     first, *rest = (
-        Image.fromarray(picture).quantize(palette, Image.Quantize.FASTOCTREE)
+        Image.fromarray(picture).convert("RGB").quantize(palette, Image.Quantize.FASTOCTREE)
         for picture in pictures
     )
-    first.save(target, "GIF", save_all=True, append_images=rest, duration=1000 / fps, loop=0)
+    options = {"duration": 1000 / fps, "loop": 0, "optimize": False}
+    first.save(target, "GIF", save_all=True, append_images=rest, **options)
 
 
 def _mp4(pictures: Iterator[np.ndarray], target: Path, fps: float) -> None:
@@ -102,7 +113,7 @@ def _mp4(pictures: Iterator[np.ndarray], target: Path, fps: float) -> None:
         "-f",
         "rawvideo",
         "-pix_fmt",
-        "rgb24",
+        "rgba",
     ]
     command += [
         "-s",

@@ -83,10 +83,11 @@ def checked_state(model: Model, state: object, name: str, on_device: bool = Fals
         raise ValueError(f"The name {clash.pop()!r} is both a role and a variable: rename one")
     if not on_device and not checks.traced(state):
         state = jax.tree.map(np.asarray, state)
-    return _in_the_box(state, model.box)
+    return in_the_box(state, model.box)
 
 
-def _in_the_box(state: State, sides: box.Box) -> State:
+def in_the_box(state: State, sides: box.Box) -> State:
+    """A state as a model sees it: inside the box, with a velocity, and with the absent at zero."""
     xp = jnp if isinstance(state.position, jax.Array) or checks.traced((state, sides)) else np
     # The absent lose their NaN first, or wrapping it would spoil a derivative in the box's side.
     state = with_absent_at(state, 0.0)

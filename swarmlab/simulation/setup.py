@@ -155,9 +155,20 @@ def set_up(
 
 def with_seed(simulation: Simulation, options: RunOptions, seed: int) -> Simulation:
     """What `set_up` gives for another seed, if the start does not decide which rules search."""
-    model = simulation.model
-    start = arguments.checked_state(model, _start(model, options, seed), "start")
+    model, start = simulation.model, simulation.start
+    if not isinstance(options.start, State):
+        drawn = _start(model, options, seed)
+        if isinstance(drawn, State) and _form(drawn) == _form(
+            start
+        ):  # so it passes the same checks
+            start = arguments.in_the_box(drawn, model.box)
+        else:
+            start = arguments.checked_state(model, drawn, "start")
     return simulation._replace(start=start, seed=arguments.seed_words(seed))
+
+
+def _form(state: State) -> tuple[object, ...]:
+    return type(state.position), state.position.shape, type(state.velocity), *state.variables
 
 
 def _dt(model: Model, method: Method, options: RunOptions) -> float:
