@@ -175,7 +175,7 @@ class Neighbours(eqx.Module):
             parts = ([f[..., k] if jnp.ndim(f) > 2 else f for f in factors] for k in range(width))
             return jnp.stack([self._sum(*part) for part in parts], axis=-1)
         product = functools.reduce(operator.mul, terms)
-        has_bits = self._links is not None and jnp.result_type(product) == float
+        has_bits = self._links is not None and jnp.result_type(product) == jnp.float64
         product = _zero_unless(mask, product) if has_bits else jnp.where(mask, product, 0.0)
         return self._reduced(product, jnp.sum, jax.ops.segment_sum)
 

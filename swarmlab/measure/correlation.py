@@ -3,37 +3,28 @@
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.spatial import cKDTree
 
-from swarmlab.core.box import Box
+from swarmlab.core.box import Box, wrapped
 from swarmlab.measure.bins import equal_bins, shared_bins, spans
 from swarmlab.measure.frames import Frames
 from swarmlab.measure.streaming import per_frame
 
 
-def _correlation(
-    tree: cKDTree, velocity: np.ndarray, edges: np.ndarray, rounding: float
-) -> np.ndarray:
+def _correlation(frames: Frames, frame: int, edges: np.ndarray, rounding: float) -> np.ndarray:
+    from swarmlab.neighbours.search import histogram
+
+    velocity = frames.velocity[frame]
     known = ~np.isnan(velocity[:, 0])
     if known.sum() < 2:
         return np.full(len(edges) - 1, np.nan)
-    fluctuation = np.where(known[:, None], velocity - velocity[known].mean(axis=0), 0)
-    mean_square = (fluctuation[known] ** 2).sum(1).mean()
+    fluctuation = velocity[known] - velocity[known].mean(axis=0)
+    mean_square = (fluctuation**2).sum(1).mean()
     if mean_square <= (rounding + 1e-13 * abs(velocity[known]).max()) ** 2:
         return np.full(len(edges) - 1, np.nan)
-    # The tree counts two animals on one spot together with each animal and itself.
-    spot_is_shared = edges[0] == 0 and tree.count_neighbors(tree, 0) > tree.n
-
-    def over_pairs(weights: np.ndarray) -> np.ndarray:
-        """For each bin, the sum over its pairs of the product of the two animals' weights."""
-        weights = np.ascontiguousarray(weights, float)
-        sums = tree.count_neighbors(tree, edges, weights=weights, cumulative=False)
-        if spot_is_shared:
-            sums[1] += sums[0] - weights @ weights
-        return sums[1:]
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return sum(map(over_pairs, fluctuation.T)) / over_pairs(known) / mean_square
+    position = wrapped(frames.position[frame, known], frames.box)
+    counts, sums = histogram.pair_sums(position[None], fluctuation, edges, frames.box)
+    with np.errstate(invalid="ignore"):
+        return sums / counts / mean_square
 
 
 def _rounding(frames: Frames) -> float:
@@ -77,10 +68,10 @@ def velocity_correlation(
     anywhere = shared_bins(frames, reach.max(initial=0), bins)
     distance = np.unique([one.middles for one in (anywhere, *own.values())])
     values = np.full((len(velocity), len(distance)), np.nan)
-    for frame, who, tree in frames.trees():
+    for frame in np.flatnonzero(frames.present.any(axis=1)).tolist():
         mine = own.get(frame, anywhere)
         places = np.searchsorted(distance, mine.middles)
-        values[frame, places] = _correlation(tree, velocity[frame, who], mine.limits, rounding)
+        values[frame, places] = _correlation(frames, frame, mine.limits, rounding)
     result = frames.result("velocity_correlation", values, distance=distance)
     result["distance"].attrs = frames.length_attrs
     return result
@@ -102,11 +93,11 @@ def correlation_length(
         The distance over time, interpolated between bins. It is NaN if there is no such fall.
     """
     frames = Frames(run, predators, box)
-    lengths, velocity = np.full(len(frames.position), np.nan), frames.velocity
+    lengths = np.full(len(frames.velocity), np.nan)
     rounding, reach = _rounding(frames), spans(frames)
-    for frame, who, tree in frames.trees():
+    for frame in np.flatnonzero(frames.present.any(axis=1)).tolist():
         mine = equal_bins(frames, reach[frame], bins)
-        values = np.append(1, _correlation(tree, velocity[frame, who], mine.limits, rounding))
+        values = np.append(1, _correlation(frames, frame, mine.limits, rounding))
         distance = np.append(0, mine.middles)[np.isfinite(values)]
         values = values[np.isfinite(values)]
         if k := np.argmax(values <= 0):  # which is 0 if there is no fall, as values[0] is 1

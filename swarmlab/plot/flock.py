@@ -17,6 +17,8 @@ from swarmlab.plot.colours import Colour, Colouring
 from swarmlab.plot.style import COLOURS, label, new_axes
 from swarmlab.system.spelling import suggesting
 
+_MOST_ARROWS = 300  # more links are plain lines, since their heads would be slow and unreadable
+
 
 @suggesting
 def snapshot(
@@ -158,16 +160,17 @@ def _animals(
 
 
 def _links(ax: Any, at: np.ndarray, graph: Graph, box: Box) -> None:
-    for part in by_rule(graph).values() or [graph]:
-        for own, mate in graph_links(part, len(at)).pairs():
-            end = at[own] + shortest(at[mate] - at[own], box)
-            if np.isnan(end).any():  # one of the two is absent
-                continue
-            if ax.name == "3d":
-                ax.plot(*np.transpose([at[own], end]), color="0.55", lw=0.7)
-            else:
-                arrow = {"arrowstyle": "->", "color": "0.5", "lw": 0.8, "shrinkA": 4, "shrinkB": 4}
-                ax.annotate("", end, at[own], arrowprops=arrow, zorder=2)
+    parts = by_rule(graph).values() or [graph]
+    own, mate = np.vstack([graph_links(part, len(at)).pairs() for part in parts]).T
+    ends = np.stack([at[own], at[own] + shortest(at[mate] - at[own], box)], axis=1)
+    ends = ends[~np.isnan(ends).any(axis=(1, 2))]  # without those to or from the absent
+    if ax.name == "3d" or len(ends) > _MOST_ARROWS:
+        broken = np.concatenate([ends, np.nan * ends[:, :1]], axis=1)  # one line for them all
+        ax.plot(*broken.reshape(-1, at.shape[1]).T, color="0.55", lw=0.7)
+        return
+    arrow = {"arrowstyle": "->", "color": "0.5", "lw": 0.8, "shrinkA": 4, "shrinkB": 4}
+    for start, end in ends:
+        ax.annotate("", end, start, arrowprops=arrow, zorder=2)
 
 
 def _walls(ax: Axes, frames: Frames, origin: np.ndarray) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 from jaxtyping import Array
 
 from swarmlab.core.dataset import NEARBY_TIME, NEARBY_VELOCITY
+from swarmlab.core.links import Links
 from swarmlab.simulation import loop, rules
 from swarmlab.simulation.compiling.program import compiled, for_each
 from swarmlab.simulation.loop import NOT_FINITE, RUNNING, TOO_FAST, Clock
@@ -98,6 +99,7 @@ def _batches(
     held, clock = loop.held_at_first(simulation), Clock()
     budget, waiting = _first_budget(simulation), []
     links, searched_at = None, clock.tries
+    lengths: dict[str, int] = {}  # of each rule's list of pairs
     while len(stops):
         if cancel is not None and cancel.is_set():
             raise CancelledError
@@ -106,7 +108,8 @@ def _batches(
         began_at, tries_before = time.perf_counter(), clock.tries
         if links is None or clock.tries > searched_at + _TRIES_TO_RESIZE:
             state = loop.state_at(simulation, held.now, clock)
-            links, searched_at = search(state), clock.tries
+            links = {k: _fitted(new, lengths.get(k, 0)) for k, new in search(state).items()}
+            lengths, searched_at = {k: len(new.own) for k, new in links.items()}, clock.tries
         limit = np.array(clock.tries + budget)
         held, links, numbers, buffers = call(held, np.array(clock.flat()), links, ahead, limit)
         count, is_fresh, clock = _unpacked(np.asarray(numbers))
@@ -121,6 +124,14 @@ def _batches(
             if not len(stops) or sum(len(part.step) for part in waiting) >= batch_length:
                 yield joined(*waiting)
                 waiting = []
+
+
+def _fitted(links: Links, length: int) -> Links:
+    """Links in a list of the last one's length if they suit it, since each length compiles anew."""
+    needed = len(links.own)
+    if needed > length > 0:  # they have outgrown it, and may well go on growing
+        return links.padded(int(1.4 * length))
+    return links.padded(length) if length / 2 < needed < length else links
 
 
 def _unpacked(numbers: np.ndarray) -> tuple[int, bool, Clock]:
