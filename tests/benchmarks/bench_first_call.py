@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 
-from tests.benchmarks.timing import RELEASE, checkout, report
+from tests.benchmarks.timing import RELEASE, checkout, report, seconds
 
 PROGRAM = """
 import sys, time, swarmlab as sl
@@ -17,16 +17,19 @@ print(time.perf_counter() - began)
 """
 
 
-def first_call(model, dask, cache, folder=None):
+def first_call(model, dask, cache):
     hidden = {} if dask else {"dask": None}
     command = [sys.executable, "-c", PROGRAM.format(model=model, hidden=hidden)]
     env = os.environ | {"XDG_CACHE_HOME": cache}
-    return float(subprocess.check_output(command, env=env, cwd=folder))
+    return float(subprocess.check_output(command, env=env))
 
 
 def after_installing(commit):
+    """The seconds of a new process that imports swarmlab and runs Vicsek's model."""
+    command = [sys.executable, "-c", "import swarmlab as sl; sl.simulate(sl.models.Vicsek())"]
     with checkout(commit) as folder:
-        return first_call("PearceTurner", False, folder, folder)
+        env = os.environ | {"XDG_CACHE_HOME": folder}
+        return seconds(lambda: subprocess.run(command, env=env, cwd=folder, check=True))
 
 
 # Where the cluster extra is installed, xarray imports Dask for its first dataset.
@@ -41,7 +44,7 @@ for dask, model in itertools.product([False, True], MODELS):
 now, then = after_installing("HEAD"), after_installing(RELEASE)
 detail = f"{now:.1f} s against {then:.1f} s"
 report(
-    f"The first Delaunay run after installing: time over {RELEASE}'s",
+    f"The first Vicsek run after installing: time over {RELEASE}'s",
     now / then,
     detail,
     at_most=0.5,

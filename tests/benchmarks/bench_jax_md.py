@@ -10,14 +10,14 @@ from jax_md import partition, space
 import swarmlab as sl
 from tests.benchmarks.timing import race, report
 
-SKINS = 0.2, 0.35, 0.5  # JAX-MD gets the best of these
+SKINS = 0.25, 0.5, 0.75  # JAX-MD gets the best of these, each with the shortest list that holds
 
 
-def on_jax_md(model, start, skin):
-    """A function of the noise and the steps, which gives the last positions."""
+def on_jax_md(model, start, skin, spare):
+    """A function of the noise and the steps, which gives the last positions or, on overflow, None."""
     size, (displacement, shift) = start.size, space.periodic(model.box)
     lists = partition.neighbor_list(
-        displacement, model.box, model.radius, skin, 1.6, format=partition.Sparse
+        displacement, model.box, model.radius, skin, spare, format=partition.Sparse
     )
     first = lists.allocate(jnp.asarray(start.position))
 
@@ -42,8 +42,7 @@ def on_jax_md(model, start, skin):
 
     def checked(noise, steps):
         position, overflowed = run(noise, steps)
-        assert not overflowed
-        return np.asarray(position)
+        return None if overflowed else np.asarray(position)
 
     return checked
 
@@ -56,9 +55,16 @@ def compare(size, steps):
         run = sl.simulate(model.replace(noise=noise), start, duration=steps, save_every=steps)
         return run.position.values[-1]
 
-    peers = [functools.partial(on_jax_md(model, start, skin), steps=steps) for skin in SKINS]
-    for peer in peers:
-        np.testing.assert_allclose(peer(0.0), ours(0.0), atol=1e-6)
+    def with_room(skin):
+        for spare in (1.1, 1.25, 1.4, 1.6, 2):
+            peer = functools.partial(on_jax_md(model, start, skin, spare), steps=steps)
+            if peer(model.noise) is not None:
+                return peer
+        raise RuntimeError("Every list overflowed")
+
+    peers = list(map(with_room, SKINS))
+    quiet = on_jax_md(model, start, SKINS[0], 2)(0.0, steps)
+    np.testing.assert_allclose(quiet, ours(0.0), atol=1e-6)
     calls = [functools.partial(call, model.noise) for call in (ours, *peers)]
     fast, *slow = race(*calls, rounds=3)
     detail = f"{fast / steps * 1e3:.2f} ms a step against {min(slow) / steps * 1e3:.1f} ms"

@@ -93,6 +93,12 @@ def memory(size):
     return peak([sys.executable, "-c", f"import swarmlab as sl; {call}"])[1]
 
 
+def couzin(size, steps):
+    model = sl.models.Couzin()
+    options = {"size": size, "duration": steps * model.usual_dt, "save_every": steps}
+    return race(lambda: sl.simulate(model, **options), rounds=3)[0] / steps
+
+
 def cone(size):
     model = sl.models.CristianiFrascaPiccoli(cohesion_angle=180, repulsion_angle=60)
     start, runs = sl.State(np.random.default_rng(0).uniform(0, 500, (size, 2))), {}
@@ -121,3 +127,4 @@ report("Vicsek, 10⁵ to 10⁶: ratio of memory", larger / smaller, at_most=15)
 report("A million Vicsek birds: GB", larger, at_most=2)
 variable(10**4, 300)
 cone(10**4)
+report("Couzin, 100 to 1,000: ratio of times", couzin(1000, 50) / couzin(100, 50), at_most=100)

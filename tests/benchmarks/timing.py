@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 import time
 
-RELEASE = "c1f47e1"  # the peer, where nothing else does the same work
+RELEASE = "b1e3b9c"  # the peer, where nothing else does the same work
 
 
 def seconds(call):
