@@ -10,7 +10,7 @@ from jax_md import partition, space
 import swarmlab as sl
 from tests.benchmarks.timing import race, report
 
-SKINS = 0.25, 0.5, 0.75  # JAX-MD gets the best of these, each with the shortest list that holds
+SKINS = 0.25, 0.5, 0.75  # JAX-MD gets the best of these, each with its shortest list
 
 
 def on_jax_md(model, start, skin, spare):
