@@ -170,7 +170,8 @@ class Neighbours(eqx.Module):
 
     def _sum(self, *factors: Any) -> Array:
         mask, *terms = _aligned(self._mask, *factors)
-        if mask.ndim > 2:  # pairs sum fastest one component at a time
+        # One component at a time is fastest, unless that writes out a long list's gathered values.
+        if mask.ndim > 2 and (not self._links or len(self._position) <= 5000):
             width = jnp.broadcast_shapes(*map(jnp.shape, terms))[-1]
             parts = ([f[..., k] if jnp.ndim(f) > 2 else f for f in factors] for k in range(width))
             return jnp.stack([self._sum(*part) for part in parts], axis=-1)

@@ -76,14 +76,16 @@ def batches(
         return
     # No step leads to the first frame, so its nearby velocity is the one a step later.
     parts = _batches(simulation, np.union1d(stops, [1]), cancel)
-    first = next(parts)
-    is_wanted = np.isin(first.step, stops)
-    is_wanted[-1] |= bool(first.ended)
-    arrays = {name: values[is_wanted] for name, values in first.arrays.items()}
-    elapsed = min(simulation.dt, simulation.duration)
-    if abs(first.arrays[NEARBY_TIME][1]) > 0.49 * elapsed:  # or else that step was too long
-        arrays[NEARBY_VELOCITY][0], arrays[NEARBY_TIME][0] = first.arrays["velocity"][1], elapsed
-    yield first._replace(step=first.step[is_wanted], arrays=arrays)
+    batch = next(parts)
+    first, elapsed = batch.part(slice(1)), min(simulation.dt, simulation.duration)
+    if abs(batch.arrays[NEARBY_TIME][1]) > 0.49 * elapsed:  # or else that step was too long
+        nearby = {NEARBY_VELOCITY: batch.arrays["velocity"][1:2], NEARBY_TIME: np.array([elapsed])}
+        first.arrays.update(nearby)
+    yield first
+    wants_step_one = 1 in stops[:2] or (batch.ended and batch.step[-1] == 1)
+    rest = batch.part(slice(1 if wants_step_one else 2, None))
+    if len(rest.step):
+        yield rest._replace(ended=batch.ended)
     yield from parts
 
 
@@ -129,8 +131,8 @@ def _batches(
 def _fitted(links: Links, length: int) -> Links:
     """Links in a list of the last one's length if they suit it, since each length compiles anew."""
     needed = len(links.own)
-    if needed > length > 0:  # they have outgrown it, and may well go on growing
-        return links.padded(int(1.4 * length))
+    if needed > length > 0:  # they may well go on growing, but room in a long list costs more
+        return links.padded(length + min(int(0.4 * length), 2**15))
     return links.padded(length) if length / 2 < needed < length else links
 
 
