@@ -14,7 +14,7 @@ SKINS = 0.25, 0.5, 0.75  # JAX-MD gets the best of these, each with its shortest
 
 
 def on_jax_md(model, start, skin, spare):
-    """A function of the noise and the steps, which gives the last positions or, on overflow, None."""
+    """A function of the noise and the steps, for the last positions, or None on overflow."""
     size, (displacement, shift) = start.size, space.periodic(model.box)
     lists = partition.neighbor_list(
         displacement, model.box, model.radius, skin, spare, format=partition.Sparse
