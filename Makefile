@@ -48,7 +48,7 @@ newest oldest: .venv/installed-dev
 
 test: .venv/installed-dev .venv/installed-docs  ## Run the linters, build the site, and run every test and notebook
 	@$(MAKE) --no-print-directory --jobs 2 lint docs
-	$(PYTEST) --nbval notebooks tests
+	$(PYTEST) --durations 15 --nbval notebooks tests
 
 docs: .venv/installed-docs  ## Build the manual as a site, in docs/_build/index.html
 	$(RUN) sphinx --quiet --fail-on-warning --keep-going --fresh-env --conf-dir docs --doctree-dir docs/_build/.doctrees . docs/_build

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 
 import jax
 import matplotlib
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# Two test processes fill the cores, so handing each call to another thread only adds delay.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -48,6 +51,13 @@ def chromium():
     browser.need_chromium()
     with browser.launched() as running:
         yield running
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_collections():
+    """JAX keeps gigabytes of small objects, which each collection of garbage would go through."""
+    yield
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -79,3 +79,11 @@ def local_cluster(**options):
     return distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, **options
     )
+
+
+def assert_continues(rest, whole):
+    """A continued run has the whole run's frames, but its first looks ahead for its rates."""
+    later = whole.sel(time=slice(rest.time[0], None))
+    xr.testing.assert_equal(rest.isel(time=slice(1, None)), later.isel(time=slice(1, None)))
+    nearby = ["nearby_velocity", "nearby_time"]
+    xr.testing.assert_equal(rest.drop_vars(nearby), later.drop_vars(nearby))

@@ -15,7 +15,7 @@ from swarmlab.reproduce import papers, shipped
 
 ROOT = Path(__file__).parents[1]
 KERNEL = """import numpy, swarmlab.neighbours.search.cells as cells
-print(len(cells._grid(numpy.eye(3), 1.0, (5.0, 5.0, 5.0), (0, 1, 2))[2]))"""
+print(cells._grid(numpy.eye(3), 1.0, (5.0, 5.0, 5.0), (0, 1, 2))[1][-2])"""
 
 
 def run(*command, **options):

@@ -92,7 +92,7 @@ def _periodic(position: np.ndarray, sides: np.ndarray) -> Links:
         who = np.concatenate([who, who[low], who[high]])
     # Two animals and their images lie on one circle, which only Qhull could decide, and slowly. A
     # nudge of the images, the same each time, decides it.
-    nudge = np.random.default_rng(0).uniform(-1, 1, points[size:].shape)
+    nudge = np.random.default_rng(0).uniform(-1, 1, points[size:].shape) * (sides > 0)
     points = np.concatenate([position, points[size:] + 1e-8 * sides.max() * nudge])
     try:
         links = triangulate(points)

@@ -78,8 +78,8 @@ def evaluate(measure: Measure, run: xr.Dataset) -> xr.DataArray:
         return xr.DataArray(float(value))
     if "individual" not in value.dims:
         return value
-    # A comparison with NaN is False, which would count an absent animal after all.
-    is_comparison = value.dtype == bool and value.name != "present"
+    # A variable's comparison with NaN is False, which would count an absent animal after all.
+    is_comparison = value.dtype == bool and value.name in set(dataset.recorded(run)) - {"present"}
     if is_comparison and "present" in run and {"time", "individual"} <= value.coords.keys():
         value = value.where(run["present"].sel(time=value["time"], individual=value["individual"]))
     return averaged(value, "individual")

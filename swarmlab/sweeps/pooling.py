@@ -69,10 +69,7 @@ def measured(
     cancel: threading.Event | None,
     last_alone: bool,
 ) -> list[Measured]:
-    """For each run, frames that end in its last, and its measures at its stops.
-
-    It raises ValueError if the runs must be measured one by one after all.
-    """
+    """For each run, frames that end in its last, and its measures at its stops."""
     results = []
     for _, group in itertools.groupby(ensembles, _setting):
         alike = list(group)
@@ -123,7 +120,10 @@ def _of_runs_alike(
         value = evaluate(measure, pool)
         # Labels such as distances would be those of the pool, and a NaN may hide one run's error.
         if value.dims != ("time",) or value.isnull().any():
-            raise ValueError(f"{name} cannot be pooled")
+            for k, simulation in enumerate(simulations):
+                run = masked(output.as_dataset(simulation, wanted[k], whole[k]))
+                results[k][1][name] = evaluate(measure, run)
+            continue
         numbers = value.values if is_text(value) else value.values.astype(float)
         for k, part in enumerate(np.split(numbers, ends[:-1])):
             if last_alone:

@@ -145,7 +145,7 @@ def test_measures_leave_the_predator_out_and_plots_mark_it(tmp_path):
     assert sl.measure.polarisation(run) == 1
     assert sl.measure.polarisation(run, predators=True) == pytest.approx(1 / 3)
     prey, hunter = (
-        tuple(arrows.get_facecolor()[0]) for arrows in sl.plot.snapshot(run).collections[1::2]
+        tuple(arrows.get_facecolor()[0]) for arrows in sl.plot.snapshot(run).collections
     )
     assert prey != hunter
 

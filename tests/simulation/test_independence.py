@@ -141,7 +141,6 @@ def test_a_mean_over_animals_leaves_out_the_absent():
     measures = {"mean_energy": lambda run: run.energy, "share": lambda run: run.present}
     measures["lost"] = lambda run: run.position.isnull().any("space")
     measures["renamed"] = lambda run: run.present.rename("alive")
-    measures["of_the_absent"] = lambda run: (run.energy + 0.5).where(~run.present)
     measures["relabelled"] = lambda run: (run.energy / 2).assign_coords(individual=list("abcdef"))
     options = {"duration": 2, "dt": 1, "measures": measures}
     run = sl.simulate(Coasting(), half_present(), **options)

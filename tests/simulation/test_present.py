@@ -1,11 +1,10 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import xarray as xr
 
 import swarmlab as sl
 from swarmlab import measure, models
-from tests.helpers import Spring
+from tests.helpers import Spring, assert_continues
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -75,7 +74,7 @@ def test_animals_leave_and_enter_and_the_run_continues(size):
     assert (whole.position.isnull() == ~whole.present).all()
     assert (whole.position[4, 1] == 1).all() and (whole.unwrapped_position[4, 1] == 1).all()
     rest = sl.simulate(Door(), sl.State(whole.sel(time=3)), duration=3)
-    xr.testing.assert_equal(rest, whole.sel(time=slice(3, None)))
+    assert_continues(rest, whole)
 
 
 def test_nobody_is_present():

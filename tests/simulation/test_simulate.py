@@ -178,9 +178,11 @@ def test_ctrl_c_stops_a_long_run(call):
 @pytest.mark.parametrize(
     "measure", [lambda run: run.position.mean(), lambda run: run.position - run.position[0]]
 )
-def test_a_running_measure_must_treat_each_frame_alone(measure):
-    with pytest.raises(ValueError, match="combines several frames"):
-        sl.simulate(Spring(), sl.State([[0], [1]], [[1], [1]]), duration=1, measures=[measure])
+def test_a_measure_that_combines_frames_gets_them_all(measure):
+    options = {"start": sl.State([[0], [1]], [[1], [1]]), "duration": 3, "save_every": 0.01}
+    got = sl.simulate(Spring(), measures={"value": measure}, **options).value
+    expected = measure(sl.simulate(Spring(), **options))
+    np.testing.assert_allclose(got, expected.mean("individual") if expected.dims else expected)
 
 
 class Follower(Growth):
@@ -205,7 +207,7 @@ def test_a_noisy_first_order_run_that_reads_its_velocity_continues(size, tmp_pat
     )
     np.testing.assert_array_equal(rest.position[-1], whole.position[-1])
     np.testing.assert_array_equal(rest.velocity[-1], whole.velocity[-1])
-    assert list(sl.simulate(MODEL, size=12, duration=0.1)) == ["position", "velocity"]
+    assert "last_velocity" not in sl.simulate(MODEL, size=12, duration=0.1)
 
 
 @pytest.mark.parametrize(

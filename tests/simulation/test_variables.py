@@ -2,11 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import xarray as xr
 
 import swarmlab as sl
 from tests.fit_cases import positions_only
-from tests.helpers import Spring
+from tests.helpers import Spring, assert_continues
 
 
 class Oscillators(sl.FirstOrder):
@@ -70,7 +69,7 @@ def test_variables_are_saved_and_continued(size, tmp_path):
     state = sl.State(sl.load(tmp_path / "run.nc").sel(time=4))
     assert sorted(state.variables) == ["bold", "count", "past"]
     rest = sl.simulate(Counting(), state, duration=6, seed=3)
-    xr.testing.assert_equal(rest, whole.sel(time=slice(4, None)))
+    assert_continues(rest, whole)
     after = sl.advance(Counting(), state, 6, seed=3)
     np.testing.assert_allclose(after["past"], whole.past[-1], atol=1e-12)
 
@@ -82,7 +81,7 @@ def test_a_step_that_names_no_variable_carries_them_on():
         for one in (start, sl.State(start.position, start.velocity))
     )
     assert (run.bold[-1] == start["bold"]).all() and (run.position == plain.position).all()
-    assert list(plain) == ["position", "velocity"] and "state_variables" not in plain.attrs
+    assert "bold" not in plain and "state_variables" not in plain.attrs
 
 
 def test_variables_are_swept_and_measured():

@@ -99,7 +99,7 @@ def test_runs_in_batches_are_those_of_simulate(model, over, options, monkeypatch
     monkeypatch.setattr(
         pooling, "measured", lambda *a: pools.append(result := measured(*a)) or result
     )
-    measures = [P, sl.measure.nearest_neighbour_distance]
+    measures = [P, sl.measure.nearest_neighbour_distance, sl.measure.centroid]
     options = {"size": 20, "measures": measures} | options
     table = sl.sweep(model, over, runs=32, **options)
     assert sum(map(len, pools)) > 32

@@ -73,7 +73,7 @@ limit = psutil.Process().memory_info().vms + 2**30
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 sl.simulate(model, size=100, duration=400_000, save_every=1)"""
     error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
-    assert "would take 1.3 GB" in error and "may use, 0.5 GB" in error
+    assert "would take 1.9 GB" in error and "may use, 0.5 GB" in error
 
 
 @pytest.mark.parametrize(

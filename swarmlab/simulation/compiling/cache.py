@@ -38,16 +38,17 @@ def _turned_on() -> dict[str, object]:
         return {}
     if (folder := _private_folder()) is None:
         return {}
-    # JAX dates each entry once it is written, and adds no more while a kill has left one undated.
-    for entry in folder.glob("*-cache"):
-        if not entry.with_name(entry.name.removesuffix("cache") + "atime").exists():
-            entry.unlink(missing_ok=True)
     ours: dict[str, object] = {_FOLDER: str(folder)}
     for name, (default, value) in _SETTINGS.items():
         if theirs[name] == default and name.upper() not in os.environ:
             ours[name] = value
     for name, setting in ours.items():
         jax.config.update(name, setting)
+    # Under a limit, JAX dates each entry once it is written, and adds no more while one is undated.
+    if jax.config.values["jax_compilation_cache_max_size"] > 0:
+        for entry in folder.glob("*-cache"):
+            if not entry.with_name(entry.name.removesuffix("cache") + "atime").exists():
+                entry.unlink(missing_ok=True)
     # JAX then compiles as if there were no cache, which is all that need happen.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     return ours

@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import swarmlab as sl
+from swarmlab.measure.streaming import is_per_frame
 
 POSITION = np.arange(5 * 3 * 2.0).reshape(5, 3, 2)
 POSITION[2, 1] = np.nan
@@ -238,13 +239,11 @@ def gappy(tmp_path):
     return sl.read_tracks(tmp_path / "a.csv")
 
 
-NOT_OF_FRAMES = {"Estimate", "estimate", "binder_cumulant", "event_time", "collective_state"}
-NOT_OF_FRAMES |= {
-    k for k in sl.measure.__all__ if hasattr(getattr(sl.measure, k), "combines_frames")
-}
+OF_ONE_FRAME = {name for name in sl.measure.__all__ if is_per_frame(getattr(sl.measure, name))}
+OF_ONE_FRAME -= {"collective_state", "acceleration", "turning_rate"}  # a word, and differences
 
 
-@pytest.mark.parametrize("name", sorted(set(sl.measure.__all__) - NOT_OF_FRAMES))
+@pytest.mark.parametrize("name", sorted(OF_ONE_FRAME))
 def test_an_absent_animal_is_as_if_it_were_not_there(gappy, name):
     def measured(run):
         options = {"distance": 1} if "group" in name else {}
