@@ -2,6 +2,11 @@
 PYTHON ?= python3
 PROFILE ?= quick
 SEED ?= 0
+PAPER ?= $(basename $(notdir $(wildcard data/published/*.toml)))
+STAMP := data/stores/%-$(PROFILE)-seed-$(SEED).made
+# What any paper may read. An odd character in a name becomes the wildcard ?, which make can follow.
+INPUTS := $(shell find swarmlab notebooks data -type f ! -name '*.ipynb' ! -path '*/__pycache__/*' \
+	| grep -vE '^data/(quick|full|stores|published)/' | sed 's|[^[:alnum:]/._-]|?|g') $(wildcard *.py)
 RUN := .venv/bin/python -m
 INSTALL := $(RUN) pip install --quiet --constraint constraints.txt
 UV := $(RUN) uv
@@ -13,13 +18,25 @@ QUICK := core/test_parameters.py measure plot recordings/tracks test_files.py te
 # These lean hardest on other libraries: numba, JAX's cache, Dask and Jupyter.
 BORDERS := neighbours simulation/test_cache.py sweeps/test_cluster.py reproduce/runner/test_reproduce.py
 
-.PHONY: help figures lint check quick-tests newest oldest test docs lab bench clean
+.PHONY: help figures again lint check quick-tests newest oldest test docs lab bench clean
 
 help:  ## List these targets
 	@awk -F':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
 
-figures: .venv/installed  ## Reproduce the papers. Options: PAPER=li2008 PROFILE=full SEED=3 FORCE=1
-	@$(RUN) swarmlab figures --profile '$(PROFILE)' --seed '$(SEED)' $(if $(FORCE),--force) $(foreach name,$(PAPER),--paper '$(name)')
+# The papers that are out of date go to one command, which runs them side by side. It is then their
+# stamps that say when they were made, unless an input was edited meanwhile.
+figures: .venv/installed $(PAPER:%=$(STAMP))  ## Reproduce the papers. Options: PAPER=li2008 PROFILE=full SEED=3 FORCE=1
+	@$(if $(DUE),mkdir -p data/stores && touch data/stores/began,echo "The figures are up to date.")
+	@$(if $(DUE),$(RUN) swarmlab figures --profile '$(PROFILE)' --seed '$(SEED)' $(if $(FORCE),--force) $(DUE:%=--paper '%'))
+	@$(if $(DUE),[ -n "$$(find $(INPUTS) $(DUE:%=notebooks/%.ipynb) $(DUE:%=data/published/%.toml) -newer data/stores/began)" ] || touch $(DUE:%=$(STAMP)))
+
+# The figures' folder changes if one of them is deleted, or if another seed replaces them.
+$(PAPER:%=$(STAMP)): $(STAMP): notebooks/%.ipynb data/published/%.toml figures/$(PROFILE)/%
+	@$(eval DUE += $*)
+$(PAPER:%=$(STAMP)): $(INPUTS) .venv/installed $(if $(FORCE),again)
+
+# If one of these is missing, the paper is due, and the command says what is wrong.
+$(PAPER:%=notebooks/%.ipynb) $(PAPER:%=data/published/%.toml) $(PAPER:%=figures/$(PROFILE)/%) again: ;
 
 lint: .venv/installed-dev
 	$(RUN) ruff check .
@@ -60,7 +77,7 @@ bench: .venv/installed-bench  ## Measure speed beside the peers. Option: ONLY=st
 	$(RUN) tests.benchmarks $(ONLY)
 
 clean:  ## Remove the quick results and caches. Keeps .venv and the full results
-	rm -rf figures/quick data/quick docs/_build .*.staging .*_cache .hypothesis
+	rm -rf figures/quick data/quick data/stores/*/quick-* docs/_build .*.staging .*_cache .hypothesis
 	find swarmlab tests -name __pycache__ -prune -exec rm -rf {} +
 
 # Each stamp is written last, so an install that was interrupted starts again from nothing.

@@ -28,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar=("NAME", "VALUE"),
-        help="set a notebook's parameter",
+        help="set a notebook's parameter, which makes the run a variation",
     )
     add(
         "--output",
@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         help="the folder that gets figures/ and data/",
     )
     add("--scheduler", default="", metavar="ADDRESS", help="run the sweeps on this Dask cluster")
-    add("--force", action="store_true", help="also run the papers whose results are up to date")
+    add("--force", action="store_true", help="discard the stored runs, and compute them afresh")
     about = "start a paper of your own: a notebook that runs as it is, and its TOML file"
     new = commands.add_parser("new", help=about, description=about)
     new.add_argument("name", help="a plain file name, such as couzin2002")
@@ -68,25 +68,30 @@ def _new_paper(name: str) -> int:
     return 0
 
 
+def _without_values(arguments: list[str]) -> tuple[list[tuple[str, str]], list[str]]:
+    """Each -p NAME VALUE, and the other arguments. argparse would take -1e-3 for an option."""
+    given, rest = [], list(arguments)
+    while rest[:1] == ["figures"] and "-p" in rest[:-2]:
+        at = rest.index("-p")
+        given.append((rest[at + 1], rest[at + 2]))
+        del rest[at : at + 3]
+    return given, rest
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = _parser().parse_args(arguments)
+    given, rest = _without_values(sys.argv[1:] if arguments is None else arguments)
+    options = _parser().parse_args(rest)
     try:
         if options.command == "notebooks":
             return _copy_notebooks(options.folder.expanduser())
         if options.command == "new":
             return _new_paper(options.name)
-        from swarmlab.reproduce.runner import running
+        from swarmlab.reproduce.runner import batch, paper_run
 
-        done = running.figures(
-            options.paper,
-            options.profile,
-            options.seed,
-            options.p,
-            options.output,
-            options.scheduler,
-            options.force,
-        )
+        output = options.output.expanduser().resolve()
+        request = paper_run.Request(options.profile, options.seed, output, options.force)
+        done = batch.figures(options.paper, given + options.p, request, options.scheduler)
     except (ValueError, TypeError, OSError) as error:
         print(f"swarmlab: {error}", file=sys.stderr)
         return 2

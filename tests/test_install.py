@@ -41,14 +41,10 @@ def test_a_wheel_and_a_git_url_in_an_empty_environment(tmp_path):
     assert_makes_a_page(home, work / "from a wheel.html")
 
     run(command, "new", "mine", cwd=work)
-    said = [run(command, "figures", "--paper", "mine", cwd=work) for _ in range(2)]
-    notebook = work / "notebooks" / "mine.ipynb"
-    notebook.write_text(notebook.read_text().replace("falls as the noise grows", "falls, says I"))
-    said.append(run(command, "figures", "--paper", "mine", cwd=work))
-    assert [done.stdout.split()[1] for done in said] == ["running", "skipped,", "running"]
-    assert "1 reproduced" in said[0].stdout and not any(done.stderr for done in said)
+    said = run(command, "figures", "--paper", "mine", cwd=work)
+    assert "1 reproduced" in said.stdout and not said.stderr
     page = (work / "figures/quick/index.html").read_text(encoding="utf-8")
-    assert "falls, says I" in page and 'id="steel2011"' in page
+    assert 'id="mine"' in page and 'id="steel2011"' in page
 
     run(*install, "--reinstall-package", "swarmlab", f"git+{ROOT.as_uri()}")
     run(command, "notebooks", cwd=work)

@@ -42,6 +42,7 @@ def _reference() -> str:
             if inspect.isclass(thing := getattr(module, name)):
                 lines += [f".. autoclass:: {name}", "   :members:"]
                 lines += ["   :inherited-members: Parameters"] * (name in ("Disc", "Rectangle"))
+                lines += ["   :inherited-members:"] * (name == "Paper")
             elif callable(thing):
                 lines.append(f".. autofunction:: {name}")
             lines.append("")

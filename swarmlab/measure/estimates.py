@@ -116,7 +116,7 @@ def estimate(
     elif labelled is samples:
         ends = _of_statistic(labelled, statistic, dim or _dimension_of_cases(labelled), confidence)
     else:
-        ends = _of_statistic(labelled, lambda some: statistic(some.values), "dim_0", confidence)
+        ends = _of_rows(labelled.values, statistic, confidence)
     return Estimate(*(end if end.ndim else float(end) for end in ends))
 
 
@@ -186,6 +186,17 @@ def _of_statistic(
         return np.asarray(statistic(resample), float)
 
     low, high = intervals.of_statistic(of_cases, len(members), confidence)
+    return [form, form.copy(data=low), form.copy(data=high)]
+
+
+def _of_rows(
+    rows: np.ndarray, statistic: Callable[[Any], Any], confidence: float
+) -> list[xr.DataArray]:
+    """A statistic of plain cases, which NumPy resamples far faster than xarray does."""
+    form = xr.DataArray(statistic(rows)).astype(float)
+    low, high = intervals.of_statistic(
+        lambda chosen: np.asarray(statistic(rows[chosen]), float), len(rows), confidence
+    )
     return [form, form.copy(data=low), form.copy(data=high)]
 
 

@@ -1,9 +1,13 @@
 """One paper's figures and claims, as its notebook produces them."""
 
 import functools
+import json
 import os
 import re
+import sys
+import time
 from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,13 +19,14 @@ from numpy.typing import ArrayLike
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.plot import use_style
-from swarmlab.reproduce import papers
-from swarmlab.reproduce.claims import cards, records, verdicts
+from swarmlab.reproduce import papers, variation
+from swarmlab.reproduce.claims import cards, records, sampling, verdicts
 from swarmlab.reproduce.claims.verdicts import Claim, Met, Result
-from swarmlab.reproduce.report import drawn, figures, films
+from swarmlab.reproduce.report import figures, films
 from swarmlab.sweeps.points import Points
 from swarmlab.sweeps.sweep import sweep, sweep_independently
 from swarmlab.system.atomic import write_text
+from swarmlab.system.version import __version__
 
 T = TypeVar("T")
 PROFILES = ("quick", "full")
@@ -46,11 +51,14 @@ def listed(values: ArrayLike, form: str = ".3g") -> str:
     return ", ".join(words).replace("-", "−")
 
 
-class Paper:
+class Paper(sampling.Sampling):
     """The record of one notebook's run: its figures, and its verdicts on a paper's claims.
 
     The paper's citation and claims are read from `data/published/NAME.toml`: in the current folder,
     or beside it if that is `notebooks/`, or else among swarmlab's own.
+
+    If a value in the notebook differs from that file's `[parameters]`, or is changed with `-p`, the
+    run is a variation. It passes no verdict, and writes to a folder of its own.
 
     Args:
         name: the paper's NAME, such as "pearce2014".
@@ -62,6 +70,8 @@ class Paper:
 
     Attributes:
         stated: the values that the paper prints, by name.
+        changes: the notebook's values that are not the paper's, by name.
+        confidence: the level of this profile's intervals.
     """
 
     def __init__(
@@ -75,12 +85,17 @@ class Paper:
         self._published = papers.published(name)
         self._name, self._seed = name, checks.count("seed", seed, at_least=0)
         self._profile = checks.choice("profile", profile, PROFILES)
-        self._output = Path(output) if output else None
+        super().__init__(looks=self.sized(1, sampling.MOST_LOOKS))
+        self._output, self._began = Path(output) if output else None, time.perf_counter()
         self._figures: dict[str, str] = {}
         self._claims: dict[str, Claim] = {}
         self._settings: list[dict[str, Any]] = []
         self._defer_cards = defer_cards
         self.stated: dict[str, Any] = self._published["values"]
+        given = os.environ.get("SWARMLAB_CHANGES")  # by the command, which knows of -p too
+        self.changes = self._changed() if given is None else json.loads(given)
+        if self.changes:
+            cards.show_variation(self.changes)
         use_style()
 
     def sized(self, quick: T, full: T) -> T:
@@ -131,8 +146,9 @@ class Paper:
             name: a plain file name, without an extension, such as "fig04".
             caption: the text to show with it.
             numbers: a table (a DataFrame, a dict of columns, or xarray data), or a dict of tables
-                by panel. It is saved as CSV. A second CSV gets every point that the figure draws.
+                by panel. It is saved as CSV, and should hold all that the figure draws.
         """
+        self._notice_changes()
         if not re.fullmatch(r"[^./\\\0][^/\\\0]*", name):
             raise ValueError(f"A figure's name must be a plain file name, but is {name!r}")
         self._figures.pop(name, None)
@@ -142,8 +158,6 @@ class Paper:
         if self._output is not None:
             figures.save(figure, self._folder("figures"), name)
             write_text(self._folder("data") / f"{name}.csv", figures.csv(table))
-            drawn_values = figures.csv(drawn.table(figure), drawn.DIGITS)
-            write_text(self._folder("data") / f"{name}{drawn.SUFFIX}", drawn_values)
             cards.show_saved(figure, self._folder("figures") / f"{name}.png")
 
     def film(self, run: xr.Dataset, caption: str, outline: bool = False) -> None:
@@ -158,21 +172,6 @@ class Paper:
         text = films.text(run, caption, bool(outline))
         if self._output is not None:
             write_text(self._folder("figures") / "film.json", text)
-
-    def always(self, holds: ArrayLike, cases: str = "runs") -> tuple[bool | None, str]:
-        """Judge a statement that says "always", "never" or "any", by counting its exceptions.
-
-        Args:
-            holds: True for each case that agrees with the statement, in an array of any shape.
-                Draw the cases evenly from all that the statement covers.
-            cases: what the cases are, in the plural.
-
-        Returns:
-            Whether at most 1 case in 20 is an exception, and a sentence with the count. In the
-            quick profile a larger share is None, for undecided, if it could be chance by a
-            one-sided binomial test at 5%. With no cases it is None too.
-        """
-        return verdicts.always(holds, cases, final=self._profile == "full")
 
     def claim(
         self,
@@ -189,6 +188,7 @@ class Paper:
         deciding: str = "",
         afterwards: Mapping[str, Result] | None = None,
         exact: bool = False,
+        figure: str | None = None,
     ) -> None:
         """Judge a claim, and show its verdict.
 
@@ -212,7 +212,11 @@ class Paper:
                 They are shown, and have no part in the verdict. Run them on fresh seeds.
             exact: True says that what was measured is the same on every processor. The plain text
                 then labels it `exact`, for a test of the notebook to compare.
+            figure: the name of the figure to list the claim under. By default it is the latest.
         """
+        self._notice_changes()
+        if figure is not None:
+            checks.choice("figure", figure, self._figures)
         source = self._stated_claim(id)
         if (readings is None) == (measured is None) or (readings is not None and met is not None):
             raise TypeError("A claim takes either met and measured, or readings")
@@ -227,6 +231,8 @@ class Paper:
         later = verdicts.checked("afterwards", afterwards)
         first, second = refuted
         verdict = verdicts.verdict(rows, wrong, bool(first and second))
+        if self.changes:
+            verdict = verdicts.outcome(rows)
         if len(rows) > 1:
             measured = " ".join(f"{row.reading}: {row.measured}" for row in rows)
         holding = "; ".join(row.reading for row in rows if row.met)
@@ -238,7 +244,7 @@ class Paper:
             "criterion": criterion,
             "measured": measured,
             "verdict": verdict,
-            "fails_as_printed": verdicts.fails_as_printed(rows),
+            "fails_as_printed": verdicts.fails_as_printed(rows) and not self.changes,
             "deciding": (deciding or f"It holds for: {holding}.") if verdict == "depends" else "",
             "readings": [row._asdict() for row in rows if len(rows) > 1],
             "controls": [row._asdict() for row in wrong],
@@ -246,7 +252,7 @@ class Paper:
             "exact": bool(exact),
             "remark": note,
             "note": f"Criterion: {criterion} {note}".strip(),
-            "figure": next(reversed(self._figures), ""),
+            "figure": figure or next(reversed(self._figures), ""),
         }
         show = cards.show_verdict if self._defer_cards else cards.show_claim
         show(self._claims[id])
@@ -294,8 +300,27 @@ class Paper:
         cards.show_summary(claims)
         if self._output is not None:
             record = {"seed": self._seed, "figures": self._figures, "claims": claims}
-            record["settings"] = self._settings
+            record |= {"settings": self._settings, "versions": _versions()}
+            record |= {"variation": bool(self.changes), "overrides": self.changes}
+            record["seconds"] = round(time.perf_counter() - self._began, 1)
             write_text(self._folder("figures") / "record.json", records.text(record))
+
+    def _changed(self) -> variation.Values:
+        return variation.changed(self._published["parameters"], vars(sys.modules["__main__"]))
+
+    def _notice_changes(self) -> None:
+        """In JupyterLab, a value can change after `Paper` is made. Earlier results then mix in."""
+        changes = self.changes | self._changed()
+        if changes == self.changes:
+            return
+        if self._output is not None:
+            names = ", ".join(name for name in changes if changes[name] != self.changes.get(name))
+            raise ValueError(
+                f"{names} changed after Paper was made, so its files would mix two runs. Run the "
+                "notebook again from the top, and give no other variable a parameter's name."
+            )
+        self.changes = changes
+        cards.show_variation(changes)
 
     def _stated_claim(self, id: str) -> dict[str, Any]:
         return self._published["claims"][checks.choice("claim", id, self._published["claims"])]
@@ -305,7 +330,12 @@ class Paper:
 
     def _folder(self, kind: str) -> Path:
         assert self._output is not None
-        return self._output / kind / self._profile / self._name
+        root = variation.folder(self._output, self._name, self.changes)
+        return root / kind / self._profile / self._name
+
+
+def _versions() -> dict[str, str]:
+    return {"swarmlab": __version__, "JAX": version("jax"), "Python": sys.version.split()[0]}
 
 
 def _setting(name: str, results: Mapping[str, Result], afterwards: bool) -> dict[str, Any]:

@@ -20,7 +20,7 @@ _PAPER_KEYS = {
     **dict.fromkeys(["authors", "title", "reference"], "text in quotes"),
     **dict.fromkeys(["question", "finding", "program", "abbreviations"], "text in quotes"),
     **dict.fromkeys(["order", "full_minutes"], "a number"),
-    **dict.fromkeys(["values", "claims", "columns"], "a table"),
+    **dict.fromkeys(["parameters", "values", "claims", "columns"], "a table"),
 }
 _CLAIM_KEYS = dict.fromkeys(["statement", "published", "where"], "text in quotes")
 
@@ -82,8 +82,9 @@ def _find(relative: Path) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    optional: dict[str, Any] = {"order": math.inf, "full_minutes": 0, "values": {}}
-    optional |= {"question": "", "finding": "", "program": "", "abbreviations": "", "columns": {}}
+    optional: dict[str, Any] = {"order": math.inf, "full_minutes": 0}
+    optional |= {"parameters": {}, "values": {}, "columns": {}}
+    optional |= {"question": "", "finding": "", "program": "", "abbreviations": ""}
     raw = path.read_bytes()
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

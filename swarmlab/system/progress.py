@@ -38,9 +38,7 @@ def bar(
     """A bar. `progress` turns it on or off, or is its label."""
     notebook = live_notebook()
     watched = sys.stderr.isatty() or notebook
-    wanted = (
-        progress if isinstance(progress, bool) else watched or "SWARMLAB_PROGRESS" in os.environ
-    )
+    wanted = progress if isinstance(progress, bool) else watched
     kind = importlib.import_module("tqdm.notebook") if notebook else tqdm
     return kind.tqdm(
         total=total,

@@ -1,4 +1,4 @@
-"""The committed quick profile through the command line: a first run, an idle and a forced one."""
+"""The committed quick profile through the command line: a first run, and a second."""
 
 import contextlib
 import os
@@ -48,6 +48,4 @@ beside_the_release()
 with fresh("HEAD"):
     first, memory = peak(COMMAND)
     report("All papers, quick: seconds", first, f"{memory:.2f} GB", at_most=300)
-    report("With nothing changed: time over the first", peak(COMMAND)[0] / first, at_most=0.02)
-    forced = peak([*COMMAND, "--force"])[0]
-    report("Forced, with a warm cache: time over the first", forced / first, at_most=0.75)
+    report("A second run: time over the first", peak(COMMAND)[0] / first, at_most=0.5)

@@ -124,12 +124,28 @@ def test_parameters_of_every_plain_kind():
             overrides.parse([(name, "1")], notebooks)
 
 
+@pytest.mark.parametrize(
+    ("line", "given"),
+    [
+        ("density = size / 100", ["-p", "size", "50"]),
+        ("runs = 80 if profile == 'full' else 8", ["--profile", "full"]),
+        ("log = output + '/log'", []),
+    ],
+)
+def test_a_value_that_would_be_stale_is_refused_by_name(mine, line, given, capsys):
+    notebook = overrides.read(papers.notebook("mine"))
+    notebook.cells[1].source += f"\n{line}"
+    nbformat.write(notebook, papers.notebook("mine"))
+    assert cli.main(["figures", "--paper", "mine", *given]) == 2
+    assert line in capsys.readouterr().err
+
+
 def test_a_figure_stays_in_its_folder_and_keeps_its_layout_engine(mine):
     paper, figure = Paper("mine", output=str(mine / "out")), sl.plot.panels()[0]
     with pytest.raises(ValueError, match="plain file name"):
         paper.figure(figure, "../up", "", {"x": [1]})
     paper.figure(figure, "fig 1.a", "", {"x": [1]})
-    assert len(contents(mine / "out")) == 4 and figure.get_constrained_layout()
+    assert len(contents(mine / "out")) == 3 and figure.get_constrained_layout()
 
 
 def test_a_figures_numbers_keep_every_digit_and_its_text_is_no_formula(mine):

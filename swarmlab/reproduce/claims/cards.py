@@ -27,6 +27,11 @@ def templates() -> jinja2.Environment:
     return environment
 
 
+def show_variation(changes: dict[str, Any]) -> None:
+    """Say what was changed."""
+    _show([f"variation: {name} = {value}" for name, value in changes.items()], "variation", changes)
+
+
 def show_verdict(claim: Claim) -> None:
     """Show one verdict in a line or two."""
     _show(_verdict_lines(claim), "verdict", claim)
@@ -71,7 +76,7 @@ def show_settings(settings: list[dict[str, Any]], statements: dict[str, str]) ->
 
 def show_summary(claims: list[Claim]) -> None:
     """Show a table of all the verdicts."""
-    _show([f"{claim['verdict']:<14}{claim['id']}" for claim in claims], "summary", claims)
+    _show([f"{claim['id']}: {claim['verdict']}" for claim in claims], "summary", claims)
 
 
 def typeset(text: object) -> markupsafe.Markup:

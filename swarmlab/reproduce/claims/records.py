@@ -7,7 +7,7 @@ from typing import Any
 from swarmlab.reproduce.claims import verdicts
 from swarmlab.system.atomic import read_json
 
-FORMAT = 3
+FORMAT = 4
 Record = dict[str, Any]
 
 
@@ -27,7 +27,8 @@ def read(path: Path) -> Record:
             record["settings"] = []
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is damaged") from error
-    return record
+    # Before format 4, only the command noted how a paper was run, and every run had verdicts.
+    return {"seconds": 0, "versions": {}, "overrides": {}, "variation": False} | record
 
 
 def _from_format_1(claim: Record) -> Record:

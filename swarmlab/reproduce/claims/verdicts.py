@@ -6,21 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
-from scipy.special import bdtrc
 
 Met = bool | np.bool_ | xr.DataArray | None
 Result = tuple[Met, str]  # whether the criterion is met, and what was measured
 Claim = dict[str, Any]  # an entry of a record's "claims"
 
-RARE = 1 / 20  # the share of exceptions that "always", "never" and "any" may have
 MEANINGS = {
     "reproduced": "It holds as printed, under each choice tried for what the paper leaves open.",
     "depends (left open)": "It holds under some choices for what the paper leaves open.",
     "depends (fails as printed)": "It holds only if the paper is changed, in one small way.",
     "differs": "It fails as printed, and no small change that was tried makes it hold.",
     "erratum": "The paper is in error here, as two independent checks show.",
-    "inconclusive": "The sample is too small to decide. The full profile takes a larger one.",
+    "inconclusive": "The sample is too small to decide. The claim says what size would be enough.",
+    # A variation passes no verdict on the paper, and has these instead.
+    "criterion met": "With the changed values, every reading meets the criterion.",
+    "criterion partly met": "With the changed values, some readings meet it, and some do not.",
+    "criterion not met": "With the changed values, no reading meets it.",
+    "criterion undecided": "The runs are too few, or have not settled.",
 }
 
 
@@ -46,22 +48,6 @@ def all_of(conditions: Iterable[Met]) -> bool | None:
     if not results:
         raise ValueError("all_of needs at least one condition")
     return False if False in results else None if None in results else True
-
-
-def always(holds: ArrayLike, cases: str, final: bool) -> tuple[bool | None, str]:
-    """The work of `Paper.always`. With `final`, no larger sample will be taken."""
-    agree = np.asarray(holds)
-    if agree.size and agree.dtype != bool:
-        raise TypeError(f"holds must be True or False for each case, but has type {agree.dtype}")
-    exceptions = agree.size - np.count_nonzero(agree)
-    count = f"{exceptions} of {agree.size} {cases} "
-    count += "is an exception." if exceptions == 1 else "are exceptions."
-    if not agree.size:
-        return None, count
-    if exceptions / agree.size <= RARE:
-        return True, count
-    chance = bdtrc(exceptions - 1, agree.size, RARE)  # of that many exceptions, or more
-    return (False if final or chance < 0.05 else None), count
 
 
 def truth(met: Met) -> bool | None:
@@ -92,17 +78,27 @@ def checked(argument: str, results: Mapping[str, Result] | None) -> list[Reading
 
 def verdict(readings: Sequence[Reading], controls: Sequence[Reading], refuted: bool) -> str:
     """The verdict. It is inconclusive whenever an undecided reading could change it."""
-    printed = all_of(reading.met for reading in readings if reading.as_printed)
-    if printed:
+    printed = {reading.met for reading in readings if reading.as_printed}
+    if printed == {True}:
         # A criterion that a wrong model may meet as well is no evidence for the claim.
         rejected = all(control.met is False for control in controls)
         return "reproduced" if rejected else "inconclusive"
-    results = [reading.met for reading in readings]
-    if printed is False and True in results:
+    results = {reading.met for reading in readings}
+    if printed >= {True, False} or (printed == {False} and True in results):
         return "depends"
     if None in results:
         return "inconclusive"
     return "erratum" if refuted else "differs"
+
+
+def outcome(readings: Sequence[Reading]) -> str:
+    """What a variation has in place of a verdict."""
+    printed = {reading.met for reading in readings if reading.as_printed}
+    if printed >= {True, False}:
+        return "criterion partly met"
+    if None in printed:
+        return "criterion undecided"
+    return "criterion met" if True in printed else "criterion not met"
 
 
 def fails_as_printed(readings: Sequence[Reading]) -> bool:

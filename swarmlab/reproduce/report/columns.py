@@ -5,8 +5,6 @@ import fnmatch
 from collections.abc import Mapping
 from pathlib import Path
 
-from swarmlab.reproduce.report import drawn
-
 _USUAL = {
     "panel": "which part of the figure, or which curve, the row belongs to",
     "time": "the time in the run",
@@ -15,6 +13,10 @@ _USUAL = {
     "y": "the position along y",
     "z": "the position along z",
     "space": "the axis",
+    "vx": "the velocity along x",
+    "vy": "the velocity along y",
+    "vz": "the velocity along z",
+    "run_seed": "the seed of that run",
     "run": "the run's number, from 0",
     "point": "the setting's number, from 0",
     "size": "the number of animals",
@@ -48,7 +50,7 @@ def readme(by_figure: Mapping[str, Mapping[str, str]], abbreviations: str) -> st
         "The columns of the CSV files. A cell is blank where a column does not apply to its row."
     ]
     lines += [abbreviations] if abbreviations else []
-    files = {f"{name}.csv": columns for name, columns in by_figure.items()}
-    for name, columns in (files | {f"Any file that ends in {drawn.SUFFIX}": drawn.COLUMNS}).items():
-        lines += ["", name, *(f"  {key}: {text or 'not stated'}" for key, text in columns.items())]
+    for figure, columns in by_figure.items():
+        lines += ["", f"{figure}.csv"]
+        lines += [f"  {name}: {text or 'not stated'}" for name, text in columns.items()]
     return "\n".join(lines) + "\n"

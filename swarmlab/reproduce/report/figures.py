@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from swarmlab.core.state import State
 from swarmlab.system.atomic import atomic
 
+_VELOCITY = "vx", "vy", "vz"
+
 
 def save(figure: Figure, folder: Path, name: str) -> None:
     """Write the PNG and the PDF."""
@@ -25,14 +27,13 @@ def save(figure: Figure, folder: Path, name: str) -> None:
         figure.set_layout_engine(engine)
 
 
-def csv(table: pd.DataFrame, digits: int | None = None) -> str:
-    """A table as CSV, with so many significant digits, or by default all."""
+def csv(table: pd.DataFrame) -> str:
+    """A table as CSV, with all its digits."""
     safe = table.rename(columns=_as_text)
     for k, kind in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             safe.isetitem(k, safe.iloc[:, k].astype(object).map(_as_text).array)
-    form = None if digits is None else f"%.{digits}g"
-    return safe.to_csv(index=False, lineterminator="\n", float_format=form)
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def _as_text(cell: object) -> object:
@@ -49,9 +50,14 @@ def _as_text(cell: object) -> object:
 def table(numbers: object) -> pd.DataFrame:
     """Whatever `Paper.figure` takes as its numbers, as one table."""
     if isinstance(numbers, State):
-        return pd.DataFrame(dict(zip("xyz", numbers.position.T, strict=False)))
+        columns = dict(zip("xyz", numbers.position.T, strict=False))
+        if numbers.velocity is not None:
+            columns |= zip(_VELOCITY, numbers.velocity.T, strict=False)
+        return pd.DataFrame(columns)
     if isinstance(numbers, xr.Dataset) and "position" in numbers:
-        numbers = numbers["position"].to_dataset("space")
+        run, numbers = numbers, numbers["position"].to_dataset("space")
+        if "velocity" in run:  # which gives the arrowheads their directions
+            numbers = numbers.assign(dict(zip(_VELOCITY, _by_axis(run["velocity"]), strict=False)))
     if isinstance(numbers, xr.DataArray):
         numbers = numbers.to_dataset(name=numbers.name or "value")
     if isinstance(numbers, xr.Dataset):
@@ -62,3 +68,7 @@ def table(numbers: object) -> pd.DataFrame:
         parts = {str(name): table(part) for name, part in numbers.items()}
         return pd.concat(parts, names=["panel"]).reset_index("panel")
     return pd.DataFrame(numbers)
+
+
+def _by_axis(vectors: xr.DataArray) -> list[xr.DataArray]:
+    return list(vectors.to_dataset("space").values())

@@ -10,7 +10,7 @@ from swarmlab.explorers.pages import writing
 from swarmlab.reproduce import papers, shipped
 from swarmlab.reproduce.claims import cards, records
 from swarmlab.reproduce.claims.verdicts import MEANINGS, tally
-from swarmlab.reproduce.report import columns, drawn, films
+from swarmlab.reproduce.report import columns, films
 from swarmlab.system.atomic import write_text
 
 _FIELDS = (
@@ -54,6 +54,7 @@ def _page(folder: Path, done: list[dict[str, Any]], links: Links | None) -> str:
     template = cards.templates().get_template("report.html")
     return template.render(
         profile=folder.name,
+        is_variation=any(paper["variation"] for paper in done),
         papers=done,
         tally=tally([claim for paper in done for claim in paper["claims"]]),
         meanings=MEANINGS,
@@ -93,7 +94,6 @@ def _paper(folder: Path, name: str) -> dict[str, Any] | None:
             figure: columns.meanings(numbers / f"{figure}.csv", published["columns"])
             for figure in record["figures"]
         }
-        more["drawn"] = [k for k in record["figures"] if (numbers / (k + drawn.SUFFIX)).exists()]
         return published | record | more
     except (ValueError, KeyError, TypeError) as error:
         cause = str(error).rstrip(".") if isinstance(error, ValueError) else f"{path} is damaged"

@@ -1,1 +1,1 @@
-"""`swarmlab figures`: running the papers' notebooks that are out of date."""
+"""`swarmlab figures`: running the papers' notebooks."""

@@ -15,7 +15,6 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import ensure_event_loop
 
-from swarmlab.reproduce.runner.progress import Progress
 from swarmlab.system.atomic import write_text
 
 
@@ -67,7 +66,6 @@ def execute(
     notebook: nbformat.NotebookNode,
     parameters: dict[str, Any],
     kernel: type[AsyncKernelManager],
-    progress: Progress,
     executed: Path,
 ) -> None:
     """Run a notebook, and write it to `executed` with its outputs, however far it gets."""
@@ -81,14 +79,13 @@ def execute(
             kernel_name="python3",
             kernel_manager_class=kernel,
             language="python",
-            progress_bar=False,
-            stderr_file=progress,
+            progress_bar={"desc": executed.stem, "leave": False, "disable": None},  # at a terminal
+            stderr_file=sys.stderr,
             request_save_on_cell_execute=False,
             autosave_cell_every=0,
             coalesce_streams=True,
             store_widget_state=False,
             on_notebook_start=lambda notebook: running.append(notebook),
-            on_cell_start=lambda cell, cell_index: progress.begin(cell.source),
         )
     except papermill.PapermillExecutionError as error:
         opening = error.source.strip().splitlines()[0]

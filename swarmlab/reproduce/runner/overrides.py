@@ -35,10 +35,9 @@ def read(path: Path) -> nbformat.NotebookNode:
 
 
 def defaults(notebook: nbformat.NotebookNode) -> dict[str, Any]:
-    """The plain values in a notebook's `parameters` cell. Like papermill, it heeds only one."""
-    tagged = (c.source for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
+    """The plain values in a notebook's `parameters` cell."""
     values = {}
-    for node in ast.parse(next(tagged, "")).body:
+    for node in _statements(notebook):
         match node:
             case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
                 with contextlib.suppress(ValueError):  # a derived value cannot be set
@@ -46,12 +45,36 @@ def defaults(notebook: nbformat.NotebookNode) -> dict[str, Any]:
     return values
 
 
+def settable(notebook: nbformat.NotebookNode) -> dict[str, Any]:
+    """Those of the `defaults` that -p can set."""
+    return {name: value for name, value in defaults(notebook).items() if name not in MANAGED}
+
+
+def refuse_stale(notebook: nbformat.NotebookNode, values: dict[str, Any]) -> None:
+    """papermill sets values after the `parameters` cell, too late for what the cell derives."""
+    usual = defaults(notebook)
+    changed = {"output", *(name for name, value in values.items() if value != usual[name])}
+    for node in _statements(notebook):
+        names = [part for part in ast.walk(node) if isinstance(part, ast.Name)]
+        if read := [one.id for one in names if isinstance(one.ctx, ast.Load) and one.id in changed]:
+            raise ValueError(
+                f"`{ast.unparse(node):.80}` would not see the new {read[0]}, since it is in the "
+                "parameters cell. Move it to the next cell."
+            )
+
+
+def _statements(notebook: nbformat.NotebookNode) -> list[ast.stmt]:
+    """Those of the `parameters` cell. Like papermill, this heeds only the first such cell."""
+    tagged = (c.source for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
+    return ast.parse(next(tagged, "")).body
+
+
 def parse(
     given: list[tuple[str, str]], notebooks: dict[str, nbformat.NotebookNode]
 ) -> dict[str, dict[str, Any]]:
     """For each paper, the given values that its notebook has. A name that none has is refused."""
-    known = {paper: defaults(notebook) for paper, notebook in notebooks.items()}
-    names = sorted({name for values in known.values() for name in values} - set(MANAGED))
+    known = {paper: settable(notebook) for paper, notebook in notebooks.items()}
+    names = sorted({name for values in known.values() for name in values})
     for name, _ in given:
         if name in MANAGED:
             raise ValueError(f"Give {name} as --{name}, not with -p")

@@ -9,7 +9,6 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 from nbval.plugin import get_sanitize_patterns
-from scipy.stats import binomtest
 
 import swarmlab as sl
 from swarmlab.reproduce import Paper, all_of, papers
@@ -60,6 +59,7 @@ def test_a_call_with_no_readings(met, refuted, verdict, capsys):
         ([False], [False], True, "erratum"),
         ([True, None], [], False, "inconclusive"),
         ([None], [True], False, "inconclusive"),
+        ([False, None], [True], False, "inconclusive"),
         ([False], [None], True, "inconclusive"),
     ],
 )
@@ -71,13 +71,14 @@ def test_verdicts_from_readings(printed, departures, refuted, verdict, capsys):
 def test_a_verdict_stands_however_the_undecided_readings_turn_out(capsys):
     def verdict(outcomes):
         readings, departures = named(outcomes[:2], "reading"), named(outcomes[2:], "departure")
-        return judged(capsys, readings=readings, departures=departures)
+        word = judged(capsys, readings=readings, departures=departures)
+        return word, word == "depends" and not any(outcomes[:2])  # which tells its two kinds apart
 
     found = {case: verdict(case) for case in itertools.product([True, False, None], repeat=3)}
     for case, given in found.items():
         endings = itertools.product(*([True, False] if met is None else [met] for met in case))
         possible = {found[ending] for ending in endings}
-        assert given == (possible.pop() if len(possible) == 1 else "inconclusive")
+        assert given == (possible.pop() if len(possible) == 1 else ("inconclusive", False))
 
 
 @pytest.mark.parametrize(
@@ -132,9 +133,6 @@ def recorded(request, tmp_path, monkeypatch):
 
     def finish():
         paper.summary()
-        path = folder / "one/record.json"
-        how = {"seconds": 1, "versions": {}, "overrides": {}}
-        path.write_text(records.text(records.read(path) | how), encoding="utf-8")
         report.write(folder)
         claims = json.loads((folder / "claims.json").read_text(encoding="utf-8"))
         return claims, (folder / "index.html").read_text(encoding="utf-8")
@@ -147,7 +145,7 @@ def recorded(request, tmp_path, monkeypatch):
     [
         ([True, True], [], False, "reproduced"),
         ([True, False], [True], False, "depends (left open)"),
-        ([False, None], [True], False, "depends (left open)"),
+        ([False, None], [True], False, "inconclusive"),
         ([False, False], [True], True, "depends (fails as printed)"),
         ([False], [False], True, "differs"),
         ([False], [None], True, "inconclusive"),
@@ -197,25 +195,6 @@ def test_claims_against_settings(recorded, capsys):
     assert "&lt;b&gt;" in page and "The second." in page and "counts towards no verdict" in page
 
 
-@pytest.mark.parametrize("cases", [1, 5, 20, 21, 100])
-def test_always_allows_one_exception_in_twenty(cases):
-    quick, full = Paper("li2008"), Paper("li2008", "full")
-    for exceptions in range(cases + 1):
-        holds = [False] * exceptions + [True] * (cases - exceptions)
-        rare = 20 * exceptions <= cases
-        chance = binomtest(exceptions, cases, 0.05, alternative="greater").pvalue
-        assert full.always(holds)[0] is rare
-        assert f"{exceptions} of {cases} runs" in full.always(holds)[1]
-        if abs(chance - 0.05) > 1e-9:
-            assert quick.always(holds)[0] is (True if rare else False if chance < 0.05 else None)
-
-
-def test_always_needs_truth_values():
-    assert Paper("li2008", "full").always([])[0] is None
-    with pytest.raises(TypeError, match="True or False"):
-        Paper("li2008").always([0.3])
-
-
 def test_a_sweep_can_take_fresh_seeds():
     options = {"size": 3, "duration": 1, "measures": [sl.measure.polarisation]}
     own = Paper("li2008", seed=7).sweep("s", sl.models.Vicsek(), {}, **options)
@@ -250,7 +229,9 @@ sl.reproduce.Paper("steel2011").claim("steel.force-ratio", "C.", False, "{}",
     assert "depends" in compared(first["text/plain"])
 
 
-@pytest.mark.parametrize(("version", "paper"), [(1, "steel2011"), (2, "li2008"), (3, "steel2011")])
+@pytest.mark.parametrize(
+    ("version", "paper"), [(1, "steel2011"), (2, "li2008"), (3, "steel2011"), (4, "steel2011")]
+)
 def test_every_format_of_record_opens_whole(version, paper, tmp_path):
     """These files must open in every release. Never write them again."""
     (tmp_path / paper).mkdir()
@@ -263,7 +244,8 @@ def test_every_format_of_record_opens_whole(version, paper, tmp_path):
     for old, new in zip(stored["claims"], claims, strict=True):
         assert new["readings"] == old.get("readings", [])
         printed = [row["met"] for row in new["readings"] if row["as_printed"]]
-        assert new["fails_as_printed"] == (not any(printed or [old["verdict"] == "reproduced"]))
+        fails = not any(printed or [old["verdict"] == "reproduced"])
+        assert new["fails_as_printed"] == (fails and not stored.get("variation"))
         assert all(new[key] == old[key] for key in old.keys() & new.keys())
         shown = [old["statement"], old.get("criterion", old["note"].removeprefix("Criterion: "))]
         shown += [row["measured"] for row in new["readings"] or [old]]

@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -108,9 +107,6 @@ def index(tmp_path, monkeypatch):
     paper.claim("varies", "Sometimes.", readings=readings, deciding="The choice.")
     paper.summary()
     folder = tmp_path / "figures" / "quick"
-    record = json.loads((folder / "one/record.json").read_text(encoding="utf-8"))
-    settings = {"seconds": 1, "versions": {}, "overrides": {}}
-    (folder / "one/record.json").write_text(json.dumps(record | settings))
     report.write(folder)
     return folder / "index.html"
 
@@ -205,15 +201,13 @@ def test_a_figure_is_ready_for_a_journal(tmp_path):
     Paper("li2008", output=str(tmp_path)).figure(figure, "fig01_a", "A.", {"x": [1, 2]})
     pdf = (tmp_path / "figures/quick/li2008/fig01_a.pdf").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
-    table = pd.read_csv(tmp_path / "data/quick/li2008/fig01_a.drawn.csv")
-    assert set(table.y.dropna()) == {3, 5, 2.5, 3.5, 4.75, 5.25}
 
 
 @pytest.mark.parametrize("name", papers.names())
 def test_every_column_of_the_committed_numbers_is_explained(name):
     files = set((shipped.ROOT / "data/full" / name).glob("*.csv"))
     assert files
-    for path in (path for path in files if not path.name.endswith(".drawn.csv")):
+    for path in files:
         meanings = columns.meanings(path, papers.published(name)["columns"])
         assert [column for column, text in meanings.items() if not text] == [], path.name
 

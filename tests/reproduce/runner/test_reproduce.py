@@ -19,6 +19,10 @@ from tests.helpers import local_cluster
 NOTEBOOK = """
 import swarmlab as sl
 paper = sl.reproduce.Paper(NAME, profile, seed, output)
+fail = __import__("os").environ.get("FAIL")
+if fail == "die":
+    get_ipython().kernel.log.error("last words"); __import__("time").sleep(0.5)
+    __import__("os")._exit(1)
 if fail == NAME:
     raise ZeroDivisionError("as asked")
 if fail == "hang":
@@ -43,13 +47,15 @@ def two_papers(tmp_path, monkeypatch):
             '[claims]\nit = { statement = "a < b", published = "p", where = "§1" }\n',
         )
         cells = [
-            'profile = "quick"\nseed = 0\noutput = ""\nfail = ""\nflag = True\nsizes = [1, 2]',
-            f"import pathlib\nNAME = {name!r}",
+            'profile = "quick"\nseed = 0\noutput = ""\nflag = True\nsizes = [1.0, 2.0]',
+            f"import pathlib, beside, lab.forces\nNAME = {name!r}",
             NOTEBOOK,
         ]
         notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
         notebook.cells[0].metadata["tags"] = ["parameters"]
         write_text(tmp_path / f"notebooks/{name}.ipynb", nbformat.writes(notebook))
+    for module in ("notebooks/beside.py", "lab/forces.py"):
+        write_text(tmp_path / module, "")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(shipped, "ROOT", tmp_path / "no papers")
     return tmp_path
@@ -68,35 +74,47 @@ def test_figures_end_to_end(two_papers, capsys, monkeypatch):
     def verdicts():
         return {c["paper"]: c["verdict"] for c in json.loads((folder / "claims.json").read_text())}
 
-    assert (
-        cli.main(
-            ["figures", "--output", str(out), "--paper", "one", "--seed", "3", "-p", "sizes", "4,5"]
-        )
-        == 0
-    )
+    arguments = ["figures", "--output", str(out)]
+    assert cli.main([*arguments, "--paper", "one", "--seed", "3", "-p", "sizes", "1,2"]) == 0
     page = (folder / "index.html").read_text()
-    assert "&lt;script&gt;[4, 5] 3" in page and "a &lt; b" in page
+    assert "&lt;script&gt;[1.0, 2.0] 3" in page and "a &lt; b" in page
     assert "<script>" not in page and "<i>caption" not in page and "http" not in page
-    assert pd.read_csv(out / "data/quick/one/fig01_line.csv")["size"].tolist() == [4, 5]
+    assert pd.read_csv(out / "data/quick/one/fig01_line.csv")["size"].tolist() == [1, 2]
     assert Image.open(folder / "one/fig01_line.png").width > 1000
     before = {path: path.read_bytes() for path in (folder / "one").iterdir()}
     assert {path.suffix for path in before} == {".png", ".pdf", ".json", ".ipynb"}
     cells = nbformat.read(folder / "one/one.ipynb", 4).cells
-    assert "sizes = [4, 5]" in cells[1].source
+    assert "seed = 3" in cells[1].source
     assert sum("image/png" in output.data for output in cells[-1].outputs) == 1
     assert capsys.readouterr().out.splitlines()[0].endswith("quick profile of notebooks/one.ipynb")
 
-    assert (
-        cli.main(["figures", "--output", str(out), "-p", "fail", "one", "-p", "flag", "false"]) == 1
-    )
+    monkeypatch.setenv("FAIL", "one")
+    assert cli.main(arguments) == 1
     error = capsys.readouterr().err
     assert "ZeroDivisionError: as asked" in error and len(error.splitlines()) < 8
     assert {path: path.read_bytes() for path in before} == before and "figures are kept" in error
     (failed,) = set((folder / "one").iterdir()) - set(before)
     assert "figures/quick/one/one.failed.ipynb" in error
     assert nbformat.read(failed, 4).cells[-1].outputs[0].evalue == "as asked"
-    assert verdicts() == {"one": "reproduced", "two": "differs"}
+    assert verdicts() == {"one": "reproduced", "two": "reproduced"}
     assert sorted(path.name for path in out.iterdir()) == ["data", "figures"]
+
+
+def test_a_changed_value_makes_a_variation(two_papers, capsys):
+    changes = ["-p", "flag", "false", "-p", "sizes", "-1e-3"]
+    assert cli.main(["figures", "--paper", "one", *changes]) == 0
+    (root,) = two_papers.glob("variations/one-flag-false-sizes*")
+    assert "1 criterion not met" in (said := capsys.readouterr().out) and str(root) in said
+    assert pd.read_csv(root / "data/quick/one/fig01_line.csv")["size"].tolist() == [-1e-3]
+    assert not (two_papers / "figures").exists()
+
+
+def test_a_kernel_that_dies_leaves_its_notebook_and_its_last_words(two_papers, monkeypatch, capfd):
+    monkeypatch.setenv("FAIL", "die")
+    assert cli.main(["figures", "--paper", "one"]) == 1
+    error = capfd.readouterr().err
+    assert "Kernel died" in error and "last words" in error and "one failed.\n" in error
+    assert "seed = 0" in (two_papers / "figures/quick/one/one.failed.ipynb").read_text()
 
 
 @pytest.fixture
@@ -107,7 +125,10 @@ def interruptible():
     signal.signal(signal.SIGINT, before)
 
 
-def test_ctrl_c_stops_every_notebook_and_leaves_nothing(two_papers, capsys, interruptible):
+def test_ctrl_c_stops_every_notebook_and_leaves_nothing(
+    two_papers, capsys, interruptible, monkeypatch
+):
+    monkeypatch.setenv("FAIL", "hang")
     out, kernels = two_papers / "out", []
 
     def interrupt():
@@ -119,7 +140,7 @@ def test_ctrl_c_stops_every_notebook_and_leaves_nothing(two_papers, capsys, inte
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     threading.Thread(target=interrupt, daemon=True).start()
-    assert cli.main(["figures", "--output", str(out), "-p", "fail", "hang"]) == 130
+    assert cli.main(["figures", "--output", str(out)]) == 130
     assert len(kernels) == 2 and not any(psutil.pid_exists(int(pid)) for pid in kernels)
     assert not list(out.iterdir())
     assert capsys.readouterr().err == "swarmlab: stopped. Finished papers are kept.\n"
@@ -131,16 +152,19 @@ def test_the_full_profile_runs_on_a_cluster_and_resumes(two_papers):
         assert cli.main([*arguments, "--scheduler", cluster.scheduler_address]) == 0
         assert cluster.scheduler.n_tasks >= 2
     (batch,) = two_papers.glob("data/stores/one/*/*/*/batch-*.json")
-    assert cli.main([*arguments, "--force"]) == 0
-    assert list(batch.parent.glob("batch-*.json")) == [batch]
-    assert json.loads((two_papers / "figures/full/one/record.json").read_text())["resumed"]
+    written, record = batch.stat().st_mtime_ns, two_papers / "figures/full/one/record.json"
+    for more, is_resumed in [([], True), (["--force"], False)]:
+        assert cli.main([*arguments, *more]) == 0
+        (batch,) = batch.parent.glob("batch-*.json")
+        assert (batch.stat().st_mtime_ns == written) is is_resumed
+        assert json.loads(record.read_text())["resumed"] is is_resumed
 
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
         (["-p", "size", "1"], "Did you mean 'sizes'"),
-        (["-p", "sizes", "[1.5]"], "whole number"),
+        (["-p", "sizes", "['a']"], "must be a number"),
         (["-p", "flag", "perhaps"], "flag"),
         (["-p", "seed", "1"], "--seed"),
         (["--paper", "on"], "Did you mean 'one'"),
