@@ -46,6 +46,8 @@ def things():
             members = vars(thing) if isinstance(thing, type) and not inherited else {}
             if thing in (sl.Disc, sl.Rectangle):  # whose methods are on a base that is not public
                 members = {"distance": thing.distance, "normal": thing.normal}
+            if thing is sl.reproduce.Paper:
+                members = dict(inspect.getmembers(thing))
             if thing is sl.Learnt:  # whose other methods are the hooks of any model
                 members = {name: getattr(thing, name) for name in ("acceleration", "save", "load")}
             for key, member in members.items():

@@ -77,7 +77,8 @@ class Sampling:
         Returns:
             Whether the statement is met, and a sentence with the count. It is False if the
             exceptions are too many to be 1 in 20 by chance, overall or in one regime. Otherwise it
-            is True if they are at most 1 in 20 of at least 60 cases, and else None.
+            is True if they are at most 1 in 20 of at least 60 cases, and else None. It is also None
+            while one regime has several exceptions that are over 1 in 20 of its own cases.
         """
         odd = ~_truth_values(holds)
         words = f"{odd.sum()} of {odd.size} {cases} "
@@ -92,9 +93,10 @@ class Sampling:
         if odd.size < FEWEST_CASES:
             words = words if odd.size else "None were run."
             return None, f"{words} It takes at least {FEWEST_CASES} {cases} to meet this."
-        if odd.mean() <= RARE:
+        doubtful = [part for part in parts if part.sum() > 1 and part.mean() > RARE]
+        if not doubtful:
             return True, words
-        self.estimate(odd).below(RARE)  # which notes how far this is from being decided
+        self.estimate(doubtful[-1]).below(RARE)  # which notes how far it is from being decided
         return None, words
 
     def decide(self, test: Callable[..., Result], sizes: Sequence[int], *arguments: Any) -> Result:

@@ -26,6 +26,9 @@ def test_one_regime_can_refute_always():
     paper = Paper("li2008", "full")
     assert paper.always(holds)[0] is True
     assert paper.always(holds, regimes=np.c_[list("abcdefg")])[0] is False
+    for exceptions, met in [(3, None), (1, True)]:
+        holds[2] = np.arange(18) >= exceptions
+        assert paper.always(holds, regimes=np.c_[list("abcdefg")])[0] is met
 
 
 def test_counts_need_truth_values():
