@@ -116,7 +116,7 @@ def estimate(
     elif labelled is samples:
         ends = _of_statistic(labelled, statistic, dim or _dimension_of_cases(labelled), confidence)
     else:
-        ends = _of_rows(labelled.values, statistic, confidence)
+        ends = _of_rows(np.asarray(labelled), statistic, confidence)
     return Estimate(*(end if end.ndim else float(end) for end in ends))
 
 
