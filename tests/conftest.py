@@ -1,5 +1,6 @@
 import contextlib
 import gc
+from pathlib import Path
 
 import jax
 import matplotlib
@@ -55,8 +56,16 @@ def chromium():
 
 @pytest.fixture(scope="module", autouse=True)
 def quick_collections():
-    """JAX keeps gigabytes of small objects, which each collection of garbage would go through."""
+    """JAX keeps gigabytes of small objects, which each collection of garbage would go through.
+
+    Each compiled program also maps memory, and XLA crashes at Linux's limit of 65,530 maps.
+    """
     yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
+        jax.clear_caches()
+        gc.unfreeze()
+        gc.collect()
     gc.freeze()
 
 
