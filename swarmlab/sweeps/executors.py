@@ -79,14 +79,14 @@ def _on_cluster(work: Work, tasks: Iterable[Task], client: "distributed.Client")
 
     waiting = iter(tasks)
     pending: dict[distributed.Future, Task] = {}
-    # A task, unlike scattered data, can be run again if the worker that holds its result is lost.
+    # Each task carries the work, so that none waits to fetch it from a worker that has died.
     # A worker keeps the work for the next task, and the random name ties it to this sweep alone.
-    shared = client.submit(bytes, dumps((uuid.uuid4(), work)), pure=False)
+    packed = dumps((uuid.uuid4(), work))
     try:
         while True:
             room = max(8 * sum(client.nthreads().values()), 16) - len(pending)
             for task in itertools.islice(waiting, max(room, 0)):
-                pending[client.submit(_run, shared, dumps(list(task.values())), pure=False)] = task
+                pending[client.submit(_run, packed, dumps(list(task.values())), pure=False)] = task
             if not pending:
                 return
             with client.as_current(), contextlib.suppress(TimeoutError):  # wait needs a default
