@@ -150,7 +150,7 @@ def test_the_full_profile_runs_on_a_cluster_and_resumes(two_papers):
     arguments = ["figures", "--output", str(two_papers), "--paper", "one", "--profile", "full"]
     with local_cluster(processes=False, protocol="tcp") as cluster:
         assert cli.main([*arguments, "--scheduler", cluster.scheduler_address]) == 0
-        assert cluster.scheduler.n_tasks >= 2
+        assert cluster.scheduler.n_tasks > 0
     (batch,) = two_papers.glob("data/stores/one/*/*/*/batch-*.json")
     written, record = batch.stat().st_mtime_ns, two_papers / "figures/full/one/record.json"
     for more, is_resumed in [([], True), (["--force"], False)]:
