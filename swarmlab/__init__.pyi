@@ -24,9 +24,13 @@ from .explorers.sweeps import explore_sweep as explore_sweep
 from .files import load as load
 from .files import save as save
 from .formations.branch import follow as follow
+from .formations.cycle import Cycle as Cycle
+from .formations.cycle import find_cycle as find_cycle
+from .formations.cycle_search import NoCycle as NoCycle
 from .formations.find import NoFormation as NoFormation
 from .formations.find import find_formation as find_formation
 from .formations.growth import growth_rate as growth_rate
+from .formations.lyapunov import lyapunov as lyapunov
 from .formations.stability import Stability as Stability
 from .formations.stability import stability as stability
 from .recordings.compare import Comparison as Comparison

@@ -25,7 +25,10 @@ def walk(family: Family, steps: int, only_odd: bool = False) -> Iterator[tuple[S
     point, distance, kind = family.first_point(), 1 / steps / np.pi, ""
     latest_branch_point = np.inf
     yield point, kind
+    before = point.longest_step(_TOGETHER)[0]
     for _ in range(_MOST_STEPS * steps):
+        if not only_odd:
+            distance = min(distance, _to_the_axis(before, point))
         after, distance = point.longest_step(distance)
         last: Solution = after
         try:
@@ -50,8 +53,21 @@ def walk(family: Family, steps: int, only_odd: bool = False) -> Iterator[tuple[S
             after = first.with_chosen_mates()
         if after.share in (0, 1):
             return
-        point, distance = after, min(2 * distance, 1 / steps)
+        before, point, distance = point, after, min(2 * distance, 1 / steps)
     raise Stuck(f"it has taken {_MOST_STEPS * steps:,} steps, and the group may grow without limit")
+
+
+def _to_the_axis(near: Solution, point: Solution) -> float:
+    """How far to go, at most, so as to see an eigenvalue that crosses the axis and soon comes back.
+
+    That is a little beyond where the first would cross, if it kept its pace.
+    """
+    old, new = near.spectrum.others.real, point.spectrum.others.real
+    if len(old) != len(new):
+        return np.inf
+    pace = (old - new) / point.distance_to(near)
+    nears = new * pace < 0
+    return max(1.3 * abs(new[nears] / pace[nears]).min(initial=np.inf), 2 * _TOGETHER)
 
 
 def _bifurcations(
@@ -81,7 +97,8 @@ def _bifurcations(
         elif label(low) != label(high):
             calmer, wilder = sorted([low, high], key=_unstable)
             crossing = wilder.spectrum.others[_unstable(calmer) : _unstable(wilder)]
-            swings = abs(crossing.imag).max() > 1e-6 * high.frame.here.scales.rate
+            rates = wilder.spectrum.rate[~wilder.spectrum.by_symmetry]
+            swings = abs(crossing.imag).max() > 1e-7 * rates[_unstable(calmer)]
             yield low, "hopf" if swings else "branch point"
 
 
@@ -90,7 +107,7 @@ def _unstable(point: Solution) -> int:
 
     A determinant would not do: a symmetric group has double eigenvalues, which leave its sign.
     """
-    return int(np.count_nonzero(point.spectrum.others.real > point.spectrum.band))
+    return int(np.count_nonzero(point.spectrum.others.real > 0))
 
 
 def _changes(
@@ -120,9 +137,9 @@ def _crossing(low: Solution, high: Solution) -> float:
     fewest = min(len(low.spectrum.others), len(high.spectrum.others))
     if _unstable(low) == _unstable(high) or fewest <= rank:
         return 0.5
-    first, last = (p.spectrum.others[rank].real - p.spectrum.band for p in (low, high))
-    part = first / (first - last)
-    if min(abs(first), abs(last)) < 2 * low.spectrum.band:  # a neutral one, which tells nothing
+    first, last = (p.spectrum.others[rank].real for p in (low, high))
+    if not first or not last:  # a neutral one, which tells nothing
         return 0.5
+    part = first / (first - last)
     # A little towards the middle, so that the crossing is left in the shorter piece.
     return part + 1e-3 * np.sign(0.5 - part)

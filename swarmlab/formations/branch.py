@@ -113,6 +113,7 @@ def carried(frame: Frame, changes: dict[str, float], graph: Graph | None) -> Fra
         where = ", ".join(f"{name} = {value:.6g}" for name, value in reached.items())
         ending = f"Its branch ends at {where}, because {stuck}."
         raise NoFormation(f"There is no such formation here. {ending}") from None
+    frame.check_time()
     return frame
 
 
@@ -150,9 +151,12 @@ def can_follow(declared: Declaration, value: object) -> bool:
 
 
 def _row(point: Solution, kind: str) -> _Row:
+    if not point.frame.is_formation(1e-6):
+        raise Stuck("the model's rates differ too much for the formation beyond to be found")
+    point.frame.check_time()
     rate = point.spectrum.growth_rate
     # At a bifurcation the rate is zero, and the sign that is computed is only that of its error.
-    stable = rate < -point.spectrum.band and kind in ("", "switch")
+    stable = rate < 0 and kind in ("", "switch")
     return _Row(point.share, point.state, point.frame.angular_velocity, rate, stable, kind)
 
 

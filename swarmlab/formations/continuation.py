@@ -2,7 +2,8 @@
 
 Each step goes along the tangent, and Newton's method brings it back to the branch at right angles.
 A symmetry or a hinge leaves the equations singular, so the corrections are kept at right angles to
-all such free directions as well. That pins them, whatever they are and however many.
+all such free directions as well. That pins them, whatever they are and however many. What the model
+conserves is not free: it keeps its first value.
 """
 
 import contextlib
@@ -15,8 +16,9 @@ import numpy as np
 
 from swarmlab.core.state import State
 from swarmlab.formations import spectrum, steady
+from swarmlab.formations.conserved import Conserved, conserved
 from swarmlab.formations.frame import Frame
-from swarmlab.formations.linearise import Linearisation, Scales, with_other_mates
+from swarmlab.formations.linearise import Linearisation, with_other_mates
 from swarmlab.simulation.rules import LinksByRule
 
 # Distances along a branch have no units. The whole way of the parameters alone is 1.
@@ -36,6 +38,7 @@ class Family(NamedTuple):
 
     start: Frame
     ends: Mapping[str, tuple[float, float]]
+    conserved: Conserved
 
     def values(self, share: float) -> dict[str, float]:
         """The parameters at a share of the way."""
@@ -46,7 +49,8 @@ class Family(NamedTuple):
         first, state = self.start.here, steady.state_of(self.start, at[:-1])
         try:
             model = first.model.replace(**self.values(at[-1]))
-            here = Linearisation(model, state, links, "formation", first.signatures)
+            # Steps grow with the group, but do not shrink with it, or it could never reach zero.
+            here = Linearisation(model, state, links, "formation", first.signatures, first.scales)
         except ValueError as error:
             raise Stuck(f"the model refuses what lies beyond ({error})") from error
         return Frame(here, self.start.turning)
@@ -122,13 +126,13 @@ class Solution:
         """Whether two that are level along the branch both solve the equations, at one place."""
         apart = np.linalg.norm(self.guide.components(other.at - self.at))
         frames = self.frame, other.frame
-        solved = all(frame.relative_residual < 1e-9 or frame.is_steady(0) for frame in frames)
+        solved = all(frame.misfit < 1e-9 + frame.rounding for frame in frames)
         return bool(solved and apart < 1e-4)
 
     def with_chosen_mates(self) -> "Point":
         """The same formation with the `other_mates`, if it still is one."""
         frame = self.family.frame(self.at, self.other_mates or self.frame.here.links)
-        if frame.relative_residual > 1e-7:
+        if frame.misfit > 1e-7:
             raise Stuck(
                 "the rule chooses other mates there, with which this is no formation. Pass graph= "
                 "to keep the old ones"
@@ -140,10 +144,8 @@ class Point(Solution):
     """A solution that knows in which direction the branch goes on from the `last`."""
 
     def __init__(self, family: Family, at: np.ndarray, frame: Frame, last: "Point | None") -> None:
-        # Steps grow with the group, but do not shrink with it, or it could never reach zero.
-        scales = Scales(*np.maximum(frame.here.scales, family.start.here.scales))
-        self._equations = steady.Equations(frame.here, family.start, scales, family.ends, at)
-        self._rounding = 1e-14 * (1 + abs(frame.here.state.position).max() / scales.length)
+        fixed = family.start.motions, family.conserved, family.ends
+        self._equations, self._rounding = steady.Equations(frame.here, *fixed, at), frame.rounding
         basis = self._equations.basis
         residuals, jacobian = self._near(at, basis)
         # Rows of zeros make sure that there is a singular value for each unknown.
@@ -230,8 +232,10 @@ class Point(Solution):
 
 def family_through(frame: Frame, ends: Mapping[str, tuple[float, float]]) -> Family:
     """The formations through one. They may turn, if a group that only travels could not go on."""
-    family, here = Family(frame, ends), frame.here
+    here = frame.here
+    last = here.model.replace(**{name: end for name, (_, end) in ends.items()})
+    family = Family(frame, ends, conserved(here, frame.motions.places, [here.model, last]))
     if not frame.turning and here.state.dimension > 1 and family.first_point().is_isolated:
-        turning = Family(Frame(here, turning=True), ends)
+        turning = family._replace(start=Frame(here, turning=True))
         return family if turning.first_point().is_isolated else turning
     return family

@@ -1,6 +1,6 @@
 """Finding a formation near a guess."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import optimistix as optx
@@ -10,12 +10,15 @@ from swarmlab.core import checks
 from swarmlab.core.model import Continuous, Model
 from swarmlab.core.state import State
 from swarmlab.formations import steady
+from swarmlab.formations.conserved import Conserved, conserved
 from swarmlab.formations.frame import Frame, own_frame
 from swarmlab.formations.linearise import Linearisation, with_other_mates
 from swarmlab.formations.motions import Motions, spin
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.compiling.program import compiled
 from swarmlab.simulation.rules import LinksByRule
+
+_TOLERANCE = 1e-9
 
 
 class NoFormation(RuntimeError):
@@ -29,8 +32,8 @@ def find_formation(
 
     Levenberg–Marquardt adjusts the positions, the group's motion and any variables that have a
     rate. It holds the neighbours fixed, and starts again if the model's rule then picks others.
-    It raises `NoFormation` unless the residual falls below 1e-9, and is also small beside the
-    model's own rates.
+    What the variables conserve, such as a total, keeps its value. It raises `NoFormation` unless
+    it gets within 1e-9 of a formation, as a share of the distance between mates.
 
     Args:
         model: a first- or second-order model.
@@ -58,24 +61,19 @@ def find_formation(
 def nearest_formation(model: Model, state: State, graph: Graph | None, name: str) -> Frame:
     """`state` itself if it is a formation. Otherwise one near it, which turns if it seems to."""
     here = Linearisation(model, state, graph, name)
-    frame = own_frame(here, 1e-9)
-    if _is_formation(frame):
+    frame = own_frame(here, _TOLERANCE)
+    if frame.is_formation(_TOLERANCE):
+        frame.check_time()
         return frame
     velocity = here.state.velocity
     if not velocity.any() and here.model.order == 1:
         velocity = here.rates[: velocity.size].reshape(velocity.shape)
     spread, unexplained = spin(here.state.position, velocity, model.box)
-    moves = abs(velocity).max() > 1e-6 * here.scales.length * here.scales.rate
+    moves = abs(velocity).max() > 1e-6 * here.scales.length * here.scales.rates.min()
     # The slower the rotation is beside the travel, the cleaner it must be to count.
     if not frame.turning and moves and spread > 1e-2 and unexplained < 0.3 * spread:
         frame = Frame(here, turning=True)
     return _search(frame, graph)[1]
-
-
-def _is_formation(frame: Frame) -> bool:
-    # The limit of 1e-9 would pass anything in a small enough unit, and nothing in a large one.
-    is_small = frame.relative_residual < 1e-8 or not frame.turning
-    return frame.is_steady(1e-9) and is_small and not frame.only_slow()
 
 
 def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
@@ -83,13 +81,13 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
     if turning:
         frame.check_rotation()
     # A force that fades with distance has a root at infinity, which is no formation.
-    reach = 100 * (np.ptp(here.state.position, axis=0).max() or 1)
-    scales = here.scales
+    reach = 100 * (np.ptp(here.state.position, axis=0).max() or here.scales.length)
+    length, slowest = here.scales.length, here.scales.rates.min()
+    kept = conserved(here, frame.motions.places, [here.model], motion=False)
     # A search for a mill goes in shorter rounds, and gives up once they stop gaining.
     first = here.model, range(40 if turning else 200)  # a range, since its length is not traced
     for _ in range(8):
-        solve = compiled(_solve, first, here.signature, optimise=here.state.size >= 50)
-        found = np.asarray(solve(here.state, here.links, frame.motions, _coordinates(frame)))
+        found = _solution(frame, first, kept)
         if not np.isfinite(found).all():
             break
         state = steady.state_of(frame, found)
@@ -97,9 +95,10 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
             break
         last, here = frame, Linearisation(here.model, state, graph, "guess", here.signatures)
         frame = Frame(here, turning)
-        if _is_formation(frame):
-            moves = abs(state.velocity).max() > 1e-8 * scales.length * scales.rate
-            spins = np.linalg.norm(frame.angular_velocity) > 1e-8 * scales.rate
+        if frame.is_formation(_TOLERANCE):
+            frame.check_time()
+            moves = abs(state.velocity).max() > 1e-8 * length * slowest
+            spins = np.linalg.norm(frame.angular_velocity) > 1e-8 * slowest
             if turning and not (moves and spins):
                 raise NoFormation(
                     "The search led to a formation that does not turn. There may be none that "
@@ -107,12 +106,10 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
                 )
             return state, frame
         best = min(best, frame.residual)
-        stalled = abs(frame.residual - last.residual) < 0.1 * last.residual
+        stalled = abs(frame.misfit - last.misfit) < 0.1 * last.misfit
         if turning and stalled and not with_other_mates(last.here.links, here.links):
             break
     advice = " A mill needs find_formation(..., turning=True)."
-    if not 1e-2 < min(scales) <= max(scales) < 1e2:
-        advice += " The search also works best in units in which distances and rates are near 1."
     if turning:
         advice = " A mill whose inner animals lap its outer ones is not rigid, so is no formation."
     raise NoFormation(
@@ -121,39 +118,31 @@ def _search(frame: Frame, graph: Graph | None) -> tuple[State, Frame]:
     )
 
 
-class _Coordinates(NamedTuple):
-    """The solver moves from `start`. Its numbers u stand for the unknowns origin + basis @ u."""
-
-    start: Any
-    origin: np.ndarray
-    basis: np.ndarray
-    units: np.ndarray  # of the residuals
-
-
-def _coordinates(frame: Frame) -> _Coordinates:
-    """A mill's have no units. A travelling group keeps the model's, and the guess's velocity."""
-    unknowns, here = steady.unknowns_of(frame), frame.here
-    equations = steady.Equations(here, frame, here.scales, {}, np.append(unknowns, 0))
-    zeros = np.zeros(len(unknowns))
-    if frame.turning:
-        return _Coordinates(zeros, unknowns, equations.basis[:-1, :-1], equations.units)
-    shifts = len(unknowns) - len(frame.speeds)  # which come first among the speeds
-    unknowns[shifts : shifts + here.state.dimension] = here.state.velocity.mean(axis=0)
-    return _Coordinates(unknowns, zeros, np.eye(len(unknowns)), np.ones(len(equations.units)))
+def _solution(frame: Frame, first: tuple[Continuous, range], kept: Conserved) -> np.ndarray:
+    """The unknowns at which one round of the search ends."""
+    here, unknowns = frame.here, steady.unknowns_of(frame)
+    equations = steady.near_frame(frame, kept)
+    basis = equations.basis[:-1, :-1]
+    solve = compiled(_solve, first, here.signature, optimise=here.state.size >= 50)
+    fixed = here.state, here.links, frame.motions, kept
+    # Magnifying a small misfit lightens the solver's damping, which would hold a soft joint still.
+    units = equations.units * np.clip(frame.misfit, 1e-9, 1)
+    return np.asarray(solve(fixed, unknowns, basis, units))
 
 
 def _solve(
     first: tuple[Continuous, range],
-    state: State,
-    links: LinksByRule,
-    motions: Motions,
-    coordinates: _Coordinates,
+    fixed: tuple[State, LinksByRule, Motions, Conserved],
+    origin: Array,
+    basis: Array,
+    units: Array,
 ) -> Array:
-    (model, steps), (start, origin, basis, units) = first, coordinates
+    """The solver's numbers u, which have no units, stand for the unknowns origin + basis @ u."""
+    model, steps = first
 
     def residuals(numbers: Array, _: None) -> Array:
-        return steady.residuals(model, state, links, motions, origin + basis @ numbers) / units
+        return steady.residuals(model, *fixed, origin + basis @ numbers) / units
 
     solver: optx.AbstractLeastSquaresSolver = optx.LevenbergMarquardt(rtol=1e-13, atol=1e-13)
     options: dict[str, Any] = {"max_steps": len(steps), "throw": False}
-    return origin + basis @ optx.least_squares(residuals, solver, start, **options).value
+    return origin + basis @ optx.least_squares(residuals, solver, 0 * origin, **options).value

@@ -1,6 +1,7 @@
 """A formation's growth rate, as a function that JAX can differentiate."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -15,9 +16,10 @@ from swarmlab.core.model import Continuous, Model
 from swarmlab.core.state import State
 from swarmlab.formations import spectrum, steady
 from swarmlab.formations.balancing import balanced
+from swarmlab.formations.conserved import Conserved, conserved
 from swarmlab.formations.find import nearest_formation
 from swarmlab.formations.frame import Frame
-from swarmlab.formations.linearise import flat_rate
+from swarmlab.formations.linearise import Linearisation, flat_rate
 from swarmlab.formations.motions import Motions
 from swarmlab.formations.stability import warn_if_uncertain
 from swarmlab.neighbours.graph import Graph
@@ -36,7 +38,7 @@ def growth_rate(model: Model, formation: State, graph: Graph | None = None) -> A
 
     It is negative if every disturbance of the group's shape dies away. `jax.grad` and `jax.jvp`
     give its derivative in the model's parameters, with the shift of the formation itself included.
-    Where several eigenvalues tie for the lead, that is the derivative of their mean.
+    Where there is no derivative, as at a fold or in a parameter that breaks a symmetry, it is NaN.
 
     Args:
         model: a first- or second-order model.
@@ -63,11 +65,10 @@ def growth_rate(model: Model, formation: State, graph: Graph | None = None) -> A
     def analysed(values: Any) -> tuple[Frame, spectrum.Spectrum]:
         if checks.traced(values):
             raise TypeError(_ONLY_FIRST_DERIVATIVES)
-        plain = jax.tree.map(lambda v: np.asarray(v) if np.ndim(v) else float(v), values)
         # The search and the eigenvalues are no part of what JAX is tracing.
         try:
             with jax.core.eval_context():
-                frame = nearest_formation(eqx.combine(plain, rest), formation, graph, "formation")
+                frame = nearest_formation(_with(values, rest), formation, graph, "formation")
                 found = frame.spectrum(checked=True)
         except TypeError as error:  # as when a force closes over the number that is differentiated
             if transformed and KEEPS_VALUES in str(error):
@@ -85,24 +86,74 @@ def growth_rate(model: Model, formation: State, graph: Graph | None = None) -> A
         frame, found = analysed(*primals)
         here = frame.here
         with jax.core.eval_context():
-            newton = _newton_matrix(frame)
-        constants = frame.motions, steady.unknowns_of(frame), newton, *_leading_modes(frame, found)
+            kept = conserved(here, frame.motions.places, [here.model], motion=False)
+            newton, modes = _newton_matrix(frame, kept), _leading_modes(frame, found)
+        probe = here.scales.random(1)
+        constants = frame.motions, kept, steady.unknowns_of(frame), newton, *modes, probe
 
-        def to_first_order(values: Any) -> Array:
-            call = compiled(_mean_rate, eqx.combine(values, rest), here.signature)
+        def to_first_order(values: Any) -> tuple[Array, Array, Array]:
+            call = compiled(_first_order, eqx.combine(values, rest), here.signature)
             return call(here.state, here.links, *constants)
 
-        return jnp.asarray(found.growth_rate), jax.jvp(to_first_order, primals, tangents)[1]
+        with jax.core.eval_context():
+            exists = _has_derivative(frame, found, to_first_order, *primals, rest)
+        changes = jax.tree.map(lambda one, ok: one * (1 if ok else np.nan), *tangents, exists)
+        return jnp.asarray(found.growth_rate), jax.jvp(to_first_order, primals, (changes,))[1][0]
 
     if not checks.traced(model):
         return jnp.asarray(analysed(varying)[1].growth_rate)
     return rate(varying)
 
 
-def _newton_matrix(frame: Frame) -> np.ndarray:
+def _with(values: Any, rest: Any) -> Continuous:
+    """The model whose varying parameters have these values, as plain numbers."""
+    return eqx.combine(
+        jax.tree.map(lambda v: np.asarray(v) if np.ndim(v) else float(v), values), rest
+    )
+
+
+def _has_derivative(
+    frame: Frame, found: spectrum.Spectrum, to_first_order: Callable, values: Any, rest: Any
+) -> Any:
+    """For each parameter, whether a small change either way does what the derivative predicts.
+
+    It does not at a fold, where a symmetry breaks, or where tied eigenvalues go different ways.
+    """
+    here, scales = frame.here, frame.here.scales
+    leaves, structure = jax.tree.flatten(values)
+    unknowns, rate = steady.unknowns_of(frame), found.rate[~found.by_symmetry][:1].sum()
+
+    def holds(number: int) -> bool:
+        direction = [np.zeros(np.shape(leaf)) for leaf in leaves]
+        direction[number] += np.random.default_rng(0).uniform(0.5, 1, direction[number].shape)
+        _, changes = jax.jvp(to_first_order, (values,), (jax.tree.unflatten(structure, direction),))
+        slope, shift, effect = map(np.asarray, changes)
+        reach = abs(effect / np.array([scales.units, scales.changes, scales.changes])).max()
+        if not reach > 0:
+            return reach == 0
+        length = min(1e-6 / reach, 1e-4 * np.abs(leaves[number]).max() or np.inf)
+        for step in (length, -length):
+            moved = [leaf + step * way for leaf, way in zip(leaves, direction, strict=True)]
+            model = _with(jax.tree.unflatten(structure, moved), rest)
+            state = steady.state_of(frame, unknowns + step * shift)
+            try:
+                there = Linearisation(model, state, here.links, "state", here.signatures, scales)
+            except ValueError:  # the parameter is at an end of its range
+                continue
+            nearby = Frame(there, frame.turning)
+            if not nearby.is_formation(1e-8):
+                return False
+            error = nearby.spectrum().growth_rate - found.growth_rate - step * slope
+            if abs(error) > 0.03 * abs(step * slope) + 1e-9 * rate:
+                return False
+        return True
+
+    return jax.tree.unflatten(structure, map(holds, range(len(leaves))))
+
+
+def _newton_matrix(frame: Frame, kept: Conserved) -> np.ndarray:
     """What turns a change of the residuals into the least change of the unknowns that undoes it."""
-    at = np.append(steady.unknowns_of(frame), 0)
-    equations = steady.Equations(frame.here, frame, frame.here.scales, {}, at)
+    at, equations = np.append(steady.unknowns_of(frame), 0), steady.near_frame(frame, kept)
     basis = equations.basis[:, :-1]
     residuals, jacobian = equations.near(at, basis)
     least = max(1e-10, 100 * np.linalg.norm(residuals))
@@ -116,8 +167,9 @@ def _leading_modes(frame: Frame, found: spectrum.Spectrum) -> tuple[np.ndarray, 
     divide by zero. So each block that holds a leading eigenvalue is differentiated on its own.
     The symmetries' modes may come along, since their real parts never change.
     """
-    jacobian, real = frame.jacobian, found.values.real
-    tied = real >= found.growth_rate - 1e-7 * frame.here.scales.rate
+    scales, real = frame.here.scales, found.values.real
+    jacobian = scales.without_units(frame.jacobian)
+    tied = real >= found.growth_rate - 1e-9 * found.rate
     leading = tied & ~found.by_symmetry
     # Halfway to the next real part, so that rounding cannot put an eigenvalue on the wrong side.
     cut = (found.growth_rate + real[~tied].max(initial=-np.inf)) / 2
@@ -137,7 +189,7 @@ def _leading_modes(frame: Frame, found: spectrum.Spectrum) -> tuple[np.ndarray, 
         own_right[:, indices] = (basis / scaling)[:, :count].T
         left.append(own_left / leading.sum())
         right.append(own_right)
-    return np.vstack(left), np.vstack(right)
+    return np.vstack(left) / scales.binary, np.vstack(right) * scales.binary
 
 
 def _widened(holders: list[np.ndarray], frame: Frame) -> list[tuple[np.ndarray, bool]]:
@@ -160,23 +212,30 @@ def _widened(holders: list[np.ndarray], frame: Frame) -> list[tuple[np.ndarray, 
     return result
 
 
-def _mean_rate(
+def _first_order(
     model: Continuous,
     state: State,
     links: LinksByRule,
     motions: Motions,
+    kept: Conserved,
     unknowns: Array,
     newton: Array,
     left: Array,
     right: Array,
-) -> Array:
-    """A function of the model that has the growth rate's first derivative."""
+    probe: Array,
+) -> tuple[Array, Array, Array]:
+    """Functions of the model that have the right first derivatives.
+
+    They are the growth rate, the formation's unknowns, and what shows how much a parameter matters:
+    y, the equation, and its derivative along a `probe`.
+    """
     # One step of Newton's method moves the formation rightly to first order.
-    moved = unknowns - newton @ steady.residuals(model, state, links, motions, unknowns)
+    moved = unknowns - newton @ steady.residuals(model, state, links, motions, kept, unknowns)
     equation, y, speeds = steady.equation_at(model, state, links, motions, moved)
 
     def in_the_frame(y: Array) -> Array:
         return flat_rate(equation, y, state.time) - motions.field(speeds, y)
 
-    changes = jax.vmap(functools.partial(jax.jvp, in_the_frame, (y,)))((right,))[1]
-    return jnp.vdot(left, changes)
+    directions = jnp.concatenate([right, probe])
+    rates, changes = jax.vmap(functools.partial(jax.jvp, in_the_frame, (y,)))((directions,))
+    return jnp.vdot(left, changes[:-1]), moved, jnp.stack([y, rates[0], changes[-1]])

@@ -1,32 +1,25 @@
 """A model's own equation near one state, with its neighbours held fixed."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from swarmlab.core.box import shortest
 from swarmlab.core.model import Continuous, Model
 from swarmlab.core.state import State
+from swarmlab.formations.scales import Scales, scales_at
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation import rules
 from swarmlab.simulation.arguments import check_model, checked_state
 from swarmlab.simulation.audit import step_signature
-from swarmlab.simulation.compiling.program import Signatures, compiled
+from swarmlab.simulation.compiling.program import Signatures, compiled, reads
 from swarmlab.simulation.equation import Equation
 from swarmlab.simulation.integrators import Coordinates
 from swarmlab.simulation.rules import LinksByRule
 from swarmlab.system import machine
-
-
-class Scales(NamedTuple):
-    """A typical distance between mates, and a typical rate. Thresholds are in these units."""
-
-    length: float
-    rate: float
 
 
 class Linearisation:
@@ -37,6 +30,7 @@ class Linearisation:
         y: all the positions, animal by animal, then any velocities, and then each variable that
             has a rate, in the order of their names.
         rates, jacobian, by_time: dy/dt, and its derivatives in y and in time.
+        scales: a typical size and rate for each entry of y, and no less than the `least`.
     """
 
     def __init__(
@@ -46,6 +40,7 @@ class Linearisation:
         graph: Graph | None,
         name: str,
         signatures: Signatures | None = None,
+        least: Scales | None = None,
     ) -> None:
         check_model(model)
         if not isinstance(model, Continuous):
@@ -73,42 +68,23 @@ class Linearisation:
         # For each entry of y, the animal that it belongs to.
         owners = [np.arange(state.size).repeat(part[0].size) for part in self.equation.start]
         self.owner = np.concatenate(owners)
-        self.spacing = np.ptp(state.position, axis=0).max() / state.size or 1.0
 
-        self.rates, columns = self.derivatives(self.y, np.eye(len(self.y) + 1))
-        self.jacobian, self.by_time = columns[:-1].T + 0.0, columns[-1]  # + 0.0 turns −0 into 0
+        directions = np.eye(len(self.y) + 1)  # the last is time
+        rates, columns = self.along(_rate, model, (), np.append(self.y, state.time), directions)
+        self.rates, self.by_time = rates[0], columns[-1]
+        self.jacobian = columns[:-1].T + 0.0  # which turns −0 into 0
         self._check_finite("equation", self.rates)
         self._check_finite("derivative of the equation", self.jacobian)
-        self.scales = self._scales()
+        self.scales = scales_at(self, least)
 
     def pairs(self) -> np.ndarray:
         """The pairs of all the rules, as rows (animal, mate)."""
         return np.vstack([links.pairs() for links in self.links.values()])
 
-    def units(self, scales: Scales | None = None) -> np.ndarray:
-        """A typical size for each entry of y. A variable's is taken as 1."""
-        length, rate = scales or self.scales
-        of_parts = [length, length * rate][: self.model.order] + [1.0] * len(self.equation.rated)
-        return np.repeat(of_parts, [part.size for part in self.equation.start])
-
-    def stiffness(self) -> tuple[float, float, float]:
-        """How strongly the equation depends on positions and on velocities, and the rates on y."""
-        size = self.state.position.size
-        motion = self.model.order * size
-        equation = abs(self.jacobian[motion - size : motion])
-        by_position = equation[:, :size].sum(axis=1).max()
-        by_velocity = equation[:, size:motion].sum(axis=1).max()
-        return by_position, by_velocity, abs(self.jacobian[motion:]).sum(axis=1).max(initial=0)
-
-    def _scales(self) -> Scales:
-        own, mate = self.pairs().T
-        position = self.state.position
-        squares = (shortest(position[mate] - position[own], self.model.box) ** 2).sum(axis=1)
-        length = np.sqrt(squares.sum() / max(len(squares), 1))
-        by_position, *others = self.stiffness()
-        rate = max(by_position ** (1 / self.model.order), *others)
-        on_one_point = length <= 1e-12 * max(abs(position).max(), 1e-3)
-        return Scales(1.0 if on_one_point else float(length), float(rate) or 1.0)
+    def reads_time(self) -> bool:
+        """Whether the time is anywhere in the equation."""
+        call = compiled(_reads_time, self.model, self.signature, optimise=False)
+        return bool(call(self.state, self.links, self.y))
 
     def state_at(self, y: np.ndarray) -> State:
         """The state that has these coordinates."""
@@ -122,26 +98,31 @@ class Linearisation:
 
     def switching(self) -> tuple[int, ...]:
         """The animals whose mates change, or whose equation jumps or kinks, under a tiny nudge."""
-        rng = np.random.default_rng(0)
-        direction = np.append(rng.normal(size=self.y.shape), 0)[None]
-        value, (change,) = self.derivatives(self.y, direction)
-        scale = abs(change).max()
-        nudges = 1e-7 * self.spacing * rng.normal(size=(2, *self.y.shape))
+        drawn, typical = self.scales.random(3), self.scales.changes
+        direction, nudges = drawn[0], 1e-7 * np.vstack([drawn[1:], -drawn[1:]])
         animals: set[int] = set()
-        for y in self.y + np.concatenate([nudges, -nudges]):
+        for y in self.y + nudges:
             animals |= with_other_mates(self.links, self.mates_at(self.state_at(y)))
-            new_value, (new_change,) = self.derivatives(y, direction)
-            jumps = abs(new_value - value) > 1e-4 * scale * self.spacing
-            kinks = abs(new_change - change) > 1e-3 * scale
-            animals |= set(self.owner[jumps | kinks].tolist())
+        # Where the equation is smooth, ten times the nudge changes it ten times as much.
+        near, far = (self.derivatives(self.y + k * nudges, direction) for k in (1, 10))
+        for own, one, other in zip([self.rates, self.jacobian @ direction], near, far, strict=True):
+            jumps = abs(one - own) > np.maximum(1e-4 * typical, abs(other - own) / 3)
+            animals |= set(self.owner[jumps.any(axis=0)].tolist())
         return tuple(sorted(animals))
 
     def derivatives(
-        self, y: np.ndarray, directions: np.ndarray, later: float = 0.0
+        self,
+        y: np.ndarray,
+        directions: np.ndarray,
+        later: float | np.ndarray = 0.0,
+        model: Continuous | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """dy/dt at `y`, and its derivative along each row of `directions`, which ends in time."""
-        at = np.append(y, self.state.time + later)
-        return self.along(_rate, self.model, (), at, directions)
+        """dy/dt and its derivative in a direction, in rows. Each array may have one row or many."""
+        y, directions, time = np.broadcast_arrays(
+            np.atleast_2d(y), directions, self.state.time + later
+        )
+        at, directions = np.hstack([y, time[:, :1]]), np.pad(directions, ((0, 0), (0, 1)))
+        return self.along(_rate, model or self.model, (), at, directions)
 
     def along(
         self,
@@ -152,19 +133,21 @@ class Linearisation:
         directions: np.ndarray,
         calls: int = 1,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`function(first, state, links, *others, at)`, and its derivative along each row.
+        """`function(first, state, links, *others, at)`, and its derivative, for each direction.
 
-        It is compiled with more care if about this many `calls` make that pay.
+        `at` is one point, or one for each direction. The function is compiled with more care if
+        about this many `calls` make that pay.
         """
         pairs = sum(links.mate.size for links in self.links.values())
         pays = calls * pairs * len(self.y) >= 10**6
         call = compiled(_jvps, (function, first), self.signature, optimise=pays)
         # Batches of one length need one compilation, and bounded memory.
         rows = int(np.clip(2**17 // pairs, 1, 32))
-        padded = np.pad(directions, ((0, -len(directions) % rows), (0, 0)))
-        given = self.state, self.links, *others
-        results = [call(given, at, batch) for batch in padded.reshape(-1, rows, len(at))]
-        return np.asarray(results[0][0]), np.concatenate([r[1] for r in results])[: len(directions)]
+        count, given = len(directions), (self.state, self.links, *others)
+        padded = np.resize(np.arange(count), count + -count % rows).reshape(-1, rows)
+        at = np.broadcast_to(at, directions.shape)
+        values, changes = zip(*(call(given, at[k], directions[k]) for k in padded), strict=True)
+        return np.concatenate(values)[:count], np.concatenate(changes)[:count]
 
     def _check_finite(self, what: str, numbers: np.ndarray) -> None:
         if not np.isfinite(numbers).all():
@@ -210,7 +193,11 @@ def _jvps(
 ) -> tuple[Array, Array]:
     function, first = bound
 
-    def jvp(direction: Array) -> tuple[Array, Array]:
-        return jax.jvp(lambda point: function(first, *given, point), (at,), (direction,))
+    def jvp(point: Array, direction: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda point: function(first, *given, point), (point,), (direction,))
 
-    return jax.vmap(jvp, out_axes=(None, 0))(directions)
+    return jax.vmap(jvp)(at, directions)
+
+
+def _reads_time(model: Continuous, state: State, links: LinksByRule, y: Array) -> bool:
+    return reads(lambda time: flat_rate(Equation(model, state, links), y, time), state.time)

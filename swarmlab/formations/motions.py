@@ -2,10 +2,13 @@
 
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 
 from swarmlab.core.box import arms
+from swarmlab.formations.scales import Scales
 from swarmlab.simulation.equation import Equation
 
 # What each motion does. A drift adds the same to every animal's variable, a twist turns a variable
@@ -39,8 +42,11 @@ class Motions(NamedTuple):
 
     def field(self, speeds: Any, y: Any) -> Any:
         """dy/dt under a mixture of the motions."""
-        constant = (speeds @ self.constants)[None].repeat(len(self.places), axis=0)
-        return self.turned(speeds, y - self.origin) + self._flat(constant)
+        return self.turned(speeds, y - self.origin) + self.for_each_animal(speeds @ self.constants)
+
+    def for_each_animal(self, coordinates: Any) -> Any:
+        """The y in which every animal has the same coordinates."""
+        return self._flat(coordinates[None].repeat(len(self.places), axis=0))
 
     def turned(self, speeds: Any, change: Any) -> Any:
         """The derivative of `field` along a change of y."""
@@ -54,13 +60,40 @@ class Motions(NamedTuple):
         """The `field` of each motion alone, in rows."""
         return np.array([self.field(one, y) for one in np.eye(len(self.constants))])
 
-    def moved(self, speeds: np.ndarray, y: np.ndarray, time: float) -> np.ndarray:
+    def sizes(self, y: np.ndarray, scales: Scales) -> np.ndarray:
+        """By how many units each motion moves y at unit speed. It is 0 for a turn on the spot."""
+        sizes = np.sqrt(((self.fields(y) / scales.units) ** 2).mean(axis=1))
+        return np.where(self.matrices.any(axis=(1, 2)) & (sizes < 1e-9), 0, sizes)
+
+    def moved(self, speeds: Any, y: Any, time: Any) -> Any:
         """Where a mixture takes y in some time."""
+        flow = self._flow(speeds, time)
+        later = self._flat((y - self.origin)[self.places] @ flow[:, :-1].T)
+        return self.origin + later + self.for_each_animal(flow[:, -1])
+
+    def carried(self, speeds: Any, change: Any, time: Any) -> Any:
+        """The derivative of `moved` along a change of y."""
+        return self._flat(change[self.places] @ self._flow(speeds, time)[:, :-1].T)
+
+    def _flow(self, speeds: Any, time: Any) -> Any:
+        xp, linalg = (
+            (np, scipy.linalg) if isinstance(speeds, np.ndarray) else (jnp, jax.scipy.linalg)
+        )
         # An extra coordinate that is always 1 makes the motion linear.
-        affine = np.column_stack([self.matrix(speeds), speeds @ self.constants])
-        flow = scipy.linalg.expm(time * np.pad(affine, ((0, 1), (0, 0))))[:-1]
-        later = (y - self.origin)[self.places] @ flow[:, :-1].T + flow[:, -1]
-        return self.origin + self._flat(later)
+        affine = xp.column_stack([self.matrix(speeds), speeds @ self.constants])
+        size = 1 + abs(time * affine[:, -1]).max()  # so that a long shift costs no accuracy
+        scale = xp.append(xp.ones(len(affine)), size)[None]
+        return linalg.expm(time * xp.pad(affine / scale, ((0, 1), (0, 0))))[:-1] * scale
+
+    def nearest(self, y: np.ndarray, rate: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """The speeds whose `field` is nearest to a rate."""
+        fields = self.fields(y).reshape(-1, len(y)) / units
+        return np.linalg.lstsq(fields.T, rate / units, rcond=1e-9)[0]
+
+    def mixed(self, speeds: np.ndarray) -> "Motions":
+        """Mixtures of the motions, one for each row of `speeds`."""
+        matrices = np.tensordot(speeds, self.matrices, 1)
+        return self._replace(matrices=matrices, constants=speeds @ self.constants)
 
     def only(self, chosen: np.ndarray) -> "Motions":
         """Some of the motions, chosen by a mask."""

@@ -28,12 +28,12 @@ class Neutral(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """A Jacobian's eigenvalues, the least stable first.
+    """A Jacobian's eigenvalues, the least stable first. A real part within its error is 0.
 
     Attributes:
         by_symmetry: whether each belongs to a symmetry.
         block: the place, among the `blocks`, of the one that each came from.
-        band: the size below which a real part counts as zero.
+        rate: the typical rate in that block.
         uncertainty: 0 or, if rounding moves the real parts visibly, by how much.
         symmetric_modes: those of `Neutral`.
     """
@@ -41,7 +41,7 @@ class Spectrum(NamedTuple):
     values: np.ndarray
     by_symmetry: np.ndarray
     block: np.ndarray
-    band: float
+    rate: np.ndarray
     uncertainty: float
     symmetric_modes: np.ndarray
 
@@ -68,9 +68,15 @@ def blocks(jacobian: np.ndarray) -> list[np.ndarray]:
 
 
 def eigenvalues(
-    jacobian: np.ndarray, error: float, neutral: Neutral | None = None, checked: bool = True
+    jacobian: np.ndarray,
+    rates: np.ndarray,
+    error: float,
+    neutral: Neutral | None = None,
+    checked: bool = True,
 ) -> Spectrum:
-    """All eigenvalues, for entries known to within `error`. `checked` adds their uncertainty.
+    """All eigenvalues. `checked` adds their uncertainty.
+
+    Each row has a typical size, among the `rates`, and is known to within the share `error` of it.
 
     A chain repeats one block, so its Jacobian is defective and a dense solver scatters each
     eigenvalue over a circle. Solving the diagonal blocks one at a time avoids that.
@@ -94,15 +100,18 @@ def eigenvalues(
             basis = np.linalg.qr(inside, mode="complete")[0]
             block = basis.T @ block @ basis
         own = _on_the_axis(np.linalg.eigvals(block[:count, :count]), frequency)
-        others = _of_block(block[count:, count:], error, scale)
-        found += [(value, True, number) for value in own]
-        found += [(value, False, number) for value in others]
+        rate = rates[indices].max()
+        others = _of_block(block[count:, count:], error * rate, scale)
         if large and checked and len(others):
-            uncertainty = max(uncertainty, _sensitivity(block[count:, count:], others, error))
-    values, by_symmetry, places = map(np.array, zip(*found, strict=True))
+            moved = _sensitivity(block[count:, count:], others, error * rate)
+            uncertainty = max(uncertainty, moved)
+        others.real[abs(others.real) <= (1e-10 + error) * rate] = 0
+        found += [(value, True, number, rate) for value in own]
+        found += [(value, False, number, rate) for value in others]
+    columns = values, *_ = list(map(np.array, zip(*found, strict=True)))
     order = np.lexsort((-values.imag, -values.real))
-    band = 1e-10 * abs(jacobian).sum(axis=1).max() + error
-    return Spectrum(values[order], by_symmetry[order], places[order], band, uncertainty, every_mode)
+    values, by_symmetry, places, typical = (column[order] for column in columns)
+    return Spectrum(values, by_symmetry, places, typical, uncertainty, every_mode)
 
 
 def _on_the_axis(values: np.ndarray, frequency: float) -> np.ndarray:

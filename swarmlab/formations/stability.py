@@ -12,6 +12,7 @@ from swarmlab.core.state import State
 from swarmlab.formations import spectrum
 from swarmlab.formations.frame import own_frame
 from swarmlab.formations.linearise import Linearisation
+from swarmlab.formations.scales import Scales
 from swarmlab.neighbours.graph import Graph
 
 
@@ -41,37 +42,38 @@ class Stability:
     eigenvalues: np.ndarray
     neutral: int
     switching: tuple[int, ...]
-    _band: float
     angular_velocity: float | np.ndarray
     by_symmetry: np.ndarray
     state: State
     _symmetric_modes: np.ndarray
+    _scales: Scales
 
     @functools.cached_property
     def modes(self) -> np.ndarray:
         """A unit eigenvector for each eigenvalue, in columns. A defective one's vector repeats."""
-        vectors = spectrum.modes(self.jacobian, self.eigenvalues)
+        vectors = spectrum.modes(self._scales.without_units(self.jacobian), self.eigenvalues)
         # Where a symmetry shares its eigenvalue, it gets the vector that is most like its own.
         for value in np.unique(self.eigenvalues[self.by_symmetry]):
             same = np.flatnonzero(self.eigenvalues == value)
             likeness = np.linalg.norm(self._symmetric_modes.T @ vectors[:, same], axis=0)
             places = same[np.argsort(self.by_symmetry[same], kind="stable")]
             vectors[:, places] = vectors[:, same[np.argsort(likeness.round(6), kind="stable")]]
-        return vectors
+        vectors *= self._scales.binary[:, None]
+        return vectors / np.linalg.norm(vectors, axis=0)
 
     @functools.cached_property
     def transient_growth(self) -> float:
         """The largest factor by which a small disturbance can grow, or infinity if unbounded."""
-        if self.eigenvalues[0].real > self._band:
+        if self.eigenvalues[0].real > 0:
             return np.inf
-        decaying = self.eigenvalues[self.eigenvalues.real < -self._band]
+        decaying = self.eigenvalues[self.eigenvalues.real < 0]
         return spectrum.largest_growth(self.jacobian, decaying)
 
     def __repr__(self) -> str:
         text = f"{self.verdict}: {len(self.eigenvalues)} eigenvalues, {self.neutral} neutral"
         if self.verdict == "not a formation":
             return f"not a formation: residual {self.residual:.3g}"
-        if (others := self.eigenvalues.real[abs(self.eigenvalues.real) > self._band]).size:
+        if (others := self.eigenvalues.real[self.eigenvalues.real != 0]).size:
             text += f", leading rate {others[0]:.4g}"
         if turning := np.linalg.norm(self.angular_velocity):
             text += f"; turning at {turning:.4g}"
@@ -93,16 +95,15 @@ def stability(
     Noise is left out, and the neighbours are held fixed. A group that turns is linearised in the
     frame that turns with it. A formation is unstable if an eigenvalue's real part is positive. It
     is stable if only the model's translations are neutral or, for one that turns, only the model's
-    symmetries. Otherwise it is marginal. A real part counts as zero within 1e-10 ‖J‖ + 100 ×
-    residual, where J is the Jacobian. It warns if the tolerance is too coarse for the model's
-    rates, or if rounding moves the eigenvalues.
+    symmetries. Otherwise it is marginal. It refuses an equation that changes in time, and warns
+    if rounding moves the eigenvalues.
 
     Args:
         model: a first- or second-order model.
         state: the `State` to linearise about, such as one from `find_formation`.
         graph: `graph[i]` lists whom animal i attends to. By default the model's rule decides.
-        tolerance: the largest residual at which the state counts as a formation. The residual is
-            the largest component by which it fails to move rigidly and steadily.
+        tolerance: how far the state may be from a formation and still count as one, as a share of
+            the distance between mates, or of a velocity's or a variable's typical size.
 
     Returns:
         A `Stability`, with the verdict, the residual, the Jacobian and its eigenvalues.
@@ -114,39 +115,28 @@ def stability(
     """
     tolerance = checks.number("tolerance", tolerance, above=0)
     frame = own_frame(Linearisation(model, state, graph, "state"), tolerance)
-    residual = frame.residual
-    formation = frame.is_steady(tolerance)
-    if formation and frame.only_slow():
-        warnings.warn(
-            f"The tolerance {tolerance:g} is too coarse for a model this slow: the residual, "
-            f"{residual:.3g}, is large beside its rates, so this is probably not a formation. "
-            "Pass a smaller tolerance, or use a longer unit of time.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    if formation:
+    scales = frame.here.scales
+    if frame.is_formation(tolerance):
+        frame.check_time()
         found = frame.spectrum(only_shifts=not frame.turning, checked=True)
+        rate = found.growth_rate
+        verdict = "unstable" if rate > 0 else "stable" if rate < 0 else "marginal"
     else:
-        found = spectrum.eigenvalues(frame.jacobian, 0.0)
-    warn_if_uncertain(found)
-    if not formation:
+        found = spectrum.eigenvalues(scales.without_units(frame.jacobian), scales.rates, 0.0)
         verdict = "not a formation"
-    elif found.growth_rate > found.band:
-        verdict = "unstable"
-    else:
-        verdict = "stable" if found.growth_rate < -found.band else "marginal"
+    warn_if_uncertain(found)
     return Stability(
         verdict,
-        residual,
+        frame.residual,
         frame.jacobian,
         found.values,
-        neutral=int(np.count_nonzero(abs(found.values.real) <= found.band)),
+        neutral=int(np.count_nonzero(found.values.real == 0)),
         switching=frame.here.switching(),
-        _band=found.band,
         angular_velocity=frame.angular_velocity,
         by_symmetry=found.by_symmetry,
         state=state,
         _symmetric_modes=found.symmetric_modes,
+        _scales=scales,
     )
 
 

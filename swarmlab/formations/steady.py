@@ -15,8 +15,9 @@ from jaxtyping import Array
 
 from swarmlab.core.model import Continuous
 from swarmlab.core.state import State, unchecked
-from swarmlab.formations.frame import Frame
-from swarmlab.formations.linearise import Linearisation, Scales, flat_rate, parts
+from swarmlab.formations.conserved import Conserved
+from swarmlab.formations.frame import Frame, effects
+from swarmlab.formations.linearise import Linearisation, flat_rate, parts
 from swarmlab.formations.motions import Motions
 from swarmlab.simulation.equation import Equation
 from swarmlab.simulation.rules import LinksByRule
@@ -41,7 +42,11 @@ def unpacked(order: int, state: State, motions: Motions, unknowns: Any) -> tuple
 
 def state_of(frame: Frame, unknowns: np.ndarray) -> State:
     """The state that the unknowns stand for, with its true velocities."""
-    here = frame.here
+    here, size = frame.here, frame.here.state.position.size
+    # What is left of a number that went to zero would pass for a small one in other units.
+    units = np.delete(here.scales.units, np.s_[size : here.model.order * size])
+    is_zero = abs(unknowns) < 1e-14 * np.append(units, frame.effects.speeds)
+    unknowns = np.where(is_zero, 0, unknowns)
     y, velocity, _ = unpacked(here.model.order, here.state, frame.motions, unknowns)
     position, *others = parts(y, here.equation)
     variables = dict(zip(here.equation.rated, others[here.model.order - 1 :], strict=True))
@@ -58,11 +63,16 @@ def equation_at(
 
 
 def residuals(
-    model: Continuous, state: State, links: LinksByRule, motions: Motions, unknowns: Array
+    model: Continuous,
+    state: State,
+    links: LinksByRule,
+    motions: Motions,
+    conserved: Conserved,
+    unknowns: Array,
 ) -> Array:
-    """How far dy/dt is from the rigid motion's, and then how fast that changes as it goes on.
+    """How far dy/dt is from the rigid motion's, how fast that changes, and what is not conserved.
 
-    The second half is zero wherever the motion is a symmetry. Elsewhere it rules the motion out.
+    The second part is zero wherever the motion is a symmetry. Elsewhere it rules the motion out.
     """
     equation, y, speeds = equation_at(model, state, links, motions, unknowns)
     steady = motions.field(speeds, y)
@@ -71,7 +81,7 @@ def residuals(
     )
     known = (model.order - 1) * state.position.size  # the velocities fit, as they were made to
     misfit, drift = rates - steady, change - motions.turned(speeds, rates)
-    return jnp.concatenate([misfit[known:], drift[known:]])
+    return jnp.concatenate([misfit[known:], drift[known:], conserved(y)])
 
 
 def _with_values(
@@ -79,21 +89,22 @@ def _with_values(
     state: State,
     links: LinksByRule,
     motions: Motions,
+    conserved: Conserved,
     ends: Array,
     point: Array,
 ) -> Array:
     model, names = model_and_names
     values = (1 - point[-1]) * ends[0] + point[-1] * ends[1]
     changed = model.replace(**dict(zip(names, values, strict=True)))
-    return residuals(changed, state, links, motions, point[:-1])
+    return residuals(changed, state, links, motions, conserved, point[:-1])
 
 
 class Equations:
     """The equations near one formation, without units, while some parameters move in step.
 
     A point is the unknowns and then the share of the way from one of the parameters' `ends` to the
-    other. The equations have the mates and the sizes of `here`, which is the formation `at` a
-    point, and the motions of `start`.
+    other. The equations have the mates and the scales of `here`, which is the formation `at` a
+    point.
 
     Attributes:
         basis: changes of a point, in columns, that are orthogonal and count as of unit length.
@@ -103,31 +114,35 @@ class Equations:
     def __init__(
         self,
         here: Linearisation,
-        start: Frame,
-        scales: Scales,
+        motions: Motions,
+        conserved: Conserved,
         ends: Mapping[str, tuple[float, float]],
         at: np.ndarray,
     ) -> None:
-        self._here, self._motions, self._ends = here, start.motions, ends
-        size, order, units = here.state.position.size, here.model.order, here.units(scales)
-        of_rates = scales.rate * units[(order - 1) * size :]
-        self.units = np.concatenate([of_rates, scales.rate * of_rates]) * np.sqrt(len(of_rates))
-        y, _, speeds = unpacked(order, here.state, start.motions, at[:-1])
-        sizes = np.sqrt(((start.motions.fields(y) / units) ** 2).mean(axis=1))
-        of_speeds = np.maximum(abs(speeds), scales.rate / np.where(sizes > 1e-9, sizes, 1))
-        variables = len(y) - order * size
+        self._here, self._others, self._ends = here, (motions, conserved), ends
+        size, order = here.state.position.size, here.model.order
+        typical = effects(here, motions)
+        rows = typical.units.reshape(2, -1)[:, (order - 1) * size :]
+        self.units = np.append(rows * np.sqrt(rows.shape[1]), np.ones(len(conserved.mixtures)))
+        speeds = np.maximum(abs(unpacked(order, here.state, motions, at[:-1])[2]), typical.speeds)
+        variables = here.scales.units[order * size :]
         shapes = _changes_of_shape(here.pairs(), here.state.size)
         self.basis = scipy.linalg.block_diag(
-            scales.length * np.kron(shapes, np.eye(here.state.dimension)),
-            np.diag([*[np.sqrt(variables)] * variables, *of_speeds, 1.0]),
+            here.scales.length * np.kron(shapes, np.eye(here.state.dimension)),
+            np.diag([*np.sqrt(len(variables)) * variables, *speeds, 1.0]),
         )
 
     def near(self, point: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residuals at a point, and their derivative along each column of `changes`."""
         here, ends = self._here, np.reshape(list(self._ends.values()), (-1, 2)).T
-        bound, others = (here.model, tuple(self._ends)), (self._motions, ends)
+        bound, others = (here.model, tuple(self._ends)), (*self._others, ends)
         values, rows = here.along(_with_values, bound, others, point, changes.T, calls=300)
-        return values / self.units, (rows / self.units).T
+        return values[0] / self.units, (rows / self.units).T
+
+
+def near_frame(frame: Frame, conserved: Conserved) -> Equations:
+    """The equations near a state, with the model's own parameters."""
+    return Equations(frame.here, frame.motions, conserved, {}, np.append(unknowns_of(frame), 0))
 
 
 def _changes_of_shape(pairs: np.ndarray, size: int) -> np.ndarray:

@@ -19,13 +19,12 @@ class Symmetries:
 
     def __init__(self, here: Linearisation, motions: Motions, kinds: np.ndarray) -> None:
         self._here, self._motions, self._kinds = here, motions, kinds
-        self._units = here.units()
-        self._fields = motions.fields(here.y) / self._units
-        lengths = np.sqrt((self._fields**2).mean(axis=1))
-        self._sizes = np.where(lengths > 1e-9, lengths, 1)  # of each motion at unit speed
-        later = _LATER / here.scales.rate
-        nudge = _NUDGE * self._units * np.random.default_rng(0).normal(size=len(here.y))
-        self._nudged = here.y + later * here.rates + nudge
+        scales = here.scales
+        self._fields = motions.fields(here.y) / scales.units
+        sizes = motions.sizes(here.y, scales)
+        self._sizes = np.where(sizes > 0, sizes, 1)  # of each motion at unit speed
+        later = _LATER / max(scales.rates.max(), abs(here.rates / scales.units).max())
+        self._nudged = here.y + later * here.rates + _NUDGE * scales.random(1)[0]
         self._defects = np.hstack([self._defect(here.y, 0), self._defect(self._nudged, later)])
 
     def _defect(self, y: np.ndarray, later: float) -> np.ndarray:
@@ -34,10 +33,9 @@ class Symmetries:
         by_time = np.zeros_like(fields)
         if "boost" in self._kinds:
             by_time[self._kinds == "boost"] = fields[self._kinds == "shift"]
-        directions = np.pad(fields + later * by_time, ((0, 0), (0, 1)))
-        rates, changes = self._here.derivatives(y, directions, later)
-        turned = [motions.turned(one, rates) for one in np.eye(len(fields))]
-        defect = np.nan_to_num(changes - turned - by_time) / self._units / self._here.scales.rate
+        rates, changes = self._here.derivatives(y, fields + later * by_time, later)
+        turned = [motions.turned(one, rates[0]) for one in np.eye(len(fields))]
+        defect = np.nan_to_num(changes - turned - by_time) / self._here.scales.changes
         return defect / self._sizes[:, None] / np.sqrt(len(y))
 
     def _mixtures(self, chosen: np.ndarray) -> np.ndarray:
@@ -58,14 +56,21 @@ class Symmetries:
         _, values, rows = np.linalg.svd(defects, full_matrices=False)
         return np.eye(len(chosen))[:, chosen] @ rows[values < rounding].T
 
-    def modes(self, chosen: np.ndarray, tolerance: float) -> np.ndarray:
-        """A basis for the changes of y that the symmetries among the `chosen` motions make.
+    def speeds(self, chosen: np.ndarray) -> np.ndarray:
+        """The symmetries among the `chosen` motions, in rows, each moving y by about one unit."""
+        return self._mixtures(chosen).T / self._sizes
 
-        Some make none, to within `tolerance`, as when a line of animals turns about itself.
+    def modes(self, chosen: np.ndarray, tolerance: float) -> np.ndarray:
+        """An orthonormal basis for how the symmetries among the `chosen` move y, without units.
+
+        Some move nothing, to within `tolerance`, as when a line of animals turns about itself.
         """
         changes = (self._fields / self._sizes[:, None]).T @ self._mixtures(chosen)
         basis, values, _ = np.linalg.svd(changes / np.sqrt(len(changes)), full_matrices=False)
-        return np.linalg.qr(basis[:, values > tolerance] * self._units[:, None])[0]
+        scales = self._here.scales
+        return np.linalg.qr(basis[:, values > tolerance] * (scales.units / scales.binary)[:, None])[
+            0
+        ]
 
     def check_rotation(self, speeds: np.ndarray) -> None:
         """Refuse a model in which no group could keep turning, at about these speeds."""

@@ -38,18 +38,18 @@ class Batch(NamedTuple):
         step: the number of steps before each frame.
         arrays: the dataset's variables by name, each over (frame, individual, ...).
         ended: the event that ended the run at the last of these frames, if any.
-        subdivided: whether any step so far was taken in pieces.
+        further_tries: how many more tries than steps there have been, as steps were subdivided.
     """
 
     step: np.ndarray
     arrays: dict[str, np.ndarray]
     ended: str = ""
-    subdivided: bool = False
+    further_tries: int = 0
 
     def part(self, frames: slice) -> "Batch":
         """Some of the frames, with no event."""
         arrays = {name: values[frames] for name, values in self.arrays.items()}
-        return Batch(self.step[frames], arrays, "", self.subdivided)
+        return Batch(self.step[frames], arrays, "", self.further_tries)
 
     def between(self, first: int, last: int) -> "Batch":
         """The frames from one step to another, both included."""
@@ -186,7 +186,7 @@ def _batch(
     if clock.status > RUNNING and steps[-1] == clock.done:
         events = simulation.model.events(simulation.start, simulation.start)
         ended = list(events)[int(clock.status) - 1]
-    return Batch(steps, frames, ended, bool(clock.tries > clock.done))
+    return Batch(steps, frames, ended, int(clock.tries - clock.done))
 
 
 def _blow_up(simulation: Simulation, clock: Clock) -> BlowUp:

@@ -21,12 +21,14 @@ class Method(NamedTuple):
         subdivides: whether a step is taken in pieces where its error asks for that.
         tolerance: the relative and absolute error of "dopri5".
         reverse_mode: whether loops of unknown length must allow `jax.grad`, which slows them.
+        pieces: if above 0, a power of two. Each step then takes that many, whatever their error.
     """
 
     name: str
     subdivides: bool = False
     tolerance: float = 1e-8
     reverse_mode: bool = False
+    pieces: int | None = None
 
 
 class Solved(NamedTuple):

@@ -54,7 +54,7 @@ def as_dataset(simulation: Simulation, frames: Batch, last: Batch) -> xr.Dataset
     """Some of a run's frames as a dataset. It says how the run ended, which `last` shows."""
     ended_at = float(simulation.time(last.step[-1]))
     attrs = simulation.attrs() | {"ended": last.ended or "duration", "ended_at": ended_at}
-    if last.subdivided:
+    if last.further_tries:
         attrs["subdivided"] = 1
     roles = {
         k: np.asarray(v, bool) for k, v in simulation.model.roles(simulation.start.size).items()

@@ -126,7 +126,7 @@ def frame(model: Model, state: State, fixed: LinksByRule, found: LinksByRule) ->
     """
     extra = {}
     if isinstance(model, FirstOrder):
-        if _reads_velocity(model, state, fixed):
+        if reads_velocity(model, state, fixed):
             extra["last_velocity"] = where_present(state, state.velocity, np.nan)
         velocity = field(model, state, rules.mates(model, state, fixed | found))
         state = unchecked(state.position, velocity, state.time, state.variables)
@@ -134,7 +134,8 @@ def frame(model: Model, state: State, fixed: LinksByRule, found: LinksByRule) ->
     return {"position": state.position, "velocity": state.velocity} | extra | state.variables
 
 
-def _reads_velocity(model: FirstOrder, state: State, fixed: LinksByRule) -> bool:
+def reads_velocity(model: FirstOrder, state: State, fixed: LinksByRule) -> bool:
+    """Whether a first-order model's equation or rule uses the velocity of its last step."""
     for name, rule in rules.named(model).items():
         if name not in fixed and only_searches(rule) and type(rule) is not Delaunay:
             return True  # a user's search cannot be traced, so it may

@@ -68,6 +68,8 @@ def try_piece(
     error = jnp.where(jumps, if_jumping, if_smooth)
     turn = jnp.where(piece.length > _SMALLEST_FOR_A_TURN, accuracy.turn(equation, after), 0)
     error = jnp.maximum(error, turn)
+    if (pieces := inputs.method.pieces) is not None:
+        error = jnp.where(pieces > 0, piece.length * pieces, error)
     is_taken = (error <= 1) | (piece.length <= _SMALLEST)
     start = piece.start + is_taken * piece.length
     can_double = (error < _EASY) & (start % (2 * piece.length) == 0)

@@ -1,12 +1,14 @@
-"""A line of 500, a mill of 200 and a branch, beside finite differences and SciPy."""
+"""A line of 500, a mill of 200, a branch and a cycle, beside finite differences and SciPy."""
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.optimize import approx_fprime, brentq, least_squares
 
 import swarmlab as sl
 from tests.benchmarks.timing import race, report
 from tests.formations import mills
 from tests.formations.mills import DRAG, HUMPED, QUARTER
+from tests.formations.test_cycles import five_fish
 
 SIZE, model = 500, sl.models.LiLukeman()
 d = brentq(lambda x: 0.5 * np.exp(-x / 50) - np.exp(-x) - 0.1**0.5, 0, 5, xtol=1e-15)
@@ -90,3 +92,26 @@ fast, slow = race(followed, stepped, rounds=2)
 points, special = found["branch"].sizes["step"], int((found["branch"].bifurcation != "").sum())
 detail = f"{points} points, {special} of them special; the peer takes {slow:.1f} s"
 report("A branch of a mill of 20: seconds", fast, detail, at_most=5)
+
+five, guess, period = five_fish()
+
+
+def shot():
+    """Shooting in the frame that turns, with the period and the frame's rate as unknowns."""
+
+    def gap(unknowns):
+        y, (time, turning) = unknowns[:-2], unknowns[-2:]
+        options = {"method": "DOP853", "rtol": 1e-10, "atol": 1e-10}
+        solved = solve_ivp(lambda _, y: in_the_frame(y, turning, 10), (0, time), y, **options)
+        return solved.y[:, -1] - y
+
+    first = [*np.ravel([guess.position, guess.velocity]), period, DRAG * np.tan(np.pi / 5)]
+    solved = least_squares(gap, first, x_scale="jac", max_nfev=100)
+    found["shooting"] = solved.x[-2], abs(solved.fun).max()
+
+
+sl.find_cycle(five, guess, period)
+fast, slow = race(lambda: found.update(cycle=sl.find_cycle(five, guess, period)), shot, rounds=1)
+detail = f"period {found['cycle'].period:.5f}; the peer takes {slow:.1f} s"
+detail += ", for {:.5f} with a gap of {:.0e}".format(*found["shooting"])
+report("A cycle of five fish: seconds", fast, detail, at_most=5)

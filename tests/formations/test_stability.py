@@ -1,5 +1,4 @@
 import math
-import warnings
 
 import jax.numpy as jnp
 import numpy as np
@@ -98,7 +97,7 @@ def test_a_defective_zero_is_not_unstable():
     assert result.transient_growth == np.inf
     basis = rng.normal(size=(6, 6))
     jordan = np.diag([0, 0, 0, 0, 1e-3, -1]) + np.diag([1, 1, 1, 0, 0], 1)
-    found = spectrum.eigenvalues(basis @ jordan @ np.linalg.inv(basis), 0)[0]
+    found = spectrum.eigenvalues(basis @ jordan @ np.linalg.inv(basis), np.ones(6), 0)[0]
     np.testing.assert_allclose(found, [1e-3, 0, 0, 0, 0, -1], atol=1e-9)
 
 
@@ -220,15 +219,10 @@ class Slow(sl.SecondOrder):
         return self.rate * (mates.sum(mates.distance - 1, mates.direction) - state.velocity)
 
 
-def test_a_tolerance_that_is_too_coarse_for_a_slow_model_is_warned_of():
+@pytest.mark.parametrize("rate", [1e-7, 1e-12])
+def test_a_slow_model_is_judged_by_its_own_rates(rate):
     stretched = sl.State([[0], [3]], [[0], [0]])
-    with pytest.warns(RuntimeWarning, match="too coarse"):
-        sl.stability(Slow(1e-7), stretched)
-    assert sl.stability(Slow(1e-7), stretched, tolerance=1e-13).verdict == "not a formation"
-    with warnings.catch_warnings(action="error"):
-        assert sl.stability(Slow(1e-7), line(2)).verdict == "stable"
-
-
-def test_a_slow_model_is_not_given_its_guess_as_a_formation():
-    with pytest.raises(sl.NoFormation):
-        sl.find_formation(Slow(1e-12), sl.State([[0], [3]], [[0], [0]]))
+    assert sl.stability(Slow(rate), stretched).verdict == "not a formation"
+    found = sl.find_formation(Slow(rate), stretched)
+    assert np.ptp(found.position) == pytest.approx(1)
+    assert sl.stability(Slow(rate), found).verdict == "stable"
