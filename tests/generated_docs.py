@@ -15,6 +15,7 @@ from swarmlab.system.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
 FULL = DOCS.parent / "figures" / "full"
+JUDGED = [name for name in papers.names() if papers.published(name)["claims"]]
 
 
 def models():
@@ -67,7 +68,7 @@ def measured(claim):
 
 def findings():
     lines = []
-    for paper in papers.names():
+    for paper in JUDGED:
         claims = [claim for claim in full_claims() if claim["paper"] == paper]
         tally = ", ".join(f"{count} {name}" for name, count in verdicts.tally(claims).items())
         lines += [f"### {papers.published(paper)['authors']}: {tally}", ""]

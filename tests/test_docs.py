@@ -56,11 +56,11 @@ def quick_verdicts(paper):
 
 
 def test_at_most_25_claims_are_inconclusive_in_the_quick_profile():
-    verdicts = [verdict for paper in papers.names() for verdict in quick_verdicts(paper).values()]
+    verdicts = [verdict for paper in generated_docs.JUDGED for verdict in quick_verdicts(paper).values()]
     assert verdicts.count("inconclusive") <= 25
 
 
-@pytest.mark.parametrize("paper", papers.names())
+@pytest.mark.parametrize("paper", generated_docs.JUDGED)
 def test_a_notebook_writes_its_model_out_and_sets_exercises(paper):
     cells = nbformat.read(papers.notebook(paper), 4).cells
     shown = [c for c in cells if c.cell_type == "code" and "jupyter" not in c.metadata]
@@ -73,7 +73,7 @@ def test_a_notebook_writes_its_model_out_and_sets_exercises(paper):
         assert cell.outputs and cell.metadata.jupyter.keys() == {"source_hidden", "outputs_hidden"}
 
 
-@pytest.mark.parametrize("paper", papers.names())
+@pytest.mark.parametrize("paper", generated_docs.JUDGED)
 def test_the_quick_profile_gives_the_full_verdict_or_none(paper):
     quick = quick_verdicts(paper)
     full = {c["id"]: c["verdict"] for c in generated_docs.full_claims() if c["paper"] == paper}
@@ -81,7 +81,7 @@ def test_the_quick_profile_gives_the_full_verdict_or_none(paper):
     assert not [id for id in full if quick[id] not in (full[id], "inconclusive")]
 
 
-@pytest.mark.parametrize("paper", papers.names())
+@pytest.mark.parametrize("paper", generated_docs.JUDGED)
 def test_adverse_verdicts_have_two_readings_and_favourable_ones_a_failing_control(paper):
     for claim in generated_docs.full_claims():
         if claim["paper"] == paper and claim["verdict"] == "reproduced":

@@ -24,7 +24,7 @@ from swarmlab.reproduce import papers
 from swarmlab.reproduce.report import page as report
 
 REPORT, NUMBERS = "figures/full", "data/full"
-LECTURES = ["tour", "classics", "worked_models", "your_data"]
+LECTURES = ["five_papers", "tour", "classics", "worked_models", "your_data"]
 MODULES = [sl, sl.models, sl.neighbours, sl.measure, sl.plot, sl.reproduce]
 
 
@@ -78,7 +78,7 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
     if page == "README":
         table = source[0].partition("## The manual")[2]
         guide = re.findall(r"^\| \[.*?\]\((docs/.+?|CONTRIBUTING|CHANGELOG)\.md\) \|", table, re.M)
-        cited = [f"{n[:-4].title()} {n[-4:]} <notebooks/{n}>" for n in papers.names()]
+        cited = [f"{n[:-4].title()} {n[-4:]} <notebooks/{n}>" for n in chapter_pages.RECIPES]
         source[0] += _toctree("Lectures", [f"notebooks/{name}" for name in LECTURES])
         source[0] += _toctree("The papers", cited)
         source[0] += _toctree("The manual", guide)

@@ -53,6 +53,8 @@ class Search:
             orbit = _plain(orbit)
             if not self.problem.driven and self._deforming(orbit) < 1e-3 * at_first:
                 raise NoCycle(_A_FORMATION)
+            if not abs(orbit.period) < 3 * self._period:  # the solver has wandered off
+                break
             if gap < 1e-8:
                 used, steps = steps, self._enough_steps(orbit, steps, 1e-8)
                 if not steps:

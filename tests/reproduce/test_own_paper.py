@@ -55,7 +55,7 @@ def test_the_users_files_come_first(mine, here, monkeypatch):
     assert Paper("li2008").stated["mine"] == 7 and Paper("mine").stated["ordered_above"] == 0.9
     assert papers.notebook("steel2011") == mine / "notebooks/steel2011.ipynb"
     assert papers.notebook("li2008") == shipped.ROOT / "notebooks/li2008.ipynb"
-    assert len(papers.names()) == 6 and papers.names()[-1] == "mine"
+    assert len(papers.names()) == 7 and papers.names()[-1] == "mine"
 
 
 @pytest.mark.parametrize(
