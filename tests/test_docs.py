@@ -56,7 +56,9 @@ def quick_verdicts(paper):
 
 
 def test_at_most_25_claims_are_inconclusive_in_the_quick_profile():
-    verdicts = [verdict for paper in generated_docs.JUDGED for verdict in quick_verdicts(paper).values()]
+    verdicts = [
+        verdict for paper in generated_docs.JUDGED for verdict in quick_verdicts(paper).values()
+    ]
     assert verdicts.count("inconclusive") <= 25
 
 

@@ -29,14 +29,14 @@ def dataset(
     coords = {"time": time, "individual": np.arange(size), "space": _AXES[:dimension]}
     coords |= {name: ("individual", values) for name, values in individual.items()}
     names = dict.fromkeys(["position", "velocity", *arrays])  # in this order
-    data = {name: (_dims(name, arrays[name].shape, dimension), arrays[name]) for name in names}
+    data = {name: (dims_of(name, arrays[name].shape, dimension), arrays[name]) for name in names}
     if variables := [name for name in names if name not in _MOTION]:
         attrs = attrs | {"state_variables": " ".join(variables)}
     return xr.Dataset(data, coords, attrs)
 
 
-def _dims(name: str, shape: tuple[int, ...], dimension: int) -> tuple[str, ...]:
-    """Further axes are numbered, but a last one of the right length is taken for space."""
+def dims_of(name: str, shape: tuple[int, ...], dimension: int) -> tuple[str, ...]:
+    """An array's dimensions. Further ones are numbered, but a last one may be space."""
     further = [f"{name}_axis{k}" for k in range(1, len(shape) - 1)]
     if further and shape[-1] == dimension:
         further[-1] = "space"

@@ -1,7 +1,6 @@
 """What the measures share: a run's arrays, with gaps, predators and the box taken care of."""
 
 import functools
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,8 +11,9 @@ from swarmlab.core import checks, dataset
 from swarmlab.core.box import Box, checked, lengths, wrapped
 
 _OUTSIDE = (
-    "The positions span {:.3g}, so they are wrapped into the run's periodic box of {}. If you have "
-    "rescaled them, rescale the box too, with run.assign_attrs(box=...)."
+    "The positions span {:.3g}, which is more than the periodic box of {}. If you have rescaled "
+    "them, rescale the box too, as swarmlab.rescale does. If they are unwrapped, take the box away "
+    "with run.assign_attrs(box=None)."
 )
 
 
@@ -80,7 +80,7 @@ class Frames:
             sides = lengths(box, len(axes))
             # The margin is for tracking errors at a side.
             if (spans > 1.1 * sides)[sides > 0].any():
-                warnings.warn(_OUTSIDE.format(spans.max(), box), stacklevel=4)
+                raise ValueError(_OUTSIDE.format(spans.max(), box))
         return box
 
     @property

@@ -1,30 +1,37 @@
-"""A run or a recording as a tidy table, and back."""
+"""A run or a recording as a tidy table, and back.
+
+The columns hold all that a measure needs, so that it survives a filter and a CSV file. The rest of
+the dataset's attributes are in the DataFrame's `attrs`.
+"""
 
 import itertools
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from swarmlab.core import dataset
+from swarmlab.core import box, dataset
 
-_KEY = "swarmlab"  # in the table's attributes: all that its cells do not tell
-_UNITS = ("length_unit", "time_unit")
+CHECK = "swarmlab_check"  # marks a table as ours, and shows if its times or positions were changed
+_STATED = ("length_unit", "time_unit", "moving_frame", "state_variables")  # attributes, as columns
+NUMBERS = rf"time|(.*_)?[xyz]|{dataset.NEARBY_TIME}|{CHECK}"  # headings that are over numbers
+_AXES = ["x", "y", "z"]
 
 
 def to_dataframe(run: xr.Dataset) -> pd.DataFrame:
     """Make a tidy table, with a row for each sighting of an animal.
 
-    `read_tracks` turns the table back into the same dataset. With other rows, times or positions,
-    or as a CSV file, it is read as any recording is, and keeps its units.
+    `read_tracks` turns the table back into the dataset, also after you filter its rows, add columns
+    or save it as CSV. If you scale its times or positions, it is read as any recording is.
 
     Args:
         run: a run or a recording.
 
     Returns:
         A DataFrame with the columns `time`, `individual`, `x`, `y`, `velocity_x` and so on. Each
-        variable and role has a column too, and so have `length_unit` and `time_unit`, if known.
+        variable and role has a column too, and so have the box and the units, if there are any.
 
     Example:
         >>> run = sl.simulate(sl.models.Vicsek(), size=3, duration=1)
@@ -33,69 +40,130 @@ def to_dataframe(run: xr.Dataset) -> pd.DataFrame:
     """
     run = dataset.checked(run)
     seen = dataset.present(run)
-    frame, who = np.nonzero(seen)
-    columns = {"time": run["time"].values[frame], "individual": run["individual"].values[who]}
-    layout = {}
-    for name in [*run.data_vars, *(k for k in run.coords if k not in run.dims)]:
+    places = dict(zip(("time", "individual"), np.nonzero(seen), strict=True))
+    columns: dict[str, Any] = {dim: run[dim].values[index] for dim, index in places.items()}
+    roles = [name for name in run.coords if name not in run.dims and run[name].ndim]
+    for name in [*run.data_vars, *roles]:
         values = run[name]
-        own = [dim for dim in ("time", "individual") if dim in values.dims]
-        if not own:
-            continue
-        cells = values.values[tuple({"time": frame, "individual": who}[dim] for dim in own)]
+        if not (own := [dim for dim in places if dim in values.dims]):
+            raise ValueError(
+                f"{name} has no value for each frame or animal, so it has no place in this table. "
+                f"Take it with run[{name!r}].to_pandas(), and pass run.drop_vars({name!r})."
+            )
+        cells = values.values[tuple(places[dim] for dim in own)].reshape(seen.sum(), -1)
         labels = [run[dim].values.tolist() for dim in values.dims[len(own) :]]
         stem = [] if name == "position" else [name]
         headings = ["_".join(map(str, [*stem, *one])) for one in itertools.product(*labels)]
         if clash := columns.keys() & headings:
             raise ValueError(f"Two columns would be called {clash.pop()!r}: rename that variable")
-        columns |= dict(zip(headings, cells.reshape(len(frame), len(headings)).T, strict=True))
-        layout[name] = values.dims, values.shape[len(own) :], headings, name in run.coords
-    table = pd.DataFrame(columns | {key: run.attrs[key] for key in _UNITS if key in run.attrs})
-    table.attrs[_KEY] = {
+        columns |= dict(zip(headings, cells.T, strict=True))
+    sides = box.sides(box.checked(run.attrs.get("box")), run.sizes["space"])
+    columns |= {f"box_{axis}": side for axis, side in zip(_AXES, sides, strict=False) if side}
+    table = pd.DataFrame(columns | {key: run.attrs[key] for key in _STATED if key in run.attrs})
+    table[CHECK] = _check(table)
+    table.attrs[CHECK] = {
         "attrs": {k: v.tolist() if hasattr(v, "tolist") else v for k, v in run.attrs.items()},
-        "layout": layout,
-        "space": run["space"].values.tolist(),
+        "rows": len(table),
         "individuals": run["individual"].values.tolist(),
         "empty times": run["time"].values[~seen.any(axis=1)].tolist(),
-        "places": _fingerprint(table, layout),
     }
     return table
 
 
-def _fingerprint(table: pd.DataFrame, layout: dict) -> int:
-    """A number that changes if any sighting does, but not with the order of the rows."""
-    _, _, axes, _ = layout["position"]
-    return int(pd.util.hash_pandas_object(table[["time", "individual", *axes]], index=False).sum())
+def _check(table: pd.DataFrame) -> pd.Series:
+    return table.filter(["time", *_AXES]).pipe(lambda part: part @ np.arange(1, part.shape[1] + 1))
 
 
-def is_ours(table: object) -> bool:
-    """Whether it came from `to_dataframe`, with all its columns and the same sightings.
-
-    Once a time or a position is changed, the velocities and the box that it remembers are stale.
-    """
-    if not isinstance(table, pd.DataFrame) or _KEY not in table.attrs:
+def _is_as_made(table: pd.DataFrame) -> bool:
+    """Whether its velocities and its box still fit its times and positions."""
+    if not {"time", "x", "velocity_x"} <= set(table) or table.empty:
         return False
-    about = table.attrs[_KEY]
-    headings = [name for _, _, names, _ in about["layout"].values() for name in names]
-    if not {"time", "individual", *headings} <= set(table):
+    if table.duplicated(["time", "individual"]).any():
         return False
-    return _fingerprint(table, about["layout"]) == about["places"]
+    # A shift spoils nothing, and nor does the rounding of a CSV file.
+    spreads = table.filter(["time", *_AXES]).std().to_numpy()
+    allowed = 0.02 * spreads[spreads > 0].min(initial=np.inf)
+    return bool(np.ptp(_check(table) - table[CHECK]) <= allowed)
 
 
-def from_dataframe(table: pd.DataFrame) -> xr.Dataset:
-    """The dataset that a table was made from. An absent animal's variables are NaN, or else 0."""
-    about = table.attrs[_KEY]
-    times = np.union1d(table["time"].to_numpy(), about["empty times"])
-    coords: dict[str, Any] = {"time": times, "individual": about["individuals"]}
+def from_dataframe(table: pd.DataFrame, remembered: dict[str, Any] | None) -> xr.Dataset | None:
+    """The dataset that a table stands for, if any. An absent animal's variables are NaN or 0."""
+    table = table[np.isfinite(table.filter(["time", *_AXES])).all(axis=1)]
+    if not _is_as_made(table):
+        return None
+    about, space = remembered or {}, [axis for axis in _AXES if axis in table]
+    is_whole = about.get("rows") == len(table)
+    times = np.union1d(table["time"], about["empty times"] if is_whole else [])
+    if not is_whole and dataset.NEARBY_TIME not in table:  # a recording, whose clock is regular
+        times = _without_gaps(times)
+    names = about["individuals"] if is_whole else []
+    if not table["individual"].isin(names).all():
+        names = sorted(table["individual"].unique())
+    coords: dict[str, Any] = {
+        "time": times,
+        "individual": names,
+    }
     places = {dim: pd.Index(labels).get_indexer(table[dim]) for dim, labels in coords.items()}
-    run = xr.Dataset(coords=coords | {"space": about["space"]}, attrs=about["attrs"])
-    for name, (dims, shape, headings, is_coordinate) in about["layout"].items():
+    attrs = about.get("attrs", {}) | table.filter(_STATED).iloc[0].dropna().to_dict()
+    sides = [float(table[f"box_{a}"].iloc[0]) if f"box_{a}" in table else None for a in space]
+    if any(sides) and box.sides(box.checked(attrs.get("box")), len(space)) != tuple(sides):
+        attrs["box"] = sides[0] if len(set(sides)) == 1 else tuple(sides)
+    run = xr.Dataset(coords=coords | {"space": space}, attrs=attrs)
+    variables = attrs.get("state_variables", "").split()
+    spare = table.drop(
+        columns=[*coords, CHECK, *_STATED, *(f"box_{a}" for a in space)], errors="ignore"
+    )
+    for name, (headings, shape) in _arrays(list(spare), space, variables).items():
+        cells = table[headings].to_numpy().reshape(-1, *shape)
+        dims = dataset.dims_of(name, (0, 0, *shape), len(space))
+        if not shape and name not in variables:
+            dims = _varies_with(table, name)
         own = [dim for dim in dims if dim in places]
-        cells = np.column_stack([table[one].to_numpy() for one in headings]).reshape(-1, *shape)
         values = np.zeros([*(run.sizes[dim] for dim in own), *shape], cells.dtype)
         if cells.dtype.kind == "f":
             values[...] = np.nan
         values[tuple(places[dim] for dim in own)] = cells
-        (run.coords if is_coordinate else run)[name] = tuple(dims), values
-    return run.assign_attrs(
-        {key: table[key].iloc[0] for key in _UNITS if key in table and len(table)}
-    )
+        is_role = dims == ("individual",) and cells.dtype.kind != "f"
+        (run.coords if is_role else run)[name] = dims, values
+    if "predator" in run.coords:
+        run.coords["predator"] = run["predator"].astype(bool)
+    return run
+
+
+def _without_gaps(times: np.ndarray) -> np.ndarray:
+    """The times, with those of the frames in which nobody was seen, if the clock is regular."""
+    if len(times) < 3:
+        return times
+    ticks = (times - times[0]) / np.diff(times).min()
+    if abs(ticks - ticks.round()).max() > 1e-3 or ticks[-1] > 2 * len(times):
+        return times
+    return np.interp(np.arange(round(ticks[-1]) + 1), ticks.round(), times)
+
+
+def _arrays(
+    headings: list[str], space: list[str], variables: list[str]
+) -> dict[str, tuple[list[str], tuple[int, ...]]]:
+    """For each array, the headings of its columns, and its shape for one animal."""
+    groups: dict[str, list[str]] = {}
+    for heading in headings:
+        stem = re.sub(r"_[xyz]$", "", heading)
+        stem = stem if all(f"{stem}_{axis}" in headings for axis in space) else heading
+        if stem not in variables and (bare := re.sub(r"(_\d+)+$", "", stem)) in variables:
+            stem = bare
+        groups.setdefault("position" if heading in space else stem, []).append(heading)
+    found = {}
+    for name, own in groups.items():
+        own.sort(key=lambda heading: re.sub(r"\d+", lambda number: number[0].zfill(9), heading))
+        labels = [heading.removeprefix(name).strip("_").split("_") for heading in own]
+        shape = () if own == [name] else tuple(len(set(one)) for one in zip(*labels, strict=True))
+        found[name] = own, shape
+    return found
+
+
+def _varies_with(table: pd.DataFrame, name: str) -> tuple[str, ...]:
+    """A role is the same in every frame, and a measure of the group is the same for all in it."""
+    is_measure = table[name].dtype.kind == "f"
+    for dim in ("time", "individual") if is_measure else ("individual", "time"):
+        if (table.groupby(dim, observed=True)[name].nunique(dropna=False) == 1).all():
+            return (dim,)
+    return "time", "individual"

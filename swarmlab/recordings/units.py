@@ -1,7 +1,6 @@
 """Changing the units of a run or a recording."""
 
 import json
-import warnings
 
 import numpy as np
 import xarray as xr
@@ -9,6 +8,7 @@ import xarray as xr
 from swarmlab.core import box, checks, dataset
 
 _LENGTHS = ("position", dataset.UNWRAPPED)
+_OF_THE_MODEL = ("model", "parameters", "dt", "method", "tolerance", "subdivided")
 _VELOCITIES = ("velocity", "last_velocity", dataset.NEARBY_VELOCITY)
 
 
@@ -22,7 +22,8 @@ def rescale(
     """Put a run or a recording into other units, such as from pixels and frames to cm and seconds.
 
     Positions, times, velocities, the box, the walls and the frame rate all follow. A model's own
-    variables and its parameters stay as they are, since their units are not known.
+    variables stay as they are, since their units are not known. A run becomes a recording, which
+    no longer names its model.
 
     Args:
         run: a run or a recording, which is left as it is.
@@ -44,9 +45,9 @@ def rescale(
     factors = dict.fromkeys(_LENGTHS, length) | dict.fromkeys(_VELOCITIES, length / time)
     factors[dataset.NEARBY_TIME] = time
     if others := [str(k) for k in run.data_vars if k not in [*factors, *dataset.recorded(run)]]:
-        warnings.warn(
-            f"These keep their old units: {', '.join(others)}. Measure again after rescaling.",
-            stacklevel=2,
+        raise ValueError(
+            f"The units of {', '.join(others)} are not known. Pass run.drop_vars({others}), and "
+            "measure again after rescaling."
         )
     scaled = {name: _times(run[name], factors[name]) for name in factors if name in run}
     clocks = {name: _times(run[name], time) for name in ("time", "sample") if name in run.coords}
@@ -56,6 +57,8 @@ def rescale(
             raise TypeError(f"{key} must be a name, such as 'cm' or 's', but got {unit!r}")
         if unit is not None or factor != 1:
             attrs[key] = unit or ""
+    if "model" in attrs and (length, time) != (1, 1):  # it is no longer a run of that model
+        attrs = {key: value for key, value in attrs.items() if key not in _OF_THE_MODEL}
     if attrs.get("time_unit") != "s":
         attrs.pop("fps", None)
     elif "model" not in attrs and run.sizes.get("time", 1) > 1:
@@ -67,11 +70,14 @@ def rescale(
 
 def _times(values: xr.DataArray, factor: float) -> xr.Variable:
     attrs = {name: value for name, value in values.attrs.items() if name != "units"}
+    largest = float(np.fmax.reduce(abs(values.values), axis=None, initial=0))
+    if not 0 < factor < np.inf or largest * factor == np.inf:
+        raise ValueError(f"These units would take {values.name} beyond the finite numbers")
     return xr.Variable(values.dims, values.values * factor, attrs)
 
 
 def _attributes(old: dict, length: float, time: float) -> dict:
-    factors = {"body_length": length, "dt": time, "ended_at": time, "fps": 1 / time}
+    factors = {"body_length": length, "ended_at": time, "fps": 1 / time}
     attrs = old | {name: old[name] * factor for name, factor in factors.items() if name in old}
     if isinstance(sides := box.checked(old.get("box")), tuple):
         attrs["box"] = tuple(side and side * length for side in sides)

@@ -46,9 +46,9 @@ def test_one_axis_keeps_its_own_side(run):
     np.testing.assert_allclose(ms.nearest_neighbour_distance(run.sel(space=["y"]))[0], expected)
 
 
-def test_positions_that_have_outgrown_their_box_get_a_warning(run):
+def test_positions_that_have_outgrown_their_box_are_refused(run):
     scaled = run.assign(position=100 * run.position)
-    with pytest.warns(UserWarning, match="rescale the box too"):
+    with pytest.raises(ValueError, match="rescale the box too"):
         ms.nearest_neighbour_distance(scaled)
     distance = ms.nearest_neighbour_distance(scaled.assign_attrs(box=(800, 400)))
     np.testing.assert_allclose(distance, 100 * ms.nearest_neighbour_distance(run))

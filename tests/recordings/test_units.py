@@ -57,7 +57,9 @@ def test_frames_become_seconds():
 def test_what_cannot_be_rescaled(run):
     with pytest.raises(ValueError, match="length must be above 0"):
         sl.rescale(run, length=-1)
-    with pytest.warns(UserWarning, match="keep their old units: gap"):
+    with pytest.raises(ValueError, match="finite"):
+        sl.rescale(run, length=1e308)
+    with pytest.raises(ValueError, match="units of gap are not known"):
         sl.rescale(run.assign(gap=measure.nearest_neighbour_distance(run)), length=2)
 
 
@@ -93,7 +95,41 @@ def test_a_table_with_other_positions_forgets_its_velocities(tracks):
     assert_allclose(sl.read_tracks(table).velocity, tracks.velocity[1:] * [1, -1, 1])
 
 
-def test_a_role_that_is_lost_is_reported(tracks):
-    hunt = tracks.assign_coords(predator=tracks.individual == 0)
-    with pytest.warns(UserWarning, match="'predator' is not read"):
-        sl.read_tracks(sl.to_dataframe(hunt)[1:])
+@pytest.mark.parametrize("form", [None, {}, {"sep": ";", "decimal": ",", "index": False}])
+def test_a_filtered_table_keeps_its_box_velocities_roles_and_variables(run, form, tmp_path):
+    hunt = sl.simulate(sl.models.BernardiScianna(predator="focused"), size=4, duration=0.1)
+    line = sl.simulate(sl.models.CuckerSmale(), size=3, dimension=1, duration=1, save_every=0.25)
+    for whole in (run, hunt, line):
+        source = sl.to_dataframe(whole).query(f"time >= {whole.time[2].item()} and individual > 0")
+        source = source.assign(twice=2 * source.x)
+        if form is not None:
+            source.to_csv(tmp_path / "a.csv", **form)
+            source = tmp_path / "a.csv"
+        back, part = (
+            sl.read_tracks(source),
+            whole.isel(time=slice(2, None), individual=slice(1, None)),
+        )
+        xr.testing.assert_allclose(back.drop_vars("twice"), part)
+        assert_allclose(back.twice, 2 * part.position[..., 0])
+        for name in ("box", "state_variables"):
+            assert back.attrs.get(name) == whole.attrs.get(name)
+
+
+def test_cleaning_a_table_keeps_its_box_and_roles(run):
+    hunt = run.assign_coords(predator=run.individual == 1).isel(time=slice(-1))
+    tracks = sl.read_tracks(sl.to_dataframe(hunt), interpolate=1)
+    assert tracks.box == (8, 4) and tracks.predator.values.tolist() == [0, 1, 0, 0, 0]
+
+
+def test_a_measure_is_kept_or_refused(run):
+    measured = run.assign(order=measure.polarisation(run).drop_attrs())
+    xr.testing.assert_equal(sl.read_tracks(sl.to_dataframe(measured)), measured)
+    sampled = sl.simulate(sl.models.Vicsek(), size=3, duration=4, measures=[measure.polarisation])
+    with pytest.raises(ValueError, match="polarisation has no value for each frame"):
+        sl.to_dataframe(sampled)
+
+
+def test_a_run_in_other_units_is_a_recording():
+    model = sl.models.Vicsek()
+    run = sl.rescale(sl.simulate(model, size=20, duration=20), time=3)
+    assert_allclose(sl.compare(model, run).table.loc["speed"][:2], model.speed / 3)

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,7 +30,8 @@ class Fit:
     Attributes:
         model: the model with the fitted values.
         estimates: each free parameter's value and 95% interval, by name.
-        undetermined: the names of those that the data cannot determine.
+        undetermined: the names of those that the data cannot determine. They keep their starting
+            values in the `model`, and their estimates are NaN.
         error: the root mean square error on the held-out frames. It is that of the next velocity
             or, with a horizon, that of the position then.
         straight_error: the same for the guess that each animal keeps going straight.
@@ -45,9 +47,10 @@ class Fit:
         errors = f"{self.error:.4g}, against {self.straight_error:.4g} going straight"
         text = f"{type(self.model).__name__}: held-out error {errors}"
         for name, value in self.estimates.items():
-            text += f"\n  {name} = {value:.4g}"
             if name in self.undetermined:
-                text += ", which the data cannot determine"
+                text += f"\n  {name} was left as it was, since the data cannot determine it"
+            else:
+                text += f"\n  {name} = {value:.4g}"
         return text
 
 
@@ -69,7 +72,8 @@ def fit(
 
     Smooth parameters are fitted by gradient. Counts and zone edges, which have none, are scanned.
     The intervals hold if the residuals are correlated for much less than a sixteenth of the
-    frames. Time grows as the frames times the square of the group.
+    frames. Time grows as the frames times the square of the group. It raises `ValueError` if the
+    data determine none of the parameters.
 
     Args:
         model: the model to start from.
@@ -148,8 +152,19 @@ def fit(
     fitted |= scanned
     undetermined = tuple(name for name in free if not fitted[name][1])
     if undetermined:
-        warnings.warn(f"The data cannot determine {', '.join(undetermined)}.", stacklevel=3)
-    elif not converged:
+        doubt = f"The data cannot determine {', '.join(undetermined)}."
+        if not (rest := [name for name in free if name not in undetermined]):
+            raise ValueError(f"{doubt} Fit fewer parameters, give more frames, or try a horizon.")
+        warnings.warn(f"{doubt} The others were fitted without them.", stacklevel=3)
+        options: dict[str, Any] = {"dt": dt, "seed": seed, "method": method, "heading": heading}
+        options["scan"] = {name: grids[name] for name in rest if name in grids}
+        found = fit(start, tracks, rest, held_out=held_out, horizon=horizon, **options)
+        unknown = dict.fromkeys(free, Estimate(np.nan, np.nan, np.nan))
+        undetermined += found.undetermined
+        return dataclasses.replace(
+            found, estimates=unknown | found.estimates, undetermined=undetermined
+        )
+    if not converged:
         warnings.warn("The fit did not settle. Fit again, starting from its model.", stacklevel=3)
     cases = testing.cases
     of_model = Regression.of(Family.of(model, smooth), testing, seed).residuals
@@ -157,7 +172,7 @@ def fit(
         testing.scale * float(np.sqrt((residuals**2).sum() / cases.known.sum()))
         for residuals in (of_model, (cases.velocity - cases.outcome)[cases.known])
     )
-    return Fit(model, {name: fitted[name][0] for name in free}, undetermined, *errors)
+    return Fit(model, {name: fitted[name][0] for name in free}, (), *errors)
 
 
 def _checked_names(

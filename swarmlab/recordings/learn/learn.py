@@ -16,11 +16,11 @@ from swarmlab.recordings.fit.fit import Fit
 from swarmlab.recordings.fit.observations import Cases
 from swarmlab.recordings.fit.windows import MOST_WINDOWS, Windows, cut, frame_interval
 from swarmlab.recordings.learn import curves, scales, training
-from swarmlab.recordings.learn.arena import find_wall
 from swarmlab.recordings.learn.learnt import Learnt
 from swarmlab.recordings.learn.noise import with_noise
 from swarmlab.recordings.learn.rivals import social_gain
 from swarmlab.recordings.learn.training import Solution, Unknowns
+from swarmlab.recordings.learn.wall import find_wall
 from swarmlab.system.spelling import suggesting
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # Pairs of an animal and a mate, over all training windows. Windows overlap only while there are
 # fewer than the first number, and skip frames if there would be more than the second.
 _ENOUGH_PAIRS, _MOST_PAIRS = 40_000, 300_000
+_TOO_FEW = "learn needs at least two animals in one frame, before those held out"
 _NO_WALL = (
     "\nNo wall was found. If the animals are in a tank, give it in the recording's coordinates, as "
     "wall=sl.Disc(centre, radius) or wall=sl.Rectangle(centre, sides, angle)."
@@ -103,7 +104,7 @@ def learn(
 
     It finds the responses with which short runs best predict where each animal is one horizon
     later: speed control, the response to a wall, and attraction and alignment against a mate's
-    distance and bearing. What is left over sets the noise. It takes one to five minutes.
+    distance and bearing. What is left over sets the noise. It takes up to a few minutes.
 
     Args:
         tracks: a recording from `read_tracks`, or a run, in 2D or 3D. Only positions are used.
@@ -121,9 +122,10 @@ def learn(
     rng = np.random.default_rng(checks.count("seed", seed, at_least=0))
     if frames.position.shape[2] == 1:
         raise ValueError("learn needs tracks in 2D or 3D, but these are in 1D")
-    size = int(frames.present.sum(axis=1).max(initial=0))
+    learnt_from = frames.present[: round(len(frames.present) * (1 - share))]
+    size = int(learnt_from.sum(axis=1).max(initial=0))
     if size < 2:
-        raise ValueError(f"learn needs at least two animals in one frame, but there is only {size}")
+        raise ValueError(_TOO_FEW)
     windows, frame = cut(frames, horizon, share), frame_interval(frames, 20)
     span = windows.span * frame
     pairs = size * scales.neighbour_count(size)
@@ -142,7 +144,7 @@ def learn(
     every = cases(np.r_[origins, later])
     seen, test = every.part(slice(len(origins))), cases(windows.usable(windows.testing(most)))
     if seen.present.sum(axis=1).max() < 2:
-        raise ValueError("learn needs at least two animals in one frame, before those held out")
+        raise ValueError(_TOO_FEW)
     model = scales.blank(frames, seen, _wall(wall, frames, windows, seen), span, frame)
 
     def solve(start: Learnt, neighbours: int) -> Solution:
@@ -178,8 +180,8 @@ def _wall(given: Any, frames: Frames, windows: Windows, cases: Cases) -> Wall | 
     if isinstance(given, str) and given == "find":
         # A spot on either side of a jump may be a tracker's error, far outside the tank.
         sound = np.diff(windows.breaks, axis=0, prepend=0) == 0
-        whole = np.where(sound[..., None], windows.track, np.nan)
-        return None if frames.box else find_wall(whole[: windows.boundary], cases, whole)
+        track = np.where(sound[: len(track), :, None], track, np.nan)
+        return None if frames.box else find_wall(track, cases)
     if not isinstance(given, Wall | None):
         raise TypeError(f"wall must be a Disc, a Rectangle, None or 'find', but got {given!r}")
     points = track[~np.isnan(track[..., 0])]

@@ -1,11 +1,13 @@
 """Finding the tables whose runs best follow a recording, and how far they can be trusted."""
 
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import joblib
 import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
@@ -19,7 +21,6 @@ from swarmlab.simulation.compiling.program import compiled
 from swarmlab.simulation.integrators import Method
 
 STEPS = 8  # in each run
-_SCHEME = Scheme(Method("map"), STEPS, window=True)
 # The prior, in each table's own unit: the size of a value, and of the change from knot to knot.
 _SIZE, _ROUGHNESS = 5.0, 0.5
 # XLA's older code generator takes half the time for a Jacobian with a hundred columns.
@@ -75,21 +76,32 @@ class Unknowns(eqx.Module):
     def _each(self, function: Any, values: np.ndarray, cases: Cases, seed: int) -> np.ndarray:
         """One window at a time, so that memory and compiling do not depend on their number."""
         one, count = compiled(function, self, "", options=_FOR_JACOBIANS), len(cases.time)
-        windows = (jax.tree.map(lambda array, k=k: array[k], cases) for k in range(count))
-        return np.array([one(values, case, seed * count + k) for k, case in enumerate(windows)])
+
+        def window(k: int) -> np.ndarray:
+            return np.asarray(
+                one(values, jax.tree.map(lambda array: array[k], cases), seed * count + k)
+            )
+
+        first = window(0)  # which compiles
+        with ThreadPoolExecutor(joblib.cpu_count()) as pool:
+            return np.array([first, *pool.map(window, range(1, count))])
 
 
 def _fades(name: str) -> bool:
     return name in TABLES and name != "propulsion"
 
 
-def _residuals(unknowns: Unknowns, values: Array, case: Cases, seed: Array) -> Array:
-    guess = forecast(unknowns.at(values), _SCHEME, case, unknowns.dt, jax.random.key(seed), "")
+def _residuals(
+    unknowns: Unknowns, values: Array, case: Cases, seed: Array, steps: int = STEPS
+) -> Array:
+    scheme, dt = Scheme(Method("map"), steps, window=True), unknowns.dt * STEPS / steps
+    guess = forecast(unknowns.at(values), scheme, case, dt, jax.random.key(seed), "")
     return jnp.where(case.known[:, None], guess - case.outcome, 0)
 
 
 def _jacobian(unknowns: Unknowns, values: Array, case: Cases, seed: Array) -> Array:
-    return jax.jacfwd(_residuals, 1)(unknowns, values, case, seed)
+    """It only points the search, so half as many steps will do."""
+    return jax.jacfwd(_residuals, 1)(unknowns, values, case, seed, STEPS // 2)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,14 +1,17 @@
-"""Signs that a source was misread, or that the tracker went wrong. Each becomes a note."""
+"""Signs that a source was misread, or that the tracker went wrong.
 
-import re
+One that would give a wrong number is refused, with the option that settles it.
+"""
+
 import unicodedata
 
 import numpy as np
 import pandas as pd
 
 from swarmlab.core.box import Box, sides
+from swarmlab.measure.frames import length
 from swarmlab.recordings.tracks import keypoints, motion
-from swarmlab.recordings.tracks.rows import Rows, listed
+from swarmlab.recordings.tracks.rows import Caution, Rows, listed
 
 SAMPLE = 50_000  # rows that are enough to show how animals move
 
@@ -18,26 +21,27 @@ def sample(who: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return seen & (who <= np.searchsorted(np.bincount(who[seen]).cumsum(), SAMPLE))
 
 
-def settle_names(rows: Rows) -> None:
-    """Make one animal of a name in two Unicode forms, and note names that may be slips."""
+def settle_names(rows: Rows, is_guessed: bool) -> None:
+    """Make one animal of a name in two Unicode forms. `is_guessed` is about the column of names."""
     names = [unicodedata.normalize("NFC", n) if isinstance(n, str) else n for n in rows.names]
     merged, distinct = pd.factorize(pd.Series(names, dtype=object))
     if len(distinct) < len(names):
         rows.who = np.append(merged, -1)[rows.who]
     rows.names = list(distinct)
-    spellings: dict[tuple, list[str]] = {}
-    for name in (name for name in rows.names if isinstance(name, str)):
-        letters = re.findall(r"\d+|[^\W\d_]", unicodedata.normalize("NFKC", name).casefold())
-        spellings.setdefault(tuple(letters) or (name,), []).append(name)
-    if alike := [name for group in spellings.values() if len(group) > 1 for name in group]:
-        rows.notes.append(
-            f"Names that differ only in case or punctuation are separate animals: {listed(alike)}."
+    column = rows.taken.get("individual_column", "none:")
+    if not is_guessed or column.startswith("none:") or len(names) < 2:
+        return
+    advice = f"If they are animals, pass columns={{'individual': {column!r}}}."
+    if all(keypoints.is_part(str(name)) and not str(name)[-1].isdigit() for name in names):
+        raise ValueError(
+            f"{listed(rows.names)} look like body parts. If so, pass columns={{'keypoint': "
+            f"{column!r}}}. {advice}"
         )
-    by_column = not rows.taken.get("individual_column", "none:").startswith("none:")
-    if by_column and len(names) > 1 and all(keypoints.is_part(str(name)) for name in names):
-        rows.notes.append(
-            f"{listed(rows.names)} were read as animals. If they are body parts, pass "
-            f"columns={{'keypoint': {rows.taken['individual_column']!r}}}."
+    clock = rows.time if rows.frame is None else rows.frame
+    if len(rows.who) == len(names) == len(pd.unique(clock)) > 2:
+        raise ValueError(
+            f"No two rows have the same {column!r}. If it only numbers the rows of one animal, "
+            f"pass columns={{'individual': None}}. {advice}"
         )
 
 
@@ -69,58 +73,35 @@ def merged_animals(rows: Rows, time: np.ndarray, seen: np.ndarray) -> None:
                 "If it names body parts, pass it as 'keypoint'. If it marks separate trials, "
                 "pass the rows of one."
             )
-        if not rows.named and (leaps or values.dtype.kind == "O"):
-            rows.notes.append(f"All rows were read as one animal, though {name!r} varies. {advice}")
-            return
-
-
-def about_motion(position: np.ndarray, asked_for_z: bool) -> list[str]:
-    """What is odd about positions over (time, individual, space)."""
-    notes, seen = [], ~np.isnan(position[..., 0])
-    if (filled := np.count_nonzero(seen.any(axis=1))) < len(seen) / 5:
-        notes.append(
-            f"Only {filled:,} of the clock's {len(seen):,} frames have any animal. Check the "
-            "column of times, or pass interval= for a coarser clock."
-        )
-    origin = (position[..., 0] == 0) & (position[..., 1] == 0)
-    if (origin[2:] & origin[1:-1] & origin[:-2]).any():  # a stay, and no mere start or crossing
-        notes += keypoints.about_zeros(position[origin])
-    if filled > 2 and np.count_nonzero(seen) == seen.shape[1]:
-        notes.append("No identity is seen twice, so that column may only number the rows.")
-    if position.shape[2] == 3 and not asked_for_z and np.count_nonzero(seen) > 2 * seen.shape[1]:
-        low, high = (extreme.reduce(position[..., 2]) for extreme in (np.fmin, np.fmax))
-        if not (high > low).any():
-            notes.append(
-                "No animal's z ever changes, yet it counts in distances. To drop it, pass "
-                "columns={'z': None}."
+        if leaps and not rows.named:
+            raise ValueError(
+                f"The track leaps whenever {name!r} changes. {advice} If there is one animal, pass "
+                "columns={'individual': None}."
             )
-    return notes
 
 
-def about_box(position: np.ndarray, box: Box) -> list[str]:
-    """Signs of a periodic box that was not given, or of positions that outgrow the one that was."""
-    notes = []
-    for name, axis, side in zip("xyz", position.T, sides(box, position.shape[2]), strict=False):
-        axis = axis[: SAMPLE // len(position) + 1, :SAMPLE]  # over (individual, time)
-        if np.isnan(axis).all():
-            continue
-        low, span = np.nanmin(axis), np.nanmax(axis) - np.nanmin(axis)
-        if side is not None:
-            if span > 1.1 * side:
-                notes.append(f"{name} spans {span:.3g}, which is more than the box's {side:g}.")
-            continue
-        steps = abs(np.diff(axis, axis=1))
-        usual = np.nanquantile(steps, 0.7) if np.isfinite(steps).any() else np.inf
-        # An outlier also makes a leap of the whole span, but leaves the middle of it empty.
-        in_the_middle = np.mean(abs(axis[np.isfinite(axis)] - low - span / 2) < span / 4)
-        leaps = np.count_nonzero(steps > max(span - 3 * usual, 0.7 * span))
-        if leaps and span > 6 * usual and in_the_middle > 0.1:
-            notes.append(
-                f"Animals leap from one end of {name} to the other, as in a periodic box of side "
-                f"about {span + usual:.2g}. If they are in one, pass its side as box=."
+def check_box(position: np.ndarray, box: Box) -> None:
+    """Refuse positions that wrap round in a box that was not given, or outgrow the one that was."""
+    sample = position[: SAMPLE // position.shape[1] + 3]
+    steps = np.diff(sample, axis=0)
+    if not np.isfinite(steps).any():
+        return
+    spans = np.nanmax(sample, axis=(0, 1)) - np.nanmin(sample, axis=(0, 1))
+    usual = np.nanquantile(length(steps), 0.7)
+    for axis, (span, side) in enumerate(zip(spans, sides(box, len(spans)), strict=True)):
+        if side is not None and span > 1.1 * side:
+            raise ValueError(f"{'xyz'[axis]} spans {span:.3g}, more than the box's {side:g}")
+        # After a wrap, unlike an outlier or a swap of identities, the animal goes on as it did.
+        along, across = steps[..., axis], length(np.delete(steps, axis, axis=-1))
+        wraps = (abs(along) > max(span - 3 * usual, 0.7 * span)) & (across < 3 * usual)
+        wraps = wraps[1:-1] & (along[1:-1] * along[:-2] < 0) & (abs(along[:-2]) < 3 * usual)
+        wraps &= abs(along[2:]) < 3 * usual
+        in_the_middle = abs(sample[..., axis] - np.nanmin(sample[..., axis]) - span / 2) < span / 4
+        if box is None and wraps.any() and span > 6 * usual and in_the_middle.mean() > 0.1:
+            raise ValueError(
+                f"Animals leap from one end of {'xyz'[axis]} to the other, as in a periodic box of "
+                f"side about {span + usual:.2g}. Pass its side as box=, or else box=np.inf."
             )
-            break
-    return notes
 
 
 def about_jumps(speed: np.ndarray, time: np.ndarray, names: list, unit: str) -> list[str]:
@@ -128,11 +109,19 @@ def about_jumps(speed: np.ndarray, time: np.ndarray, names: list, unit: str) -> 
     if not len(jumps := motion.jumps(speed)):
         return []
     frame, who = jumps[0]
-    return [
+    note = (
         f"Implausible jumps: {len(jumps):,}. In the worst, {names[who]!r} moves at "
         f"{speed[frame, who]:.4g} {unit} to where it is at time {time[frame]:.6g}. If they are no "
         "real dashes, max_speed= blanks them."
-    ]
+    )
+    return [Caution(note)]
+
+
+def about_origin(position: np.ndarray, names: list) -> list[str]:
+    """The animals that never leave (0, 0), which may be at rest or may never have been seen."""
+    stays = np.flatnonzero((position[..., :2] == 0).all(axis=(0, 2)))
+    note = f"Always at (0, 0): {listed(names[k] for k in stays)}. If unseen, pass missing=0."
+    return [Caution(note)] if stays.size and len(position) > 2 else []
 
 
 def about_blanks(before: np.ndarray, after: np.ndarray) -> list[str]:
@@ -140,4 +129,4 @@ def about_blanks(before: np.ndarray, after: np.ndarray) -> list[str]:
     seen, left = (np.count_nonzero(~np.isnan(one[..., 0])) for one in (before, after))
     if left >= seen / 2:
         return []
-    return [f"max_speed left only {left:,} of {seen:,} positions. Is it in the tracks' units?"]
+    return [Caution(f"max_speed left only {left:,} of {seen:,} positions. Check its units.")]

@@ -77,9 +77,9 @@ def _kind(part: Rows) -> tuple:
 
 
 def _span(part: Rows) -> tuple[float, float]:
-    if part.frame is not None:
-        return np.nanmin(part.frame), np.nanmax(part.frame)
-    return np.nan, np.nan
+    return (
+        (np.nan, np.nan) if part.frame is None else (np.nanmin(part.frame), np.nanmax(part.frame))
+    )
 
 
 def _joined(files: dict[str, tuple[str, Rows]], advice: str) -> Rows:
@@ -128,8 +128,10 @@ def _joined(files: dict[str, tuple[str, Rows]], advice: str) -> Rows:
         labels=None if any(own is None for own in labels) else pd.concat(labels, join="inner"),
         taken=taken if parts[0].named else taken | {"individual_column": "none: a file each"},
         fps=rate,
+        predators=[name for part in parts for name in part.predators],
+        run=None,
         notes=[
-            note if len(names) == len(found) else f"In {listed(names)}: {note}"
+            note if len(names) == len(found) else type(note)(f"In {listed(names)}: {note}")
             for note, names in noted.items()
         ],
     )

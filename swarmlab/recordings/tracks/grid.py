@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmlab.recordings.tracks import doubts
-from swarmlab.recordings.tracks.rows import Rows, check_size
+from swarmlab.recordings.tracks.rows import Caution, Rows, check_size
 from swarmlab.recordings.tracks.text import clocks
 
 
@@ -39,9 +39,8 @@ def arrange(
         rows.notes.append(f"Spots that belong to no track, and are left out: {untracked:,}.")
     if (timeless := np.flatnonzero(seen & ~np.isfinite(key))).size:
         example = "" if rows.time is None else f", such as {rows.time.iloc[timeless[0]]!r}"
-        rows.notes.append(
-            f"Rows with a missing or impossible time{example}, left out: {len(timeless):,}."
-        )
+        note = f"Rows with a missing or impossible time{example}, left out: {len(timeless):,}."
+        rows.notes.append(Caution(note))
     kept = np.bincount(who[usable & seen], minlength=len(rows.names)) >= min_frames
     usable &= np.append(kept, False)[who]
     if not len(who):
@@ -198,7 +197,6 @@ def _report_twins(
             "the column that tells them apart, as in columns={'individual': 'tag'}, or give each "
             "trial its own file."
         )
-    rows.notes.append(
-        f"Further rows for one animal and time, of which the first counts: {count - kept:,}"
-        + (f", {differing:,} of them at another place." if differing else ".")
-    )
+    note = f"Further rows for one animal and time, of which the first counts: {count - kept:,}"
+    note += f", {differing:,} of them at another place." if differing else "."
+    rows.notes.append(Caution(note) if differing and not interval else note)

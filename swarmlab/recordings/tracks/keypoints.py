@@ -8,6 +8,7 @@ import numpy as np
 from swarmlab.core import checks
 from swarmlab.measure.frames import mean
 from swarmlab.recordings.tracks.options import ReadOptions
+from swarmlab.recordings.tracks.outliers import PLACEHOLDERS
 from swarmlab.recordings.tracks.rows import listed
 from swarmlab.recordings.tracks.text.headings import WORD, words
 
@@ -68,19 +69,17 @@ def owners(labels: Sequence[str], options: ReadOptions, notes: list[str], *, lon
     heads = {owner for owner, part in split.values() if re.fullmatch(_SINGLE, part)}
     one_body = any(parts.get("", ())) and len(heads) < 2
     alike = len({frozenset(own) for own in parts.values()}) == 1
-    advice = "If that is wrong, list the animals' names in individuals=."
-    if not lone and alike and 1 < len(parts) < len(labels) == len(set(split.values())):
-        notes.append(f"The header was read as the keypoints of {listed(parts)}. {advice}")
+    # One animal's parts may be numbered too, but it has only one head.
+    has_several = alike and 1 < len(parts) < len(labels) == len(set(split.values()))
+    if has_several and (not lone or len(heads) > 1):
+        notes.append(f"The header was read as the keypoints of {listed(parts)}.")
         return split
     if lone or one_body or len(labels) == 1:
-        if len(labels) > 1 and not (one_body and (lone or all(map(is_part, labels)))):
-            notes.append(f"{listed(labels)} were read as the keypoints of one animal. {advice}")
         return {label: ("", label) for label in labels}
-    stems = {re.sub(r"\d+|(?<![^\W\d_])[^\W\d_]$", "", label) for label in labels}
-    if len(stems) > 1 or any(map(is_part, labels)):  # unlike fish1, fish2 or a, b
-        notes.append(
-            f"{listed(labels)} were read as {len(labels)} animals. If they are the body parts of "
-            "one, name it, as in individuals=['mouse']."
+    if any(is_part(label) and not label[-1].isdigit() for label in labels):
+        raise ValueError(
+            f"{listed(labels)} could be animals or body parts. List the animals, as in "
+            f"individuals={list(labels[:2])}, or name the only one, as in individuals=['mouse']."
         )
     return {label: (label, "") for label in labels}
 
@@ -102,8 +101,13 @@ def body(
     options: ReadOptions,
     notes: list[str],
     likelihood: np.ndarray | None = None,
+    tracks: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """From (..., keypoint, space), the named keypoint, or the mean of those that were seen."""
+    """From (row, animal, keypoint, space), the named keypoint, or the mean of them all.
+
+    Args:
+        tracks: each row's identity and its time, unless the rows are simply the frames.
+    """
     if options.keypoint is not None:
         chosen = [index(options.keypoint, names)]
         points = points[..., chosen, :]
@@ -120,19 +124,36 @@ def body(
         raise ValueError("min_likelihood does not apply, as there are no likelihoods: leave it out")
     if options.missing is not None:
         unseen |= (x == options.missing) & (y == options.missing)
-    elif points.shape[-2] > 1:  # the mean would hide them
-        notes += about_zeros(points[~unseen])
+    elif len(names) > 1 and (marked := (x == y) & np.isin(x, PLACEHOLDERS[:2])).sum() > 2:
+        unseen |= marked  # which the mean would hide
     if points.shape[-2] == 1 and not unseen.any():
         return points[..., 0, :]
-    unseen |= ~np.isfinite(points).all(-1)
-    return mean(np.where(unseen[..., None], np.nan, points), axis=-2)
+    points = np.where((unseen | ~np.isfinite(points).all(-1))[..., None], np.nan, points)
+    who, time = tracks or (np.zeros(len(points)), np.arange(len(points)))
+    order = np.lexsort((time, who))
+    for own in np.split(order, 1 + np.flatnonzero(np.diff(who[order]))):
+        for animal in range(points.shape[1]):
+            points[own, animal] = _with_hidden(points[own, animal], time[own])
+    return mean(points, axis=-2)
 
 
-def about_zeros(points: np.ndarray) -> list[str]:
-    """A note if more than a few of these points are at the origin."""
-    if (zeros := np.count_nonzero((points[:, 0] == 0) & (points[:, 1] == 0))) < 3:
-        return []
-    return [
-        f"Positions at exactly (0, 0): {zeros:,}. If the tracker writes that for an unseen animal, "
-        "pass missing=0."
-    ]
+def _with_hidden(points: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """One animal's keypoints over (frame, keypoint, space), with the hidden ones put in.
+
+    Their mean would otherwise jump as they come and go. Each keeps its offsets from those that are
+    seen, which are interpolated between the frames that show both.
+    """
+    seen, filled = ~np.isnan(points[..., 0]), points.copy()
+    for hidden in np.flatnonzero(seen.any(axis=0)):
+        gaps = ~seen[:, hidden] & seen.any(axis=1)
+        guesses = points[gaps]
+        for other in range(points.shape[1]) if gaps.any() else ():
+            both = seen[:, hidden] & seen[:, other]
+            for axis, offset in enumerate((points[both, hidden] - points[both, other]).T):
+                guesses[:, other, axis] += (
+                    np.interp(time[gaps], time[both], offset) if both.any() else np.nan
+                )
+        filled[gaps, hidden] = mean(guesses, axis=1)
+    # One that is seldom seen is often misplaced, so it counts only if there are few others.
+    is_usual = seen.sum(axis=0) > 0.6 * seen.any(axis=1).sum()
+    return np.where(is_usual[:, None], filled, np.nan) if is_usual.sum() > 3 else filled

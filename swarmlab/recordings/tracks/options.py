@@ -53,7 +53,7 @@ class ReadOptions:
             raise TypeError(f"individuals must be a list such as ['A', 'B'], but got {names!r}")
         if self.min_likelihood is not None:
             checks.number("min_likelihood", self.min_likelihood, at_least=0, at_most=1)
-        if self.missing is not None:
+        if self.missing is not None and self.missing == self.missing:  # NaN says that none is
             checks.number("missing", self.missing)
         try:
             codecs.lookup(self.encoding or "utf-8")

@@ -9,6 +9,7 @@ import numpy as np
 from swarmlab.core.box import Box, shortest
 from swarmlab.measure.frames import length
 
+PLACEHOLDERS = (0, -1, -99, -999, -9999)
 _FEW = 5  # a stretch of at most this many sightings, beside a longer one, is the one that is wrong
 _LOOK_BACK = 4  # stretches, among which and the latest long one an excursion may have begun
 
@@ -25,6 +26,25 @@ class _Stretch:
     last: int
     count: int
     earlier: int
+
+
+def placeholders(position: np.ndarray) -> np.ndarray:
+    """Over (time, individual), where a tracker wrote a point such as (0, 0) for an unseen animal.
+
+    An animal that leaps to that point, or from it, was never there.
+    """
+    x = position[..., 0]
+    is_round = (x == position[..., 1]) & np.isin(x, PLACEHOLDERS)
+    if not is_round.any():
+        return is_round
+    steps = length(np.diff(np.where(is_round[..., None], np.nan, position), axis=0))
+    usual = np.nanquantile(steps, 0.9) if np.isfinite(steps).sum() > 3 else np.inf
+    for animal in np.flatnonzero(is_round.any(axis=0)):
+        frames = np.flatnonzero(~np.isnan(x[:, animal]))
+        speeds = length(np.diff(position[frames, animal, :2], axis=0)) / np.diff(frames)
+        borders = np.diff(is_round[frames, animal])
+        is_round[:, animal] &= borders.any() and np.median(speeds[borders]) > 4 * usual
+    return is_round
 
 
 def without_jumps(position: np.ndarray, longest: float, box: Box) -> np.ndarray:

@@ -15,10 +15,10 @@ from swarmlab.core import checks
 from swarmlab.core.box import Box
 from swarmlab.core.dataset import dataset
 from swarmlab.measure.frames import length
-from swarmlab.recordings import tidy
 from swarmlab.recordings.tracks import doubts, files, grid, motion
 from swarmlab.recordings.tracks.options import ReadOptions
-from swarmlab.recordings.tracks.outliers import without_jumps
+from swarmlab.recordings.tracks.outliers import placeholders, without_jumps
+from swarmlab.recordings.tracks.rows import Caution
 from swarmlab.system.atomic import PathLike
 from swarmlab.system.version import __version__
 
@@ -46,14 +46,15 @@ def read_tracks(
 ) -> xr.Dataset:
     """Read a recording of animals as the dataset that a simulation gives.
 
-    The format is recognised by content. Whatever was guessed, left out or looks wrong is given in
-    a warning, and in the attribute `notes`. Frames times identities may be at most 100 million.
+    The format is recognised by content. A file that could be read in two ways is refused, with the
+    option that settles it. What was inferred is in the attribute `notes`, and a warning says if
+    data were left out or look faulty. Frames times identities may be at most 100 million.
 
     Args:
         path: a tracker's file or a folder of them; or a DataFrame, an xarray dataset, or an array
             over (frame, individual, space).
         fps: the true frame rate, which overrides the file's. With neither, time is in frames.
-        keypoint: the body part to follow. By default, the mean of those that are seen.
+        keypoint: the body part to follow. By default, the mean of them all.
         columns: headings, or numbers from 0, for what cannot be guessed: "individual", "frame",
             "time", "date", "x", "y", "z", "longitude", "latitude" or "keypoint". None says that
             there is no such column, so {"z": None} drops z. "individual" can be a list of columns.
@@ -71,8 +72,10 @@ def read_tracks(
         key: the sheet, table, array or video to read, in a file that has several.
         individuals: the animals' names, where a header mixes them with body parts. One name that
             is not in the header makes every column a body part of that animal.
-        missing: what the tracker writes as both x and y of an unseen animal, such as 0 or −1.
+        missing: what the tracker writes as both x and y of an unseen animal. By default 0, −1 or
+            the like counts so if the animal leaps there. NaN says that nothing does.
         box: the side of a periodic box, or one for each axis, if the positions wrap round in one.
+            Infinity says that there is none.
         min_speed: under this speed an animal is at rest, with a velocity of 0 and no heading.
 
     Returns:
@@ -99,29 +102,36 @@ def read_tracks(
     options = ReadOptions(
         keypoint, columns, min_likelihood, decimal, encoding, key, individuals, missing
     ).checked()
-    box, min_speed = boxes.checked(box), checks.number("min_speed", min_speed, at_least=0)
+    is_open = isinstance(box, float) and box == np.inf
+    box = None if is_open else boxes.checked(box)
+    min_speed = checks.number("min_speed", min_speed, at_least=0)
     if max_speed and min_speed >= max_speed:
         raise ValueError(f"min_speed, {min_speed:g}, must be less than max_speed, {max_speed:g}")
     cleaning = [max_speed, interpolate, smooth > 1, min_frames, min_speed, box]
-    if tidy.is_ours(source) and options.are_usual and not any([fps, interval, *cleaning]):
-        return tidy.from_dataframe(source)
     rows = files.read(source, options)
+    if rows.run is not None and options.are_usual and not any([fps, interval, *cleaning]):
+        return rows.run
     name = source.resolve().name if isinstance(source, Path) else type(source).__name__
     if options.flat or not np.nan_to_num(rows.position[:, 2:]).any():
         rows.position = rows.position[:, :2]  # some trackers write a z of zero for a flat video
     with files.naming(source if isinstance(source, Path) else name):
-        doubts.settle_names(rows)
+        doubts.settle_names(rows, is_guessed="individual" not in columns)
         time, names, position, attrs = grid.arrange(rows, fps, interval, date_format, min_frames)
+        if missing is None and (unseen := placeholders(position)).any():
+            position[unseen] = np.nan
+            rows.notes.append(f"Positions such as (0, 0), taken as unseen: {unseen.sum():,}.")
+        rows.notes += doubts.about_origin(position, names) if missing is None else []
         if rows.geographic:
             position, origin = motion.metres(position)
             rows.length_unit, attrs = "m", attrs | origin
-    rows.notes += doubts.about_motion(position, "z" in columns)
     step = (time[-1] - time[0]) / (len(time) - 1) if len(time) > 1 else 1.0
-    if box is None and isinstance(source, xr.Dataset):
-        own = boxes.checked(source.attrs.get("box"))
+    labelled = source if isinstance(source, xr.Dataset) else rows.run
+    if box is None and labelled is not None and not is_open:
+        own = boxes.checked(labelled.attrs.get("box"))
         box = own[: position.shape[2]] if isinstance(own, tuple) else own  # z may have been dropped
     box = boxes.checked(box, position.shape[2])
-    rows.notes += doubts.about_box(position, box)
+    if not is_open:
+        doubts.check_box(position, box)
     if max_speed is not None:
         raw, position = position, without_jumps(position, max_speed * step, box)
         rows.notes += doubts.about_blanks(raw, position)
@@ -143,12 +153,13 @@ def read_tracks(
         "notes": " ".join(rows.notes),
         "swarmlab_version": __version__,
     }
-    if rows.notes:
-        warnings.warn(f"{name}: {attrs['notes']}", stacklevel=2)
+    if cautions := [note for note in rows.notes if isinstance(note, Caution)]:
+        warnings.warn(f"{name}: {' '.join(cautions)}", stacklevel=2)
     known = {name: value for name, value in attrs.items() if value or isinstance(value, float)}
-    return dataset(
-        time, {"position": position, "velocity": velocity}, known, {"individual": np.array(names)}
-    )
+    roles = {"individual": np.array(names)}
+    if rows.predators:
+        roles["predator"] = np.array([one in rows.predators for one in names])
+    return dataset(time, {"position": position, "velocity": velocity}, known, roles)
 
 
 def _filtered(position: np.ndarray, interpolate: int, smooth: int, box: Box) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What every reader gives: a list of sightings."""
 
 import dataclasses
+import decimal
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from swarmlab.core import checks
 from swarmlab.recordings.tracks.options import ReadOptions
@@ -20,6 +22,10 @@ class NotTracks(ValueError):
     """A file holds no positions. In a folder, such a file is passed over."""
 
 
+class Caution(str):
+    """A note that is also given as a warning, since some data were left out or look faulty."""
+
+
 @dataclasses.dataclass
 class Rows:
     """Sightings: `names[who[k]]` was at `position[k]` in `frame[k]`, or at `time[k]`.
@@ -27,6 +33,7 @@ class Rows:
     `who` is −1 for a spot that belongs to no track. `time` holds numbers, dates, or text still to
     be read. `labels` holds a table's unused columns that could tell animals apart, and `taken`
     the attributes that say which columns were used, and any others that the source states.
+    `run` is the dataset that a table from `to_dataframe` stands for.
     """
 
     format: str
@@ -43,6 +50,8 @@ class Rows:
     notes: list[str] = dataclasses.field(default_factory=list)
     labels: pd.DataFrame | None = None
     taken: dict[str, Any] = dataclasses.field(default_factory=dict)
+    predators: list[Any] = dataclasses.field(default_factory=list)
+    run: xr.Dataset | None = None
 
     def only(self, kept: np.ndarray) -> "Rows":
         """The sightings that a mask selects."""
@@ -124,12 +133,11 @@ def legible(names: list[str]) -> list[str]:
 
 def identities(names: list[str]) -> list[Any]:
     """The names as whole numbers, if every one is such a number as a program would write it."""
-    whole = r"(0|-?[1-9][0-9]{0,17})([.,]0+)?"
-    if all(re.fullmatch(whole, name) for name in legible(names)):
-        return [int(re.split("[.,]", name)[0]) for name in names]
-    if all(re.fullmatch(r"-?\d\.\d+[eE]\+\d\d", name) and float(name) % 1 == 0 for name in names):
-        return [int(float(name)) for name in names]  # as numpy.savetxt writes them
-    return names
+    whole = r"[-+]?(0|[1-9][0-9]{0,17})([.,]0+)?|[-+]?\d[.,]\d+[eE]\+\d\d"  # numpy.savetxt's too
+    if not all(re.fullmatch(whole, name) for name in legible(names)):
+        return names
+    numbers = [decimal.Decimal(name.replace(",", ".")) for name in names]
+    return list(map(int, numbers)) if all(one == int(one) for one in numbers) else names
 
 
 def check_size(shape: Sequence[float], what: str, advice: str) -> None:

@@ -34,6 +34,7 @@ def test_a_count_is_scanned_and_a_cap_that_is_never_reached_is_undetermined():
     assert found.model.neighbours == 3 and found.estimates["neighbours"] == (3, 3, 3)
     assert found.model.spacing == pytest.approx(4, rel=0.02)
     assert found.undetermined == ("max_speed",) and "cannot determine" in repr(found)
+    assert np.isnan(found.estimates["max_speed"]).all() and found.model.max_speed == 500
     assert found.error < found.straight_error
 
 
@@ -75,7 +76,7 @@ def test_an_absent_animal_pulls_nobody_and_the_errors_are_as_stated():
     turns = np.diff(run.position.values[:, :3], 2, axis=0)[74:] / 0.02
     assert found.straight_error == pytest.approx(np.sqrt((turns**2).sum(-1).mean()))
     assert found.error < 1e-3 * found.straight_error
-    with pytest.warns(UserWarning, match="cannot determine stiffness, twin"):
+    with pytest.raises(ValueError, match="cannot determine stiffness, twin"):
         sl.fit(Twins(2.0), run, ["stiffness", "twin"])
 
 

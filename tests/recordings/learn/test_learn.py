@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import swarmlab as sl
 from swarmlab.measure.frames import Frames
 from swarmlab.recordings.fit import observations, windows
-from swarmlab.recordings.learn import arena
+from swarmlab.recordings.learn.wall import find_wall
 from tests.learn_cases import Fish, read, recording, response_errors
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -142,7 +142,7 @@ def wall_of(model):
     run = sl.simulate(model, size=8, duration=32, save_every=0.04)
     cut = windows.cut(Frames(run, False), 0.4, 0.2)
     origins = cut.training(400)
-    return arena.find_wall(cut.track, observations.cases(None, origins, {}, *cut.at(origins)))
+    return find_wall(cut.track, observations.cases(None, origins, {}, *cut.at(origins)))
 
 
 def test_a_wall_is_found_from_a_few_turns():
@@ -175,7 +175,7 @@ def test_which_wall_is_found(model, shape):
     cut = windows.cut(Frames(run, False), 10 * every, 0.2)
     origins = cut.training()
     cases = observations.cases(None, origins, {}, *cut.at(origins))
-    assert type(arena.find_wall(cut.track, cases)) is shape
+    assert type(find_wall(cut.track, cases)) is shape
 
 
 WALK = np.random.default_rng(0).normal(size=(200, 3, 2)).cumsum(0).cumsum(0)

@@ -47,8 +47,11 @@ def test_an_outlier_after_a_long_gap_and_a_swap_that_lasts():
 def test_a_periodic_box():
     start = np.random.default_rng(0).uniform(0, 10, (6, 2))
     position = (start + np.arange(30)[:, None, None] * [0.6, 0.1]) % 10
-    with pytest.warns(UserWarning, match="periodic box.*box="):
+    with pytest.raises(ValueError, match="periodic box.*box="):
         sl.read_tracks(position)
+    with pytest.raises(ValueError, match="more than the box's 5"):
+        sl.read_tracks(position, box=5)
+    assert "box" not in sl.read_tracks(position, box=np.inf).attrs
     spoilt = position.copy()
     spoilt[12, 0, 1] = (spoilt[12, 0, 1] + 5) % 10
     tracks = sl.read_tracks(spoilt, box=10, max_speed=1, interpolate=1, smooth=3)

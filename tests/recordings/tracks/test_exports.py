@@ -29,14 +29,12 @@ def test_longitude_and_latitude_come_before_other_axes(others):
     assert_allclose(sl.measure.nearest_neighbour_distance(sl.read_tracks(table)), 11.12, rtol=1e-3)
     table["x"], table["y"] = 1, [0, 7] * 2
     if others[0] == "Lon":  # a plain x and y are the user's own map
-        with pytest.warns(UserWarning, match="positions on a map"):
-            assert sl.read_tracks(table).position_columns == "x, y"
+        assert sl.read_tracks(table).position_columns == "x, y"
 
 
 def test_a_matrix_for_each_axis(tmp_path):
     np.savez(tmp_path / "a.npz", Xall=TRACK[..., 0].T, Yall=TRACK[..., 1].T)
-    with pytest.warns(UserWarning, match="Each row of x and y was read as an animal"):
-        assert_array_equal(sl.read_tracks(tmp_path / "a.npz").position, TRACK)
+    assert_array_equal(sl.read_tracks(tmp_path / "a.npz").position, TRACK)
     np.savez(tmp_path / "b.npz", across=TRACK[..., 0], up=TRACK[..., 1])
     tracks = sl.read_tracks(tmp_path / "b.npz", columns={"x": "across", "y": "up"})
     assert_array_equal(tracks.position, TRACK)
@@ -126,11 +124,11 @@ def test_a_year_of_two_digits():
     assert tracks.started.startswith("1999-12-31") and tracks.time[1] == 86_400
 
 
-def test_a_plain_x_beside_a_longitude_is_reported_and_the_advice_works():
+def test_a_plain_x_beside_a_longitude_is_refused_and_the_advice_works():
     north, jitter = 50 + np.arange(30) * 1e-4, np.random.default_rng(0).random((3, 30))
     table = pd.DataFrame({"time": range(30), "lat": north, "lon": 8.0})
     table[["x", "y", "z"]] = jitter.T
-    with pytest.warns(UserWarning, match="If they are a sensor's"):
+    with pytest.raises(ValueError, match="do not follow the longitude"):
         sl.read_tracks(table)
     tracks = sl.read_tracks(table, columns={"longitude": "lon", "latitude": "lat"})
     assert sl.measure.speed(tracks).mean() == pytest.approx(11.12, abs=0.01)
@@ -145,8 +143,8 @@ def test_an_archive_gives_its_frame_rate_and_names(tmp_path):
 
 def test_unlisted_columns_of_a_table_with_no_header_are_reported(tmp_path):
     np.savetxt(tmp_path / "a.txt", np.arange(20.0)[:, None] + np.arange(9))
-    with pytest.warns(UserWarning, match="5, 6, 7.* were not listed"):
-        sl.read_tracks(tmp_path / "a.txt", columns={"frame": 0, "x": [1, 3], "y": [2, 4]})
+    some = sl.read_tracks(tmp_path / "a.txt", columns={"frame": 0, "x": [1, 3], "y": [2, 4]})
+    assert "5, 6, 7, 8 were not listed" in some.notes
     every = {"frame": 0, "x": range(1, 9, 2), "y": range(2, 9, 2)}
     assert sl.read_tracks(tmp_path / "a.txt", columns=every).sizes["individual"] == 4
 

@@ -1,6 +1,8 @@
-"""Tables that could be misread: each reads right, or says what was guessed or left out."""
+"""Tables that could be misread: each reads right, or is refused with the option that settles it."""
 
+import contextlib
 import io
+import re
 import warnings
 
 import numpy as np
@@ -19,10 +21,10 @@ WIDE = np.reshape(POSITION, (3, 4))
 
 @pytest.fixture
 def noted(read):
-    def noted(content, words, **options):
-        with pytest.warns(UserWarning, match=words):
+    def noted(content, words, warns=False, **options):
+        with pytest.warns(UserWarning, match=words) if warns else contextlib.nullcontext():
             tracks = read(content, **options)
-        assert tracks.notes
+        assert re.search(words, tracks.notes)
         return tracks
 
     return noted
@@ -88,7 +90,7 @@ def test_dashes_for_units_are_no_frame(read):
 
 def test_a_row_of_separators_is_a_frame_in_doubt(noted):
     text = pd.DataFrame({"x": [1, NAN, 3], "y": [1, NAN, 1]}).to_csv(index=False)
-    assert_array_equal(noted(text, "such as line 3").position[:, 0, 0], [1, NAN, 3])
+    assert_array_equal(noted(text, "such as line 3", warns=True).position[:, 0, 0], [1, NAN, 3])
 
 
 @pytest.mark.parametrize(
@@ -126,9 +128,11 @@ def test_the_columns_that_were_taken_are_recorded(read):
     assert taken == ("frame", "Fish", "x, y")
 
 
-def test_a_clock_that_is_not_recognised(read, noted):
+def test_a_clock_that_is_not_recognised(read):
     text = lines("Zeit,x1,y1,x2,y2", *([t, t, 1, t, 5] for t in (0, 0.1, 0.2, 0.5)))
-    assert noted(text, "rows were taken as frames.*'Zeit'").sizes["time"] == 4
+    with pytest.raises(ValueError, match="'Zeit' may be the clock"):
+        read(text)
+    assert read(text, columns={"time": None}).sizes["time"] == 4
     assert read(text, columns={"time": "Zeit"}).sizes["time"] == 6
     assert read(text.replace("Zeit", "Elapsed")).sizes["time"] == 6
     own = lines(",x1,y1,prob1,x2,y2,prob2", *([t, t, 1, t / 9, t, 5, t / 7] for t in range(4)))
@@ -140,20 +144,22 @@ def test_a_clock_that_is_not_recognised(read, noted):
     [
         [[t, 7 + t // 4, t % 4 + 50 * (t // 4), 1] for t in range(8)],  # one after the other
         [[t, 7 + t % 2, t + 50 * (t % 2), 1] for t in range(8)],  # on clocks that alternate
-        [[t, "ab"[t // 4], t, 1] for t in range(8)],
     ],
 )
-def test_an_identity_that_is_not_recognised(read, noted, rows):
+def test_an_identity_that_is_not_recognised(read, rows):
     text = lines("time,Nummer,x,y", *rows)
-    noted(text, r"one animal.*columns=\{'individual': 'Nummer'\}")
-    with warnings.catch_warnings(action="ignore"):
-        assert read(text, columns={"individual": "Nummer"}).sizes["individual"] == 2
-        assert "Nummer" not in read(text, columns={"individual": None}).attrs.get("notes", "")
+    with pytest.raises(ValueError, match=r"columns=\{'individual': 'Nummer'\}"):
+        read(text)
+    assert read(text, columns={"individual": "Nummer"}).sizes["individual"] == 2
+    with warnings.catch_warnings(action="ignore"):  # of the jumps
+        assert read(text, columns={"individual": None}).sizes["individual"] == 1
 
 
 def test_a_measurement_is_not_taken_for_an_identity(read):
     rows = ([t, 5 + t % 3, t, 1] for t in range(30))
     assert read(lines("time,satellites,x,y", *rows)).sizes["individual"] == 1
+    rows = ([t, ["rests", "feeds"][t // 4], t, 1] for t in range(8))
+    assert read(lines("time,behaviour,x,y", *rows)).sizes["individual"] == 1
 
 
 def test_arenas_that_share_identities(read):
@@ -166,8 +172,11 @@ def test_arenas_that_share_identities(read):
     assert tracks.position.sel(individual="1/0", space="x").values.tolist() == [99, 100, 101, 102]
 
 
-def test_an_id_that_only_numbers_the_rows(noted):
-    noted(lines("id,frame,x,y", *([t, t, t, 1] for t in range(4))), "No identity is seen twice")
+def test_an_id_that_only_numbers_the_rows(read):
+    text = lines("id,frame,x,y", *([t, t, t, 1] for t in range(4)))
+    with pytest.raises(ValueError, match="No two rows have the same 'id'"):
+        read(text)
+    assert read(text, columns={"individual": None}).position.shape == (4, 1, 2)
 
 
 def positions(header, frames=3):
@@ -194,7 +203,7 @@ def places(*labels):
     ],
 )
 def test_a_coordinate_that_is_left_out(noted, header, stray):
-    noted(positions(header), f"left out: .*{stray}")
+    noted(positions(header), f"left out: .*{stray}", warns=True)
 
 
 def test_headings_that_only_hold_an_axis_letter(read):
@@ -207,13 +216,12 @@ def test_headings_that_only_hold_an_axis_letter(read):
     [
         (["leftear", "rightear", "tailbase"], [10], None),
         (["Nose", "Spine_1", "Spine_2"], [10], None),
-        (["head", "withers", "hoof"], [10], "keypoints of one animal"),
+        (["head", "withers", "hoof"], [10], None),
         (["fish1", "fish2"], [0, 10], None),
-        (["Velma", "Errol", "Finch"], [10, 20, 0], "read as 3 animals"),
+        (["Velma", "Errol", "Finch"], [10, 20, 0], None),
         (["A_head", "A_tail", "B_head", "B_tail"], [5, 25], "keypoints of 'A', 'B'"),
         (["head1", "leftEye1", "head2", "leftEye2"], [5, 25], "keypoints of '1', '2'"),
-        (["centre", "fish1", "fish2"], [0], "If 'fish1', 'fish2' are animals"),
-        (["1.1", "11"], [0, 10], "read as 2 animals"),
+        (["1.1", "11"], [0, 10], None),
     ],
 )
 def test_body_parts_or_animals(read, noted, labels, x, words):
@@ -233,9 +241,17 @@ def test_individuals_settles_whose_each_column_is(read, noted):
         read(text, individuals=["A", "C"])
 
 
-def test_body_parts_under_name_and_animals_beside_an_id(noted):
-    noted(CLEAN.replace(",a,", ",head,").replace(",b,", ",tail,"), "If they are body parts")
-    noted("frame,id,x1,y1,x2,y2\n0,a,1,1,3,3\n", "'1', '2' were read as the keypoints")
+def test_what_could_be_animals_or_body_parts_is_refused(read):
+    parts = CLEAN.replace(",a,", ",head,").replace(",b,", ",tail,")
+    for text in (parts, places("centre", "fish1", "fish2")):
+        with pytest.raises(ValueError, match="columns="):
+            read(text)
+    assert read(parts, columns={"individual": "id"}).sizes["individual"] == 2
+    assert (
+        read(places("centre", "fish1", "fish2"), individuals=["fish1", "fish2"]).sizes["individual"]
+        == 2
+    )
+    assert read("frame,id,x1,y1,x2,y2\n0,a,1,1,3,3\n").position.values.tolist() == [[[2, 2]]]
 
 
 def test_sleaps_csv(read):
@@ -246,15 +262,58 @@ def test_sleaps_csv(read):
         read(lines(head, *(["", t // 2, 0.9, 10 + t, 5, 12 + t, 5] for t in range(6))))
 
 
-def test_zeros_for_an_unseen_animal(read, noted):
-    text = lines("frame,x,y", *([t, 0, 0] for t in range(3)), [3, 1, 1])
-    noted(text, r"exactly \(0, 0\): 3.*missing=0")
-    assert_array_equal(read(text, missing=0).position[:, 0, 0], [NAN, NAN, NAN, 1])
+@pytest.mark.parametrize("mark", [0, -1, -999])
+def test_a_placeholder_that_an_animal_leaps_to_is_unseen(read, noted, mark):
+    text = lines(
+        "frame,x,y", *([t, *([mark] * 2 if t in (0, 5, 6) else [50 + t, 9])] for t in range(12))
+    )
+    tracks = noted(text, "taken as unseen: 3")
+    assert np.nanmax(sl.measure.speed(tracks)) == 1
+    with warnings.catch_warnings(action="ignore"):  # of the jumps
+        assert read(text, missing=NAN).position[5, 0, 0] == mark
+
+
+def test_an_animal_may_be_at_the_origin(read, noted):
+    x = [-2, -1, 0, 0, 0, 1, 2]
+    assert_array_equal(
+        read(lines("frame,x,y", *([t, x[t], 0] for t in range(7)))).position[:, 0, 0], x
+    )
+    never_seen = lines("frame,x1,y1,x2,y2", *([t, 0, 0, 50 + t, 9] for t in range(4)))
+    noted(never_seen, "missing=0", warns=True)
+    assert read(never_seen, missing=0).position[:, 0].isnull().all()
     wide = lines("frame,head_x,head_y,tail_x,tail_y", *([t, 4, 4, 0, 0] for t in range(3)))
     rows = ([t, part, at, at] for t in range(3) for part, at in [("head", 4), ("tail", 0)])
     for text in (wide, lines("frame,keypoint,x,y", *rows)):
-        noted(text, r"exactly \(0, 0\)")
-        assert (read(text, missing=0).position == 4).all()
+        assert (read(text).position == 4).all()
+
+
+@pytest.mark.parametrize("hidden", [range(0, 40, 4), range(9), range(15, 40)])
+def test_a_hidden_keypoint_does_not_move_its_animal(read, hidden):
+    def at(t, animal, offset):
+        return ["", ""] if offset < 0 and t in hidden else [t + offset * animal, 3 + animal]
+
+    cases = [(t, animal) for animal in (1, 2) for t in np.random.default_rng(0).permutation(40)]
+    wide = ([t, animal, *at(t, animal, 5), *at(t, animal, -5)] for t, animal in cases)
+    parts = {"head": 5, "tail": -5}
+    long = ([t, animal, k, *at(t, animal, v)] for t, animal in cases for k, v in parts.items())
+    for text in (
+        lines("frame,id,head_x,head_y,tail_x,tail_y", *wide),
+        lines("frame,id,keypoint,x,y", *long),
+    ):
+        assert_allclose(read(text).position[..., 0].T, [range(40)] * 2, atol=1e-12)
+
+
+@pytest.mark.parametrize("comment", ["# Source FPS: 25.\n", ""])
+def test_the_videos_clock_is_taken_before_the_computers(read, comment):
+    computer = 1.7e12 + np.random.default_rng(0).integers(70, 100, 50).cumsum()
+    rows = ([k, 40.0 * k, k, 1, computer[k]] for k in range(50))
+    tracks = read(comment + lines("frame,MillisecsByFPS,x,y,time", *rows))
+    assert (tracks.time[1], tracks.time_unit) == ((0.04, "s") if comment else (40, "ms"))
+
+
+def test_a_spreadsheets_error_among_the_times_is_named(read):
+    with pytest.raises(ValueError, match="Line 3 has '#DIV/0!' under 'time'"):
+        read(lines("time,x,y", [0, 1, 1], ["#DIV/0!", 2, 1], [0.2, 3, 1]))
 
 
 @pytest.mark.parametrize(
@@ -273,9 +332,10 @@ def test_a_date_beside_a_time_of_day(read, noted, days, times, words):
     assert_array_equal(tracks.position[:, 0, 0], range(4))
 
 
-def test_dates_that_cannot_be_joined_to_their_times(noted):
+def test_dates_that_cannot_be_joined_to_their_times(read):
     rows = ([45500 + k // 2, [22, 23, 0, 1][k], k, 1] for k in range(4))
-    noted(lines("date,time,x,y", *rows), "start again")
+    with pytest.raises(ValueError, match="start again"):
+        read(lines("date,time,x,y", *rows))
 
 
 def test_serial_dates_alone(read, noted):
@@ -285,24 +345,32 @@ def test_serial_dates_alone(read, noted):
     assert tracks.time.values.tolist() == [0, 1, 2, 3] and tracks.started[:13] == "2024-07-27T12"
 
 
-def test_names(read, noted):
+def test_names(read):
     tracks = read(lines("frame,name,x,y", [0, "Zoë", 1, 1], [1, "Zoe\u0308", 2, 1]))
     assert tracks.individual.values.tolist() == ["Zoë"] and not tracks.position.isnull().any()
-    for other in ["Fish 1", "fish_1", "fish1"]:
-        text = lines("frame,name,x,y", [0, "fish 1", 1, 1], [0, other, 2, 1])
-        assert noted(text, "differ only in case or punctuation").sizes["individual"] == 2
+    for names in [
+        ["Fish 1", "fish 1"],
+        ["01", "1"],
+        ["1.1", "1.10"],
+        ["007", "8"],
+        ["1e3", "1000"],
+    ]:
+        text = lines("frame,name,x,y", *([0, name, k, 1] for k, name in enumerate(names)))
+        assert sorted(read(text).individual.values) == sorted(names)
 
 
-def test_a_constant_z(read, noted):
+def test_a_constant_z_is_kept_unless_it_is_a_persons_height(read):
     text = lines("frame,id,x,y,z", *([t, i, t, i, 1.7 + i] for t in range(3) for i in (1, 2)))
-    assert noted(text, r"columns=\{'z': None\}").sizes["space"] == 3
-    assert read(text, columns={"z": "z"}).sizes["space"] == 3
+    assert read(text).sizes["space"] == 3
     flat = read(text, columns={"z": None})
     assert flat.sizes["space"] == 2 and flat.position_columns == "x, y"
+    petrack = "# framerate: 25 fps\n# " + text
+    assert read(petrack).sizes["space"] == 2
+    assert read(petrack, columns={"z": "z"}).sizes["space"] == 3
 
 
-def test_a_clock_that_is_nearly_empty(noted):
-    noted(lines("time,x,y", *([t, t, 1] for t in [0, 1, 2, 900, 901])), "Only 5 of the clock's 902")
+def test_a_clock_that_is_nearly_empty(read):
+    assert read(lines("time,x,y", *([t, t, 1] for t in [0, 1, 2, 900, 901]))).sizes["time"] == 902
 
 
 def deeplabcut(*header, row="100,50,1,102,50,1,100,60,1,102,60,1"):
@@ -333,8 +401,8 @@ def test_deeplabcut_with_merged_cells(read):
 def test_deeplabcut_with_two_animals_as_parts(read, noted):
     parts = "".join(f",{name}" * 3 for name in ["A_head", "A_tail", "B_head", "B_tail"])
     text = deeplabcut("scorer", "bodyparts" + parts, "coords")
-    noted(text, "keypoints of one animal.*individuals=")
-    assert_array_equal(read(text, individuals=["A", "B"]).position[0], [[101, 50], [101, 60]])
+    assert_array_equal(noted(text, "keypoints of 'A', 'B'").position[0], [[101, 50], [101, 60]])
+    assert read(text, individuals=["mouse"]).sizes["individual"] == 1
 
 
 def test_deeplabcuts_single(read, noted):

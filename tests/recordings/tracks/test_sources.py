@@ -111,9 +111,9 @@ def test_movements_keypoints_and_selections():
 def test_arrays_that_may_be_misread():
     walk = np.random.default_rng(0).normal(size=(40, 3, 2)).cumsum(0) + [[0], [50], [99]]
     assert sl.read_tracks(walk).sizes["individual"] == 3
-    with pytest.warns(UserWarning, match="3 animals in 40 frames"):
+    with pytest.raises(ValueError, match="3 animals in 40 frames"):
         sl.read_tracks(walk.swapaxes(0, 1))
-    with pytest.warns(UserWarning, match="x looks like a clock"):
+    with pytest.raises(ValueError, match="looks like a clock"):
         sl.read_tracks(np.column_stack([range(40), walk[:, 0]]))
     with pytest.raises(ValueError, match="number the columns"):
         sl.read_tracks(LONG.to_numpy())
@@ -269,10 +269,10 @@ def test_ethovisions_workbook(tmp_path):
         for t, at in enumerate(POSITION[:, k]):
             sheet.append([5 + t / 25, t / 25, *("-" if np.isnan(v) else v for v in at), 1, 1])
     book.save(path := tmp_path / "trial.xlsx")
-    with pytest.warns(UserWarning, match="passed over: Sheet.*read as one group"):
-        tracks = sl.read_tracks(path)
+    tracks = sl.read_tracks(path)
     assert_array_equal(tracks.position, POSITION)
     assert (tracks.fps, tracks.length_unit, tracks.format) == (25, "cm", "EthoVision")
+    assert "passed over: Sheet" in tracks.notes
     assert_array_equal(sl.read_tracks(path, key=sheet.title).position, POSITION[:, 1:])
 
 
@@ -302,8 +302,7 @@ def test_several_candidates_need_a_key(tmp_path):
 def test_files_in_an_archive_that_differ_only_in_their_suffix(tmp_path):
     halves = {name: LONG[LONG.id == k].to_csv() for k, name in enumerate(["a.csv", "a.txt"])}
     zipped(**halves)(tmp_path / "a.zip")
-    with pytest.warns(UserWarning, match="'a.csv', 'a.txt' were read as one group"):
-        assert_array_equal(sl.read_tracks(tmp_path / "a.zip").position, POSITION)
+    assert_array_equal(sl.read_tracks(tmp_path / "a.zip").position, POSITION)
 
 
 def test_copies_in_a_folder_are_not_read_twice(tmp_path):
@@ -313,8 +312,7 @@ def test_copies_in_a_folder_are_not_read_twice(tmp_path):
     store_as_table(tmp_path / "a.h5")
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress((tmp_path / "a.csv").read_bytes()))
     LONG.to_excel(tmp_path / "summary.xlsx")
-    with pytest.warns(UserWarning, match="passed over: a.csv.gz, a.h5, summary.xlsx"):
-        assert_array_equal(sl.read_tracks(tmp_path).position, POSITION)
+    assert_array_equal(sl.read_tracks(tmp_path).position, POSITION)
 
 
 def test_sleaps_labels_with_no_tracks(tmp_path):

@@ -41,33 +41,35 @@ def read(array: Any, name: str, options: ReadOptions) -> Rows:
             )
         )
     position = np.array(array, float).reshape(shape[0], shape[1] if shape[2:] else 1, shape[-1])
-    notes = _doubts(position)
-    position = keypoints.body(position[:, :, None], [""], options, notes)
+    _check_axes(position, is_lone=len(shape) == 2)
+    position = keypoints.body(position[:, :, None], [""], options, [])
     names = range(position.shape[1])
-    return rows.from_array("array", position, names, named=len(shape) == 3, notes=notes)
+    return rows.from_array("array", position, names, named=len(shape) == 3)
 
 
-def _looks_transposed(position: np.ndarray) -> bool:
+def _looks_transposed(position: np.ndarray, ratio: float = 1) -> bool:
     """An animal moves less from one frame to the next than it is far from another animal."""
     frames, size, _ = position.shape
     steps = [np.diff(position[:300, :300].astype(float), axis=axis) for axis in (0, 1)]
     lengths = [pd.Series(np.linalg.norm(step, axis=-1).ravel()).median() for step in steps]
-    return size > 2 and lengths[1] < lengths[0] * (1 if size > frames else 0.2)
+    return size > 2 and lengths[1] < lengths[0] * (ratio if size > frames else 0.2)
 
 
-def _doubts(position: np.ndarray) -> list[str]:
+def _check_axes(position: np.ndarray, is_lone: bool) -> None:
     frames, size, dimension = position.shape
-    if size == 1 and dimension == 3 and frames > 3:
+    if is_lone and dimension == 3 and frames > 3:
         ticks = np.diff(position[:300, 0, 0])
         if ticks[0] > 0 and np.allclose(ticks, ticks[0], rtol=0.1):
-            doubt = "The columns were read as x, y and z, but x looks like a clock."
-            return [f"{doubt} {headings.BY_NUMBER}"]
-    if _looks_transposed(position):
-        return [
-            f"The array was read as {frames:,} frames of {size:,} animals, but it looks like "
-            f"{frames:,} animals in {size:,} frames. If so, pass array.swapaxes(0, 1)."
-        ]
-    return []
+            raise ValueError(
+                "The first column looks like a clock. If the columns are x, y and z, pass "
+                f"array[:, None]. {headings.BY_NUMBER}"
+            )
+    if size > frames > 1 and _looks_transposed(position, ratio=0.2):
+        raise ValueError(
+            f"This looks like {frames:,} animals in {size:,} frames. If so, pass "
+            "array.swapaxes(0, 1). If not, name its axes, as in "
+            "xarray.DataArray(array, dims=['time', 'individual', 'space'])."
+        )
 
 
 def read_named(arrays: Mapping[str, Any], name: str, options: ReadOptions) -> Rows:

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from swarmlab.recordings import tidy
 from swarmlab.recordings.tracks import keypoints, rows
 from swarmlab.recordings.tracks.formats import deeplabcut
 from swarmlab.recordings.tracks.options import ReadOptions
@@ -15,9 +17,14 @@ from swarmlab.recordings.tracks.text import clocks, headings
 from swarmlab.recordings.tracks.text.layout import Layout, layout
 from swarmlab.recordings.tracks.text.table import Table
 
+_CLOCK = "time|sec|clock"
+
 
 def read(table: Table, options: ReadOptions) -> Rows:
     """The sightings in a table."""
+    run = _own_run(table)
+    if run is not None and run.sizes["space"] == 1:
+        return Rows("table", [], np.zeros(0, int), np.zeros((0, 2)), np.zeros(0), run=run)
     if deeplabcut.is_header([*table.above, table.headings]):
         found = deeplabcut.layout(table, options)
     else:
@@ -27,8 +34,15 @@ def read(table: Table, options: ReadOptions) -> Rows:
     numeric = found.position_columns() + roles.get("frame", []) + roles.get("time", [])
     table.load(numeric, roles.get("individual", []) + roles.get("keypoint", []))
     columns = _Columns(table, found)
-    frame, time, time_unit = columns.clock()
-    animals, position = columns.positions(options)
+    columns.check_map()
+    frame, time, time_unit = columns.clock(is_guessed=not {"time", "frame"} & {*options.columns})
+    who, names = columns.identities(several=options.columns.get("individual"))
+    clock = pd.Series(time if frame is None else frame)
+    clock = clock.to_numpy(float) if clock.dtype.kind in "iuf" else pd.factorize(clock)[0]
+    animals, position = columns.positions(options, (who, clock))
+    if table.z_is_height and "z" not in options.columns:
+        heights = pd.DataFrame(position[:, 0, 2:]).groupby(who).nunique()
+        position = position[..., :2] if (heights <= 1).all(axis=None) else position
     first_axis = found.position_columns()[:1]
     about: dict[str, Any] = {
         "length_unit": columns.unit(first_axis),
@@ -36,6 +50,7 @@ def read(table: Table, options: ReadOptions) -> Rows:
         "fps": table.fps,
         "geographic": found.geographic,
         "notes": table.notes + found.notes,
+        "run": run,
     }
     if found.format == "DeepLabCut" and position.shape[2] == 2:
         about["length_unit"] = "px"
@@ -44,30 +59,41 @@ def read(table: Table, options: ReadOptions) -> Rows:
         names = names if found.format == "DeepLabCut" else rows.identities(names)
         result = rows.from_array(found.format, position, names, frame, time, **about)
     else:
-        who, names = columns.identities(several=options.columns.get("individual"))
         result = Rows(found.format, names, who, position[:, 0], frame, time, **about)
         result.named = "individual" in roles
         if options.columns.get("individual", "") is not None:
             result.labels = columns.labels()
     if found.format == "TRex":
         as_trex(result)
-    if found.format == "Movebank":
-        result.notes += columns.hidden_by_movebank()
     result.taken = columns.taken(wide=animals != [""])
     for key in ("length_unit", "time_unit"):  # as `to_dataframe` writes them
         setattr(result, key, getattr(result, key) or columns.constant(key))
-    if "predator" in found.names and "individual" in roles:
-        result.notes.append(
-            "The column 'predator' is not read, so the measures count every animal. Mark predators "
-            "with tracks.assign_coords(predator=('individual', [True, False, ...]))."
-        )
-    if (ignored := columns.ignored_in_trackr()).any() and animals == [""]:
+    result.predators = [names[k] for k in np.unique(who[columns.marked("predator") & (who >= 0)])]
+    if (ignored := columns.struck_out()).any() and animals == [""]:
+        result.notes.append(f"Rows that are marked as faulty, and left out: {ignored.sum():,}.")
         kept, who = np.unique(result.who[~ignored], return_inverse=True)
         names = [result.names[k] for k in kept if k >= 0]
         return dataclasses.replace(result.only(~ignored), names=names, who=who - (-1 in kept))
     if "keypoint" in roles:
-        return _one_keypoint(result, columns.column(roles["keypoint"]), options.keypoint)
+        return _one_keypoint(result, columns.column(roles["keypoint"]), clock, options)
     return result
+
+
+def _own_run(table: Table) -> xr.Dataset | None:
+    """The dataset that a table from `to_dataframe` stands for, if it still does."""
+    names = table.headings
+    if tidy.CHECK not in names:  # a spreadsheet may have respelt the headings
+        names = ["_".join(headings.words(name)) for name in names]
+    if not {tidy.CHECK, "individual"} <= set(names):
+        return None
+    table.load([names.index(tidy.CHECK)], [names.index("individual")])
+    cells = {name: table.cells[names.index(name)] for name in names if name not in ("", "index")}
+    who, animals = _who(cells["individual"])
+    for name, column in cells.items():
+        if re.fullmatch(tidy.NUMBERS, name):
+            cells[name] = pd.Series(table.numbers(column, name), column.index)
+    whole = pd.DataFrame(cells)[who >= 0].assign(individual=np.array(animals)[who[who >= 0]])
+    return tidy.from_dataframe(whole.infer_objects(), table.remembered)
 
 
 def as_trex(found: Rows) -> None:
@@ -101,9 +127,23 @@ class _Columns:
         return self.table.numbers(self.column(columns), str(self.heading(columns[0])))
 
     def unit(self, columns: list[int]) -> str:
-        return self.table.units.get(columns[0]) or headings.split(self.found.names[columns[0]])[1]
+        name = self.found.names[columns[0]]
+        in_words = "ms" if "millisec" in name.lower() else ""
+        return self.table.units.get(columns[0]) or headings.split(name)[1] or in_words
 
-    def positions(self, options: ReadOptions) -> tuple[list[str], np.ndarray]:
+    def check_map(self) -> None:
+        """Refuse an x and y that do not follow the longitude and latitude beside them."""
+        if self.found.globe is None:
+            return
+        axes = *self.found.globe[:2], *next(iter(self.found.places.values()))[:2]
+        fits = pd.DataFrame(np.transpose([self.values(axis) for axis in axes])).corr() ** 2
+        if (fits.iloc[:2, 2:].sum(min_count=1) < 0.7).any():
+            raise ValueError(
+                "x and y do not follow the longitude and latitude. Name the columns of the "
+                "positions, as in columns={'longitude': 'lon', 'latitude': 'lat'}."
+            )
+
+    def positions(self, options: ReadOptions, tracks: tuple) -> tuple[list[str], np.ndarray]:
         """The animals in the header, and their positions over (row, animal, space)."""
         places, likelihoods = self.found.places, self.found.likelihoods
         animals, parts = (list(dict.fromkeys(names)) for names in zip(*places, strict=True))
@@ -118,11 +158,17 @@ class _Columns:
                 likelihood[at] = self.values([likelihoods[animal, part]])
         if self.found.keypoint_chosen:
             options = dataclasses.replace(options, keypoint=None)
-        return animals, keypoints.body(points, parts, options, self.found.notes, likelihood)
+        return animals, keypoints.body(points, parts, options, self.found.notes, likelihood, tracks)
 
-    def clock(self) -> tuple[np.ndarray | None, pd.Series | None, str]:
+    def clock(self, is_guessed: bool) -> tuple[np.ndarray | None, pd.Series | None, str]:
         """The frames, the times and their unit. With neither, the rows count the frames."""
         roles, unit = self.found.roles, ""
+        if is_guessed and "time" in roles and not self._ticks_evenly(roles["time"][0]):
+            # Trackers write the computer's clock too, but the video's is the even one.
+            rivals = [
+                k for k in self.found.unused() if re.search(_CLOCK, self.found.names[k], re.I)
+            ]
+            roles["time"] = [k for k in rivals if self._ticks_evenly(k)][:1] or roles["time"]
         frame = self.values(roles["frame"]) if "frame" in roles else None
         time, date = (self.column(roles[k]) if k in roles else None for k in ("time", "date"))
         if time is not None:
@@ -141,23 +187,34 @@ class _Columns:
                 f"No column of times or frames was found among {listed(self.found.names)}. Name "
                 f"it, as in {naming}."
             )
-        if blank := roles.pop("time", None):
-            self.found.notes.append(
-                f"{self.heading(blank[0])!r} is blank: the rows are the frames."
-            )
-        if spare := [self.heading(k) for k in self.found.unused() if self._could_be_clock(k)]:
-            self.found.notes.append(
-                f"No column of times or frames was recognised, so the rows were taken as frames. "
-                f"If one of {listed(spare)} is the clock, name it, as in {naming}."
+        roles.pop("time", None)  # which is blank
+        if is_guessed and (
+            spare := [self.heading(k) for k in self.found.unused() if self._rises(k)]
+        ):
+            raise ValueError(
+                f"One of {listed(spare)} may be the clock. Name it, as in {naming}. If the rows "
+                "are the frames, pass columns={'time': None}."
             )
         return self.table.frames(), None, ""
 
-    def _could_be_clock(self, column: int) -> bool:
-        """Not if it is empty, only counts the rows, or belongs to one animal, as `prob2` does."""
-        values, name = self.table.cells[column].dropna(), self.found.names[column]
+    def _steps(self, column: int) -> np.ndarray:
+        values = self.table.cells[column].dropna()
+        return np.diff(values.to_numpy(float)) if values.dtype.kind in "iuf" else np.zeros(0)
+
+    def _ticks_evenly(self, column: int) -> bool:
+        """Whether nearly all of a column's steps are a whole number of its shortest one."""
+        steps = abs(self._steps(column))
+        ticks = steps[steps > 0] / steps[steps > 0].min(initial=np.inf)
+        return len(ticks) > 3 and np.mean(abs(ticks - ticks.round()) < 0.05) > 0.9
+
+    def _rises(self, column: int) -> bool:
+        """Whether a column could be a clock that tells another story than the count of the rows."""
+        steps, name = self._steps(column), self.found.names[column]
         animals = {animal.casefold() for animal, _ in self.found.places}
-        counts = values.dtype.kind in "iuf" and (values.diff().dropna() == 1).all()
-        return values.nunique() > 1 and not counts and animals.isdisjoint(headings.words(name))
+        if not steps.any() or (steps < 0).any() or not animals.isdisjoint(headings.words(name)):
+            return False
+        ticks = steps / steps[steps > 0].min()
+        return np.ptp(ticks) > 0.5 and np.mean(abs(ticks - ticks.round()) < 0.2) > 0.9
 
     def identities(self, several: Any) -> tuple[np.ndarray, list[Any]]:
         """Each row's place in the list of identities, and that list. One animal needs none."""
@@ -184,20 +241,19 @@ class _Columns:
             self.table.cells.index,
         )
 
-    def hidden_by_movebank(self) -> list[str]:
-        flags = [k for k, name in enumerate(self.found.names) if name.lower() == "visible"]
-        hidden = sum((self.table.cells[k].astype(str).str.lower() == "false").sum() for k in flags)
-        if not hidden:
-            return []
-        return [f"Rows that Movebank marks as not visible, and are kept: {hidden}."]
-
-    def ignored_in_trackr(self) -> np.ndarray:
-        """The rows that were struck out in correcting the tracks with trackR."""
+    def marked(self, name: str, marks: tuple[str, ...] = ("true", "t", "1", "1.0")) -> np.ndarray:
+        """The rows that have one of these marks under a heading, if there is such a column."""
         names = [headings.plain(name) for name in self.found.names]
-        if "trackfixed" not in names or "ignore" not in names:
+        if name not in names:
             return np.zeros(len(self.table.cells), bool)
-        marks = self.table.cells[names.index("ignore")].astype(str).str.strip().str.lower()
-        return marks.isin(["true", "t", "1", "1.0"]).to_numpy()
+        cells = self.table.cells[names.index(name)].astype(str)
+        return cells.str.strip().str.lower().isin(marks).to_numpy()
+
+    def struck_out(self) -> np.ndarray:
+        """The rows that Movebank hides as outliers, or that a person struck out in trackR."""
+        if self.found.format == "Movebank":
+            return self.marked("visible", ("false",))
+        return self.marked("ignore") & ("trackfixed" in map(headings.plain, self.found.names))
 
     def constant(self, name: str) -> str:
         """The text under a heading, if there is such a column and it never changes."""
@@ -229,17 +285,16 @@ def _who(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     return np.append(merged, -1)[codes], rows.identities(list(names))
 
 
-def _one_keypoint(found: Rows, column: pd.Series, keypoint: str | None) -> Rows:
+def _one_keypoint(found: Rows, column: pd.Series, clock: np.ndarray, options: ReadOptions) -> Rows:
     """From a row for each keypoint to a row for each animal."""
     part, parts = _who(column)
-    if keypoint is not None:
-        return found.only(part == keypoints.index(keypoint, list(map(str, parts))))
-    found.notes += keypoints.about_zeros(found.position)
-    clock = found.frame if found.frame is not None else pd.factorize(found.time)[0]
     keys = pd.DataFrame({"who": found.who, "clock": clock})
     # A keypoint's second row at one time is not averaged in, so that it is reported as a repeat.
     keys["repeat"] = keys.groupby([keys.who, keys.clock, part], dropna=False).cumcount()
-    seen = np.where(np.isfinite(found.position).all(1, keepdims=True), found.position, np.nan)
-    groups = pd.DataFrame(seen).groupby([keys[name] for name in keys], dropna=False)
-    found.position = groups.transform("mean").to_numpy()
-    return found.only(~keys.duplicated().to_numpy())
+    row, is_first = keys.groupby(list(keys), dropna=False, sort=False).ngroup(), ~keys.duplicated()
+    points = np.full((is_first.sum(), 1, len(parts) + 1, found.position.shape[1]), np.nan)
+    points[row, 0, part] = found.position  # a row with no keypoint's name goes last
+    found = found.only(is_first.to_numpy())
+    names, tracks = [*map(str, parts), ""], (found.who, clock[is_first])
+    found.position = keypoints.body(points, names, options, found.notes, None, tracks)[:, 0]
+    return found

@@ -88,8 +88,7 @@ def _kept(columns: dict[tuple[str, str], dict], options: ReadOptions, notes: lis
     """The columns of the animals, by animal and keypoint, without those of landmarks."""
     animals = list(dict.fromkeys(animal for animal, _ in columns))
     if animals == [""]:
-        quiet = [] if options.keypoint else notes
-        owners = keypoints.owners([part for _, part in columns], options, quiet, lone=True)
+        owners = keypoints.owners([part for _, part in columns], options, notes, lone=True)
         return {own: columns["", label] for label, own in owners.items()}
     if options.individuals:
         animals = [checks.choice("individual", name, animals) for name in options.individuals]

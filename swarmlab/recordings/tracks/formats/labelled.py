@@ -1,5 +1,7 @@
 """xarray's datasets, such as those of the package `movement`, in memory or as netCDF."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -61,9 +63,10 @@ def read(data: xr.Dataset | xr.DataArray, name: str, options: ReadOptions) -> Ro
         likelihood = confidence.transpose(*_DIMS[:3]).values
     notes = []
     accounted_for = {key, "confidence", "velocity", NEARBY_VELOCITY, NEARBY_TIME}
-    if others := {*data.data_vars, *{"predator"} & {*data.coords}} - accounted_for:
+    if others := {*data.data_vars} - accounted_for:
         notes.append(f"Only {key} is read, and not {listed(sorted(map(str, others)))}.")
     names, parts = ([rows.text(n) for n in position[dim].values] for dim in _DIMS[1:3])
+    names = rows.identities(names)
     points = position.values[..., np.argsort(along)].astype(float)
     time = position["time"].values
     in_frames &= time.dtype.kind in "iuf"
@@ -71,7 +74,7 @@ def read(data: xr.Dataset | xr.DataArray, name: str, options: ReadOptions) -> Ro
     return rows.from_array(
         "movement" if "ds_type" in data.attrs else "dataset",
         keypoints.body(points, parts, options, notes, likelihood),
-        rows.identities(names),
+        names,
         time.astype(float) if in_frames else None,
         None if in_frames else pd.Series(time),
         fps=float(rate) if rate and in_frames else None,
@@ -79,6 +82,7 @@ def read(data: xr.Dataset | xr.DataArray, name: str, options: ReadOptions) -> Ro
         length_unit=str(data.attrs.get("length_unit", position.attrs.get("units", ""))),
         geographic=geographic,
         notes=notes,
+        predators=list(itertools.compress(names, np.ravel(data.get("predator", [])))),
     )
 
 

@@ -83,8 +83,9 @@ def read_labels(path: Path, file: h5py.File, options: ReadOptions) -> Rows:
         if (lone := who.max() < 0) and len(set(frames)) < len(frames):
             raise ValueError("Its animals have no identities. Run SLEAP's tracker on it first.")
         notes: list[str] = []
+        nodes = seen[0][1].skeleton.node_names
         points = np.array([instance.numpy() for _, instance in seen], float)
-        position = keypoints.body(points, seen[0][1].skeleton.node_names, inner, notes)
+        position = keypoints.body(points[:, None], nodes, inner, notes, None, (who, frames))[:, 0]
         own, who = ([path.stem], who + 1) if lone else (names, who)
         return Rows(
             "SLEAP", own, who, position, frames, length_unit="px", named=not lone, notes=notes

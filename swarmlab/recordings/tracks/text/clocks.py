@@ -13,7 +13,8 @@ def is_calendar(time: pd.Series) -> bool:
     if time.dtype.kind in "iufmM":
         return time.dtype.kind in "mM"
     sample = time.dropna().iloc[:50].astype(str).str.strip()
-    return sample.str.contains(r":|\d[-/]\d|\.\d+\.|[A-Za-z]{3}.*\d").any()
+    sample = sample[~sample.str.startswith("#")]  # a spreadsheet's errors, such as #DIV/0!
+    return sample.str.contains(r":|\d[-/]\d|\.\d+\.|[A-Za-z]{3}.*\d").mean() > 0.3
 
 
 def _is_serial(column: pd.Series) -> bool:
@@ -60,7 +61,10 @@ def _time_of_day(date: pd.Series, time: pd.Series, unit: str, notes: list[str]) 
         return time
     firsts = time.groupby(pd.factorize(date)[0]).first()
     if (spans["min"] < spans["max"].shift()).any() or not firsts.is_monotonic_increasing:
-        notes.append("The times seem to start again on later dates, but the dates are left out.")
+        raise ValueError(
+            "The times seem to start again on later dates. Give times of day, such as 14:30:00, or "
+            "pass columns={'date': None} to leave the dates out."
+        )
     return None
 
 

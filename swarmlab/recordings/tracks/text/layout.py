@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from swarmlab.recordings.tracks import keypoints
 from swarmlab.recordings.tracks.options import ReadOptions
-from swarmlab.recordings.tracks.rows import NotTracks, listed
+from swarmlab.recordings.tracks.rows import Caution, NotTracks, listed
 from swarmlab.recordings.tracks.text import headings
 from swarmlab.recordings.tracks.text.headings import GEOGRAPHIC, Axes, plain
 
@@ -36,6 +36,7 @@ class Layout:
     places: dict[tuple[str, str], Axes]
     notes: list[str]
     geographic: bool = False
+    globe: Axes | None = None  # the longitude and latitude, where x and y were taken in their place
     keypoint_chosen: bool = False  # whether the option keypoint has no more to select in `places`
     likelihoods: dict[tuple[str, str], int] = dataclasses.field(default_factory=dict)
 
@@ -68,13 +69,10 @@ def layout(names: Sequence[str], options: ReadOptions) -> Layout:
         return _side_by_side(found, options)
     axes = {headings.AXES[role]: columns for role, columns in said.items() if role in headings.AXES}
     places = headings.places(names if {0, 1} - axes.keys() else left)
-    has_globe = any(label.startswith(GEOGRAPHIC) for label in places)
+    globe = [columns for label, columns in places.items() if label.startswith(GEOGRAPHIC)]
     places = _on_a_map_or_the_globe(places, names, form)
-    if has_globe and "" in places and not axes:
-        found.notes.append(
-            "x and y were read as positions on a map. If they are a sensor's, name the columns "
-            "of the positions, as in columns={'longitude': 'lon', 'latitude': 'lat'}."
-        )
+    if globe and "" in places and not axes:
+        found.globe = globe[0]
     found.geographic = all(label.startswith(GEOGRAPHIC) for label in places)
     places = {label.removeprefix(GEOGRAPHIC): columns for label, columns in places.items()}
     if not options.individuals:
@@ -94,8 +92,7 @@ def layout(names: Sequence[str], options: ReadOptions) -> Layout:
             f"No positions were found among the columns {listed(names)}. {headings.ADVICE}"
         )
     one_each = "individual" in roles or form == "SLEAP"
-    notes = [] if form == "SLEAP" else found.notes
-    owners = keypoints.owners(list(places), options, notes, lone=one_each)
+    owners = keypoints.owners(list(places), options, found.notes, lone=one_each)
     dimension = 2 if options.flat else min(map(len, places.values()))
     found.places = {own: places[label][:dimension] for label, own in owners.items()}
     if not axes and form != "TRex":  # which has many columns with an axis in their names
@@ -150,12 +147,14 @@ def _followed(
     centre = next((labels[label] for label in _CENTRES if label in labels), None)
     if centre is None or found.format == "SLEAP":
         return places
-    others = [label for label in places if label != centre]
-    strangers = [k for k in others if not keypoints.is_part(k) or re.search(r"\d", k)]
-    if strangers and found.format == "table" and "individual" not in found.roles and not quiet:
-        found.notes.append(
-            f"One animal was read, from {found.names[places[centre][0][0]]!r}. If "
-            f"{listed(strangers)} are animals, list them all in individuals=."
+    numbered = [
+        label for label in places if re.search(r"\d", label) and not keypoints.is_part(label)
+    ]
+    if numbered and found.format == "table" and "individual" not in found.roles and not quiet:
+        raise ValueError(
+            f"Besides {found.names[places[centre][0][0]]!r}, {listed(numbered)} could be animals. "
+            "Name the only animal's columns, as in columns={'x': 'x', 'y': 'y'}, or list each "
+            "one's, as in columns={'x': ['x', 'x2'], 'y': ['y', 'y2']}."
         )
     return {centre: places[centre]}
 
@@ -177,7 +176,5 @@ def _report_strays(found: Layout, places: dict[str, Axes], options: ReadOptions)
         if stray:
             strays.append(name)
     if strays:
-        found.notes.append(
-            f"Columns that look like coordinates, but lack a partner or could be velocities, are "
-            f"left out: {listed(strays)}."
-        )
+        note = "Columns that look like coordinates, but lack a partner or could be velocities"
+        found.notes.append(Caution(f"{note}, are left out: {listed(strays)}."))

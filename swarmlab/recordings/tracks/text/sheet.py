@@ -1,7 +1,7 @@
 """A text table as people save it: any encoding, separator, decimal mark and title."""
 
-import codecs
 import itertools
+import json
 import re
 import warnings
 from collections.abc import Collection
@@ -13,16 +13,12 @@ import pandas as pd
 
 from swarmlab.recordings.tracks.formats import foreign
 from swarmlab.recordings.tracks.options import ReadOptions
+from swarmlab.recordings.tracks.rows import Caution
 from swarmlab.recordings.tracks.text import header, headings
 from swarmlab.recordings.tracks.text.table import Table, decimal_mark
 
 _SAMPLE_LINES = 200
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_RATE = r"^\s*[#%/].*?(?:frame ?rate|\bfps)\W+(\d+\.?\d*)"  # in a comment
 
 
 class Sheet(Table):
@@ -46,8 +42,9 @@ class Sheet(Table):
             if (unit := headings.unit(cell))
         }
         commented = line >= 0 and re.match(headings.MARK, "".join(top[line]))
-        stated = re.search(r"frame ?rate\W+(\d+\.?\d*)", "".join(lines[: self.first]), re.I)
-        self.fps = float(stated[1]) if commented and stated else None  # as PeTrack writes it
+        stated = re.search(_RATE, "".join(lines[: self.first]), re.I | re.M)
+        self.fps = float(stated[1]) if stated else None
+        self.z_is_height = bool(commented and stated)  # as PeTrack writes a person's
         rows = enumerate(top[self.first :], self.first + 1)
         self.sample = {
             k: row for k, row in rows if any(row) and not re.match(header.COMMENT, row[0])
@@ -64,7 +61,7 @@ class Sheet(Table):
             doubt = f"There are {count} headings over {width} values, and spaces separate both."
             if commented:
                 raise ValueError(f"{doubt} Give each column a heading of one word.")
-            self.notes.append(f"{doubt} They were matched from the left.")
+            self.notes.append(Caution(f"{doubt} They were matched from the left."))
         elif rows and not any(self.headings) and _counts(rows[0]) and not _counts(rows[-1]):
             self.first = min(self.sample)
             self.notes.append(f"Line {self.first} only counts the columns, and was left out.")
@@ -92,7 +89,7 @@ class Sheet(Table):
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 decimal="," if self.decimal == "," != self.separator else ".",
-                dtype=dict.fromkeys(labels, "category")
+                dtype=dict.fromkeys(labels, str)
                 | dict.fromkeys(numeric if self.decimal == "," == self.separator else (), str),
                 encoding=self.encoding,
                 encoding_errors="replace",
@@ -118,10 +115,11 @@ class Sheet(Table):
         # pandas writes an unseen frame as ",,,", and a spreadsheet writes an empty row alike.
         doubtful = [k for k in bare if self.separator in lines[k].replace(" ", "") and k < last]
         if doubtful:
-            self.notes.append(
+            note = (
                 f"Lines with only separators, such as line {doubtful[0]}, were taken for frames in "
                 f"which no animal is seen: {len(doubtful):,}. Delete them if they are not."
             )
+            self.notes.append(Caution(note))
         counted = ~self.cells.index.isin(set(bare) - set(doubtful))
         return np.where(counted, counted.cumsum() - 1.0, np.nan)
 
@@ -142,12 +140,6 @@ def _parsed(path: Path, **options: Any) -> pd.DataFrame:
 
 
 def _encoding(path: Path) -> str:
+    """JSON's rule tells Unicode's forms apart. A legacy code page passes until a name needs it."""
     with path.open("rb") as file:
-        head = file.read(256)
-    for mark, name in _MARKS.items():
-        if head.startswith(mark):
-            return name
-    for name, high in {"utf-16-le": head[1::2], "utf-16-be": head[::2]}.items():
-        if high.count(0) > 0.8 * len(high):
-            return name
-    return "utf-8-sig"
+        return json.detect_encoding(file.read(4))

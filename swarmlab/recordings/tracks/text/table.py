@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from swarmlab.recordings import tidy
 from swarmlab.recordings.tracks.rows import text
 
 MISSING = ["", "na", "n/a", "#n/a", "nan", "-nan", "none", "null", "-", "--", "?", "."]
@@ -26,6 +27,8 @@ class Table:
     separator: str = ","
     units: dict[int, str] = dataclasses.field(default_factory=dict)
     fps: float | None = None
+    remembered: dict | None = None  # what `to_dataframe` left in a DataFrame's attributes
+    z_is_height: bool = False
     notes: list[str] = dataclasses.field(default_factory=list)
     row_name: ClassVar[str] = "Row"
 
@@ -74,7 +77,8 @@ def from_frame(frame: pd.DataFrame, name: str, decimal: str | None = None) -> Ta
         unnamed = "time" if frame.index.dtype.kind in "mM" else "index"
         extra = [unnamed if level is None else text(level) for level in frame.index.names]
         cells, names = pd.concat([cells.set_axis(names, axis=1), index], axis=1), names + extra
-    return Table(name, names, above, decimal, cells.set_axis(range(len(names)), axis=1))
+    cells = cells.set_axis(range(len(names)), axis=1)
+    return Table(name, names, above, decimal, cells, remembered=frame.attrs.get(tidy.CHECK))
 
 
 def _grouped(mark: str) -> str:
