@@ -32,3 +32,4 @@ html_title = "swarmlab"
 html_math_renderer = "mathml"
 html_show_sourcelink = html_copy_source = False
 html_static_path, html_css_files = ["_site/static"], ["site.css"]
+html_search_scorer = str(Path(__file__).parent / "_site/search_scores.js")

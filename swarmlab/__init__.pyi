@@ -15,12 +15,12 @@ from .core.parameters import parameter as parameter
 from .core.state import State as State
 from .core.walls import Disc as Disc
 from .core.walls import Rectangle as Rectangle
-from .explorers.browser import browse as browse
-from .explorers.flock import explore as explore
-from .explorers.formations import explore_stability as explore_stability
 from .explorers.pages.animation import animate as animate
 from .explorers.pages.explorable import explorable as explorable
-from .explorers.sweeps import explore_sweep as explore_sweep
+from .explorers.panels.browser import browse as browse
+from .explorers.panels.flock import explore as explore
+from .explorers.panels.stability import explore_stability as explore_stability
+from .explorers.panels.sweep import explore_sweep as explore_sweep
 from .files import load as load
 from .files import save as save
 from .formations.branch import follow as follow

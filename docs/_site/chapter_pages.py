@@ -44,16 +44,22 @@ def _li() -> dict[str, Any]:
     }
 
 
+class _Gusted(models.SteelOlfatiSaber):
+    gust: float = sl.parameter(0.3, "the spread of the velocity that it adds to each follower")
+
+    def start(self, size: int, dimension: int, rng: np.random.Generator) -> sl.State:
+        rank = np.arange(size) - size // 2
+        added = self.gust * rng.normal(size=(size, 2)) * (rank != 0)[:, None]
+        return sl.State(np.column_stack([-abs(rank), -rank]), [1, 0] + added)
+
+
 def _steel() -> dict[str, Any]:
-    rank = np.arange(5) - 2
-    gust = np.random.default_rng(0).normal(0, 0.3, (5, 2)) * (rank != 0)[:, None]
     return {
-        "model": models.SteelOlfatiSaber(),
-        "grid": {"squared_spacing": [1, 1.5, 2, 2.5]},
+        "model": _Gusted(),
+        "grid": {"gust": [0, 0.1, 0.3, 0.6]},
         "title": "A gust hits a V",
-        "text": "Each bird is tied to the one ahead of it. Which spacings leave a V?",
-        "measures": [measure.nearest_neighbour_distance],
-        "start": sl.State(np.column_stack([-abs(rank), -rank]), [1, 0] + gust),
+        "text": "Each bird is tied to the one ahead of it. Does the V ever straighten again?",
+        "measures": [measure.elongation],
         "graph": {0: [1], 1: [2], 3: [2], 4: [3]},
         "duration": 20,
         "dt": 0.01,
@@ -62,7 +68,9 @@ def _steel() -> dict[str, Any]:
 
 def _bernardi() -> dict[str, Any]:
     return {
-        "model": models.BernardiScianna(0.1, 0.1, 0.7, 0.1, predator_distance=6),
+        "model": models.BernardiScianna(
+            0.1, 0.1, 0.7, 0.1, predator="focused", predator_speed=1.25
+        ),
         "grid": {"predator": ["confused", "focused"], "predator_speed": [0.8, 1, 1.25]},
         "title": "Prey that attract each other",
         "text": "A confused predator heads for all the prey it sees, and a focused one for one.",

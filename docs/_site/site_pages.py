@@ -8,6 +8,7 @@ import inspect
 import json
 import re
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,19 @@ def _chapter(text: str, name: str) -> str:
     for place, source in additions.items():
         cell = {"cell_type": "markdown", "id": f"site-{place}", "metadata": {}, "source": source}
         cells.insert(place, cell)
+    notebook["cells"] = list(_with_anchors(cells, list(papers.published(name)["claims"])))
     return json.dumps(notebook)
+
+
+def _with_anchors(cells: list[dict[str, Any]], claims: list[str]) -> Iterator[dict[str, Any]]:
+    """Each claim gets an anchor, for the report to link to, before the cell that judges it."""
+    for number, cell in enumerate(cells):
+        outputs = [one.get("data", {}).get("text/plain", "") for one in cell.get("outputs", [])]
+        judged = [id for id in claims if any("".join(t).startswith(f"{id}: ") for t in outputs)]
+        claims = [id for id in claims if id not in judged]
+        if source := "".join(f'<span id="{id}"></span>' for id in judged):
+            yield {"cell_type": "markdown", "id": f"at-{number}", "metadata": {}, "source": source}
+        yield cell
 
 
 def _complete(app: Sphinx, page: str, source: list[str]) -> None:

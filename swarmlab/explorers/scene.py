@@ -14,7 +14,7 @@ BLUE = "#2b8fd0"  # which shows in a dark theme too
 
 
 def script(name: str) -> str:
-    """The text of a JavaScript file in this folder."""
+    """The text of a JavaScript file in this folder, or below it."""
     return (Path(__file__).parent / f"{name}.js").read_text(encoding="utf-8")
 
 

@@ -15,7 +15,6 @@ from swarmlab.formations.continuation import Solution, Stuck, family_through
 from swarmlab.formations.find import NoFormation, nearest_formation
 from swarmlab.formations.frame import Frame
 from swarmlab.formations.linearise import Linearisation
-from swarmlab.formations.stability import warn_if_uncertain
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.setup import parameters_text
@@ -77,7 +76,7 @@ def follow(
     steps = checks.count("steps", steps, at_least=1, at_most=10**4)
     ends = {parameter: _ends(model, parameter, to)}
     frame = nearest_formation(model, formation, graph, "formation")
-    warn_if_uncertain(frame.spectrum(checked=True))
+    frame.spectrum(checked=True)
     rows = []
     try:
         family = family_through(frame, ends)

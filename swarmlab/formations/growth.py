@@ -21,7 +21,6 @@ from swarmlab.formations.find import nearest_formation
 from swarmlab.formations.frame import Frame
 from swarmlab.formations.linearise import Linearisation, flat_rate
 from swarmlab.formations.motions import Motions
-from swarmlab.formations.stability import warn_if_uncertain
 from swarmlab.neighbours.graph import Graph
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.compiling.program import KEEPS_VALUES, compiled, transforming
@@ -74,7 +73,6 @@ def growth_rate(model: Model, formation: State, graph: Graph | None = None) -> A
             if transformed and KEEPS_VALUES in str(error):
                 raise TypeError(_ONLY_FIRST_DERIVATIVES) from None
             raise
-        warn_if_uncertain(found)
         return frame, found
 
     @jax.custom_jvp

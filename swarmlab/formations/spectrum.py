@@ -34,7 +34,6 @@ class Spectrum(NamedTuple):
         by_symmetry: whether each belongs to a symmetry.
         block: the place, among the `blocks`, of the one that each came from.
         rate: the typical rate in that block.
-        uncertainty: 0 or, if rounding moves the real parts visibly, by how much.
         symmetric_modes: those of `Neutral`.
     """
 
@@ -42,7 +41,6 @@ class Spectrum(NamedTuple):
     by_symmetry: np.ndarray
     block: np.ndarray
     rate: np.ndarray
-    uncertainty: float
     symmetric_modes: np.ndarray
 
     @property
@@ -74,7 +72,7 @@ def eigenvalues(
     neutral: Neutral | None = None,
     checked: bool = True,
 ) -> Spectrum:
-    """All eigenvalues. `checked` adds their uncertainty.
+    """All eigenvalues. `checked` refuses any that rounding would move.
 
     Each row has a typical size, among the `rates`, and is known to within the share `error` of it.
 
@@ -85,7 +83,7 @@ def eigenvalues(
     from the others by their size, and a slow real mode is never taken for one of them.
     """
     modes, frequency, tolerance = neutral or (np.zeros((len(jacobian), 0)), 0.0, 0.0)
-    found, uncertainty, every_mode = [], 0.0, modes
+    found, every_mode = [], modes
     for number, indices in enumerate(blocks(jacobian)):
         # Modes that moved no earlier block stay within this one. The rest are left to later ones.
         inside, sizes, rows = np.linalg.svd(modes[indices])
@@ -103,15 +101,14 @@ def eigenvalues(
         rate = rates[indices].max()
         others = _of_block(block[count:, count:], error * rate, scale)
         if large and checked and len(others):
-            moved = _sensitivity(block[count:, count:], others, error * rate)
-            uncertainty = max(uncertainty, moved)
+            _check_rounding(block[count:, count:], others, error * rate)
         others.real[abs(others.real) <= (1e-10 + error) * rate] = 0
         found += [(value, True, number, rate) for value in own]
         found += [(value, False, number, rate) for value in others]
     columns = values, *_ = list(map(np.array, zip(*found, strict=True)))
     order = np.lexsort((-values.imag, -values.real))
     values, by_symmetry, places, typical = (column[order] for column in columns)
-    return Spectrum(values, by_symmetry, places, typical, uncertainty, every_mode)
+    return Spectrum(values, by_symmetry, places, typical, every_mode)
 
 
 def _on_the_axis(values: np.ndarray, frequency: float) -> np.ndarray:
@@ -120,13 +117,18 @@ def _on_the_axis(values: np.ndarray, frequency: float) -> np.ndarray:
     return 1j * frequency * turns + 0.0
 
 
-def _sensitivity(block: np.ndarray, values: np.ndarray, error: float) -> float:
-    """How far a perturbation a little above rounding moves the real parts, if that is visible."""
+def _check_rounding(block: np.ndarray, values: np.ndarray, error: float) -> None:
+    """Refuse eigenvalues whose real parts move visibly under a change a little above rounding."""
     scale = abs(block).max()
     noise = np.random.default_rng(0).normal(size=block.shape) * 1e-14 * scale
     perturbed = _of_block(block + noise, error, abs(block).sum(axis=1).max())
     moved = abs(np.sort(perturbed.real) - np.sort(values.real)).max()
-    return float(moved) if moved > 1e-3 * scale else 0.0
+    if moved > 1e-3 * scale:
+        raise ValueError(
+            f"The eigenvalues cannot be trusted: rounding alone moves them by {moved:.2g}, as when "
+            "a long group is coupled far more strongly one way than the other. Use a smaller "
+            "group, or lyapunov."
+        )
 
 
 def _of_block(block: np.ndarray, error: float, scale: float) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 
 import numpy as np
 
@@ -95,8 +94,8 @@ def stability(
     Noise is left out, and the neighbours are held fixed. A group that turns is linearised in the
     frame that turns with it. A formation is unstable if an eigenvalue's real part is positive. It
     is stable if only the model's translations are neutral or, for one that turns, only the model's
-    symmetries. Otherwise it is marginal. It refuses an equation that changes in time, and warns
-    if rounding moves the eigenvalues.
+    symmetries. Otherwise it is marginal. It refuses an equation that changes in time, or whose
+    eigenvalues rounding would move.
 
     Args:
         model: a first- or second-order model.
@@ -122,9 +121,10 @@ def stability(
         rate = found.growth_rate
         verdict = "unstable" if rate > 0 else "stable" if rate < 0 else "marginal"
     else:
-        found = spectrum.eigenvalues(scales.without_units(frame.jacobian), scales.rates, 0.0)
+        found = spectrum.eigenvalues(
+            scales.without_units(frame.jacobian), scales.rates, 0.0, checked=False
+        )
         verdict = "not a formation"
-    warn_if_uncertain(found)
     return Stability(
         verdict,
         frame.residual,
@@ -138,16 +138,3 @@ def stability(
         _symmetric_modes=found.symmetric_modes,
         _scales=scales,
     )
-
-
-def warn_if_uncertain(found: spectrum.Spectrum) -> None:
-    """Warn the caller of a public function, if rounding moves the eigenvalues."""
-    if found.uncertainty:
-        warnings.warn(
-            f"The eigenvalues cannot be trusted: a change of the Jacobian as small as rounding "
-            f"moves them by {found.uncertainty:.2g}, as when a long group is coupled far more "
-            "strongly one way than the other. Check the verdict with a smaller group, or with "
-            "simulate.",
-            RuntimeWarning,
-            stacklevel=3,
-        )

@@ -10,7 +10,7 @@ from PIL import Image
 
 import swarmlab as sl
 from swarmlab.core.box import shortest
-from swarmlab.explorers import surface
+from swarmlab.explorers.widgets import surface
 from swarmlab.models import SteelOlfatiSaber
 from swarmlab.system.progress import live_notebook
 from tests.formations import mills
@@ -277,3 +277,46 @@ def test_animate(tmp_path, monkeypatch):
     with pytest.raises(ImportError, match="pip install"):
         sl.animate(run, tmp_path / "b.mp4")
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_run_that_has_ended_stays_ended():
+    class Brief(sl.models.Vicsek):
+        def events(self, before, after):
+            return {"dusk": after.time >= 2}
+
+    live = sl.explore(Brief(), size=3)
+    for _ in range(4):
+        live.step()
+    live._play.value = True
+    live.controls["noise"].value = 9
+    assert live.run.time[-1] == 2 and not live._canvas.playing and "Reset" in live.message
+    live.reset()
+    assert live.run.time[-1] == 0 and not live.message
+
+
+def test_a_refused_value_does_not_pause_the_flock_and_its_message_goes():
+    live = sl.explore(sl.models.Vicsek(), size=3)
+    live._play.value = True
+    live._controls._moved("speed", -1.0)
+    live._asked("next")
+    assert live._canvas.playing and "speed" in live.message
+    live._list(live.code)
+    live.step()
+    assert not live.message and not live._listing.value
+
+
+def test_an_edit_to_a_global_starts_the_run_again():
+    pull = [1.0]
+
+    class Drawn(sl.models.CuckerSmale):
+        def acceleration(self, state, mates):
+            return pull[0] * mates.mean(mates.offset)
+
+    live = sl.explore(Drawn(), size=3)
+    live.step()
+    live.step()
+    pull[0] = 2.0
+    live.step()
+    again = sl.simulate(Drawn(), size=3, duration=live.run.time[-1].item())
+    assert live.run.sizes["time"] == 2
+    np.testing.assert_allclose(live.run.position[-1], again.position[-1])

@@ -108,22 +108,22 @@ def test_the_chosen_flock_is_the_run_that_was_measured():
         assert swept.flock.run.seed == one.seed and swept.flock.model.radius == radius
         assert polarisation(swept.flock.run).sel(time=16) == one.polarisation
     flock = swept.flock
-    swept._y.value = None
+    swept._menus.y.value = None
     assert swept.flock is None and flock.closed and swept.wait().polarisation.ndim == 2
 
 
 def test_values_that_the_model_refuses_are_left_out():
     swept = started(VICSEK, "noise", points=5)
     swept.wait()
-    swept._x.value = "radius"
+    swept._menus.x.value = "radius"
     assert swept.table is None and swept.controls["radius"].disabled
     table = swept.wait()
     assert table.sizes["radius"] == 5 and 1.5 < table.radius.max() <= 2.5
-    swept._y.value = "radius"
-    assert swept._names == ["radius"]
-    swept._y.value = "noise"
-    swept._x.value = "noise"
-    assert swept._names == ["noise", "radius"]
+    swept._menus.y.value = "radius"
+    assert swept._menus.names == ["radius"]
+    swept._menus.y.value = "noise"
+    swept._menus.x.value = "noise"
+    assert swept._menus.names == ["noise", "radius"]
     swept.close()
 
 
@@ -182,9 +182,29 @@ def test_browse_opens_two_swept_names_as_a_map_and_a_ramp_as_a_loop():
     browser = sl.browse(sl.sweep(VICSEK, {"noise": [0, 9], "speed": [1, 2]}, **options))
     ax, bar = browser._still().axes
     assert (ax.get_xlabel(), bar.get_ylabel()) == ("noise (°)", "polarisation")
-    browser._y.value = None
+    browser._menus.y.value = None
     (ax,) = browser._still().axes
     title = ax.get_title("left") or ax.get_title()  # whichever the style has chosen
     assert title == "One run at each point\nspeed = 1" and not browser.controls["speed"].disabled
     (ax,) = sl.browse(sl.ramp(VICSEK, "noise", [0, 9, 0], **options))._still().axes
     assert len(ax.get_legend().get_texts()) == 2
+
+
+def test_the_weight_that_takes_the_rest_is_disabled_and_browse_opens_such_a_map():
+    options = {"size": 4, "duration": 0.02, "points": 3, "runs": 1}
+    live = sl.explore_sweep(sl.models.BernardiScianna(), ("repulsion", "alignment"), **options)
+    table = live.wait()
+    assert live.controls["attraction"].disabled and not live.controls["speed"].disabled
+    browser = sl.browse(table)
+    assert {browser._x.value, browser._y.value} == {"repulsion", "alignment"}
+
+
+def test_a_typed_value_widens_the_sweep_and_leaves_the_model():
+    live = sl.explore_sweep(sl.models.Vicsek(), "speed", size=4, duration=2, points=3, runs=1)
+    live.wait()
+    live._controls._boxes["speed"].value = 7
+    assert live.wait().speed[-1] == 7
+    live.zoom(speed=(1, 2))
+    live.wait()
+    live._controls._boxes["speed"].value = 9
+    assert live.wait().speed.values.tolist() == [1, 5, 9] and live.model == sl.models.Vicsek()

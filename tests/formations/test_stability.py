@@ -204,8 +204,8 @@ def test_a_lopsided_chain_has_its_closed_form_spectrum(size):
         np.testing.assert_allclose(result.jacobian @ modes, modes * result.eigenvalues, atol=1e-4)
 
 
-def test_eigenvalues_that_rounding_moves_are_warned_of():
-    with pytest.warns(RuntimeWarning, match="cannot be trusted"):
+def test_eigenvalues_that_rounding_moves_are_refused():
+    with pytest.raises(ValueError, match="cannot be trusted"):
         sl.stability(Chain(matching_behind=3), line(300))
 
 

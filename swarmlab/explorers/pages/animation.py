@@ -28,6 +28,7 @@ def animate(
     cmap: str = "viridis",
     title: str = "",
     text: str = "",
+    pixels: tuple[int, int] = (640, 400),
 ) -> Any:
     """Make a video of a run, with one picture for each of its frames, or a web page that plays it.
 
@@ -41,7 +42,9 @@ def animate(
             the `video` extra. A GIF holds at most 2,000 frames, and a page 25 MB.
         fps: the frames shown per second, from 0.1 to 50.
         trail, colour, cmap: as in `plot.snapshot`.
-        title, text: a page's heading, and a paragraph under it. Both stay plain text.
+        title: the heading. It stays plain text, as does `text`.
+        text: a paragraph under a page's heading.
+        pixels: a video's width and height, each an even number from 200 to 4,000.
 
     Returns:
         An IPython image if there is no `path`, and otherwise None.
@@ -52,9 +55,10 @@ def animate(
     suffix = ".gif" if path is None else Path(path).suffix.lower()
     checks.choice("file type", suffix, [".gif", ".mp4", *writing.SUFFIXES])
     if path is None or suffix not in writing.SUFFIXES:
-        if title or text:
-            raise ValueError("Only a page has a title and a text, so name an .html file")
-        return video.write(frames, path, fps, trail, Colouring(frames.run, colour, cmap))
+        if text:
+            raise ValueError("Only a page has a text, so name an .html file")
+        colouring = Colouring(frames.run, colour, cmap)
+        return video.write(frames, path, fps, video.Look(trail, colouring, title, pixels))
     # The usual blue of a figure is dim on a dark page.
     colouring = Colouring(frames.run, scene.BLUE if colour is COLOURS[0] else colour, cmap)
     _write_page(frames.run, path, fps, trail, colouring, title, text)

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import itertools
 import math
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -170,8 +169,19 @@ def _slider(model: Model, values: xr.DataArray) -> dict[str, Any]:
         "label": _label(values, symbol),
         "values": [f"{v:.6g}" if numeric else str(v) for v in listed],
         "start": listed.index(own) if np.isscalar(own) and own in listed else 0,
-        "places": listed if numeric else list(range(values.size)),
+        "places": _places(values.values) if numeric else list(range(values.size)),
     }
+
+
+def _places(values: np.ndarray) -> list[float]:
+    """Where rising values go along an axis, which is logarithmic if that spreads them better."""
+
+    def unevenness(places: np.ndarray) -> float:
+        return np.diff(places).max() / np.ptp(places)
+
+    if len(values) > 2 and values[0] > 0 and unevenness(np.log(values)) < 0.8 * unevenness(values):
+        return np.log(values).tolist()
+    return values.tolist()
 
 
 def _label(values: xr.DataArray, symbol: str = "") -> str:
@@ -185,10 +195,7 @@ def _measures(table: xr.Dataset, names: list[str]) -> list[dict[str, Any]]:
     result = []
     for name, values in table.data_vars.items():
         if values.ndim > len(names) + 1:
-            warnings.warn(
-                f"{name} is more than one number, so the page leaves it out.", stacklevel=3
-            )
-            continue
+            raise ValueError(f"{name} is more than one number for a run, so a page cannot chart it")
         typical = averaged(values, "run")
         if (is_open := unfinished(values).any("run")).any():  # the others' mean would be too short
             typical = typical.where(~is_open)

@@ -28,6 +28,8 @@ function widened([low, high]) {
   return [low - lacking / 2, high + lacking / 2];
 }
 
+const worded = ({ words }, value) => (value === null ? "no value" : (words[value] ?? `${+value.toPrecision(3)}`));
+
 // A measure against one slider's parameter. Faint lines are for other settings of the other sliders.
 function chart(svg, { label, values, words }, along) {
   const [width, height, left, bottom] = [Math.max(svg.clientWidth, 200), 150, words.length ? 76 : 48, 38];
@@ -37,7 +39,7 @@ function chart(svg, { label, values, words }, along) {
   const scale = ([low, high], from, to) => (v) => from + (to - from) * (high > low ? (v - low) / (high - low) : 0.5);
   const range = words.length ? extremes(known) : widened(extremes(known));
   const [x, y] = [scale(extremes(places), left + 8, width - 22), scale(range, height - bottom - 6, 10)];
-  const say = (value) => (value === null ? "no value" : (words[value] ?? `${+value.toPrecision(3)}`));
+  const say = (value) => worded({ words }, value);
   const point = chosen();
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
@@ -80,6 +82,7 @@ function update() {
   player.change(film(point), moment);
   switching = false;
   if (sliders.length) charts();
+  else document.querySelectorAll(".measure b").forEach((b, k) => (b.textContent = worded(measures[k], measures[k].values[0])));
 }
 
 inputs.forEach((input, k) => (input.oninput = () => ((latest = k), update())));

@@ -165,7 +165,8 @@ def fit(
             found, estimates=unknown | found.estimates, undetermined=undetermined
         )
     if not converged:
-        warnings.warn("The fit did not settle. Fit again, starting from its model.", stacklevel=3)
+        reached = ", ".join(f"{name} = {fitted[name][0].value:.4g}" for name in free)
+        raise ValueError(f"The fit did not settle. Start it from where it stopped: {reached}.")
     cases = testing.cases
     of_model = Regression.of(Family.of(model, smooth), testing, seed).residuals
     errors = (

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from typing import NamedTuple
 
 import jax
@@ -113,9 +112,8 @@ class Source:
         has_inertia = not isinstance(model, FirstOrder)
         self.moves_first = has_inertia and bool(moves_first)
         # A simulated run's velocities are those of its states, so they may be used.
-        self.measured = has_inertia and "model" in attrs and "velocity" in frames.run
-        if self.measured:
-            _warn_if_changed(self.moves, frames.velocity)
+        is_a_run = "model" in attrs and "velocity" in frames.run
+        self.measured = has_inertia and is_a_run and _follows(self.moves, frames.velocity)
         self.turned = checks.choice("heading", heading, ["x", "group"]) == "group"
         vectors = [name for name in self.variables if "space" in frames.run[name].dims]
         if self.turned and vectors:
@@ -196,8 +194,8 @@ def _scheme(model: Model, attrs: dict, span: float, dt: float | None, method: st
     return Scheme(Method(str(method), subdivides), steps)
 
 
-def _warn_if_changed(moves: np.ndarray, velocity: np.ndarray) -> None:
-    """Say so if a run's positions no longer follow from its velocities, as after adding noise.
+def _follows(moves: np.ndarray, velocity: np.ndarray) -> bool:
+    """Whether a run's positions still follow from its velocities. With noise added, they do not.
 
     A mean velocity between two frames differs from those at the frames by about as much as these
     differ from each other.
@@ -206,13 +204,7 @@ def _warn_if_changed(moves: np.ndarray, velocity: np.ndarray) -> None:
     change = np.linalg.norm(np.diff(velocity, axis=0), axis=-1)
     known = np.isfinite(misfit)
     allowed = change + 1e-6 * np.linalg.norm(velocity[1:], axis=-1)
-    if known.any() and np.median(misfit[known]) > np.median(allowed[known]):
-        warnings.warn(
-            "This run's positions do not follow from its velocities, and the fit uses those "
-            "velocities. If you changed the positions, as by adding noise, fit "
-            "run.drop_vars('velocity') so that it uses the positions alone.",
-            stacklevel=5,
-        )
+    return bool(not known.any() or np.median(misfit[known]) <= np.median(allowed[known]))
 
 
 def _sample(position: np.ndarray, velocity: np.ndarray) -> State:

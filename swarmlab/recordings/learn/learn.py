@@ -1,7 +1,6 @@
 """`learn`: from a recording to a model of it, and a verdict on whether neighbours matter."""
 
 import dataclasses
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from swarmlab.recordings.learn.learnt import Learnt
 from swarmlab.recordings.learn.noise import with_noise
 from swarmlab.recordings.learn.rivals import social_gain
 from swarmlab.recordings.learn.training import Solution, Unknowns
-from swarmlab.recordings.learn.wall import find_wall
+from swarmlab.recordings.learn.arena import find_wall
 from swarmlab.system.spelling import suggesting
 
 if TYPE_CHECKING:
@@ -56,7 +55,7 @@ class LearntFit(Fit):
     alone_error: float
     social_gain: Estimate
     responses: xr.Dataset
-    _missed_wall: bool = False
+    _advice: str = ""
 
     @property
     def social(self) -> bool:
@@ -87,7 +86,7 @@ class LearntFit(Fit):
             f"The neighbours {words}. Against the better rival, which is the animal alone or among "
             "strangers, they change the error through the whole recording by "
             f"{change.value:+.1f}% (95% interval {change.high:+.1f}% to {change.low:+.1f}%)."
-            + (_NO_WALL if self._missed_wall else "")
+            + self._advice
         )
 
 
@@ -154,8 +153,6 @@ def learn(
 
     alone = solve(model, 0)
     social = solve(alone.model, model.responses.neighbours)
-    if not (alone.converged and social.converged):
-        warnings.warn("The responses had not settled. Try a shorter horizon.", stacklevel=3)
 
     gain = social_gain(alone, social, every, windows.blocks(np.r_[origins, later]), overlap, rng)
     blocks, residuals = windows.blocks(origins), social.unknowns.residuals(social.values, seen)
@@ -171,8 +168,11 @@ def learn(
     ]
     bands = curves.with_bands(model, [social.unknowns.arrays(one) for one in values])
     missed = isinstance(wall, str) and model.wall is None and frames.box is None
+    advice = _NO_WALL if missed else ""
+    if not (alone.converged and social.converged):
+        advice += "\nThe responses were still improving. A shorter horizon may fit better."
     error, straight, lone = errors
-    return LearntFit(model, {"noise": noise}, (), error, straight, lone, gain, bands, missed)
+    return LearntFit(model, {"noise": noise}, (), error, straight, lone, gain, bands, advice)
 
 
 def _wall(given: Any, frames: Frames, windows: Windows, cases: Cases) -> Wall | None:

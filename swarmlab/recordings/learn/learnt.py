@@ -109,7 +109,12 @@ class Learnt(Discrete):
         learnt, normal = self.responses, wall.normal(state.position, self.box)
         distance, approach = wall.distance(state.position, self.box), -dot(state.velocity, normal)
         push = learnt.at("wall_push", distance) + learnt.at("wall_braking", distance) * approach
+        push *= self._is_held(distance)
         return _stretched(push[:, None] * normal, state.velocity, learnt["wall_along"])
+
+    def _is_held(self, distance: Any) -> Any:
+        """An animal that is well beyond the wall shows that, where it is, there is none."""
+        return distance > -self.responses["wall_distances"][1]
 
     def _from_mates(self, state: State, mates: Neighbours) -> Vectors:
         learnt, velocity = self.responses, state.velocity
@@ -150,11 +155,11 @@ class Learnt(Discrete):
         return state.replace(position=position, velocity=velocity)
 
     def _stopped_by_wall(self, before: Any, after: Any, velocity: Any) -> tuple[Vectors, Vectors]:
-        """An animal slides along the wall. One that starts beyond it gets no further out."""
+        """An animal slides along the wall. One that starts just beyond it gets no further out."""
         if self.wall is None:
             return after, velocity
         allowed = jnp.minimum(self.wall.distance(before, self.box), 0)
-        depth = allowed - self.wall.distance(after, self.box)
+        depth = self._is_held(allowed) * (allowed - self.wall.distance(after, self.box))
         inward = self.wall.normal(after, self.box) * (depth > 0)[:, None]
         outward_speed = jnp.maximum(-dot(velocity, inward), 0)
         return after + depth[:, None] * inward, velocity + outward_speed[:, None] * inward

@@ -15,9 +15,10 @@ MEANINGS = {
     "reproduced": "It holds as printed, under each choice tried for what the paper leaves open.",
     "depends (left open)": "It holds under some choices for what the paper leaves open.",
     "depends (fails as printed)": "It holds only if the paper is changed, in one small way.",
-    "differs": "It fails as printed, and no small change that was tried makes it hold.",
+    "differs": "It fails as printed, and under each small change that was planned. A variant that "
+    "was found afterwards is shown, but does not count.",
     "erratum": "The paper is in error here, as two independent checks show.",
-    "inconclusive": "The sample is too small to decide. The claim says what size would be enough.",
+    "inconclusive": "The runs are too few to decide, or a wrong model passed the test too.",
     # A variation passes no verdict on the paper, and has these instead.
     "criterion met": "With the changed values, every reading meets the criterion.",
     "criterion partly met": "With the changed values, some readings meet it, and some do not.",

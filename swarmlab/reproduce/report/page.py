@@ -25,7 +25,10 @@ _ADDRESSES = {
 
 
 class Links(NamedTuple):
-    """Where the report leads, from its own folder. `{0}` stands for a paper's name."""
+    """Where the report leads, from its own folder. `{0}` stands for a paper's name.
+
+    A browser cannot show a notebook or Markdown. So only in the site are those links.
+    """
 
     notebook: str = "{0}/{0}.ipynb"
     manual: str = ""

@@ -21,7 +21,11 @@ function filter(verdict) {
   chosen = verdict;
   history.replaceState({ verdict }, ""); // so that Back and a reload return to it
   for (const button of filters) button.setAttribute("aria-pressed", (button.dataset.verdict ?? "") === verdict);
-  for (const claim of document.querySelectorAll(".claim")) claim.hidden = !!verdict && claim.dataset.verdict !== verdict;
+  for (const claim of document.querySelectorAll(".claim")) {
+    const isWanted = verdict === "fail as printed" ? "fails" in claim.dataset : claim.dataset.verdict === verdict;
+    claim.hidden = !!verdict && !isWanted;
+  }
+  Object.assign(document.getElementById("filtered"), { hidden: !verdict, textContent: `Only these claims are shown: ${verdict}.` });
   for (const part of document.querySelectorAll("section, .film, .result")) {
     part.hidden = !!verdict && !part.querySelector(".claim:not([hidden])");
   }
@@ -31,7 +35,7 @@ for (const button of filters) {
     filter(button.dataset.verdict ?? "");
     // The address must never name something that is hidden.
     if (named(location.hash)?.closest("[hidden]")) history.replaceState(history.state, "", location.href.split("#")[0]);
-    document.querySelector("main").scrollIntoView();
+    document.querySelector(chosen ? ".claim:not([hidden])" : "main").scrollIntoView();
   };
 }
 

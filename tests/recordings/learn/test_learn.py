@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import swarmlab as sl
 from swarmlab.measure.frames import Frames
 from swarmlab.recordings.fit import observations, windows
-from swarmlab.recordings.learn.wall import find_wall
+from swarmlab.recordings.learn import arena
 from tests.learn_cases import Fish, read, recording, response_errors
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -142,7 +142,7 @@ def wall_of(model):
     run = sl.simulate(model, size=8, duration=32, save_every=0.04)
     cut = windows.cut(Frames(run, False), 0.4, 0.2)
     origins = cut.training(400)
-    return find_wall(cut.track, observations.cases(None, origins, {}, *cut.at(origins)))
+    return arena.find_wall(cut.track, observations.cases(None, origins, {}, *cut.at(origins)))
 
 
 def test_a_wall_is_found_from_a_few_turns():
@@ -175,7 +175,7 @@ def test_which_wall_is_found(model, shape):
     cut = windows.cut(Frames(run, False), 10 * every, 0.2)
     origins = cut.training()
     cases = observations.cases(None, origins, {}, *cut.at(origins))
-    assert type(find_wall(cut.track, cases)) is shape
+    assert type(arena.find_wall(cut.track, cases)) is shape
 
 
 WALK = np.random.default_rng(0).normal(size=(200, 3, 2)).cumsum(0).cumsum(0)
@@ -209,3 +209,20 @@ def test_a_gradient_passes_through_a_learnt_model():
 
     difference = float(spread(1.001) - spread(0.999)) / 0.002
     assert float(jax.jvp(spread, (1.0,), (1.0,))[1]) == pytest.approx(difference, rel=1e-3)
+
+
+def test_the_held_out_frames_do_not_shape_a_wall_that_is_seen_in_part(monkeypatch):
+    class Pond(Fish):
+        tank = sl.Disc((10, 0), 60)
+
+    def stop(frames, cases, wall, *_):
+        raise StopIteration(wall)
+
+    monkeypatch.setattr("swarmlab.recordings.learn.scales.blank", stop)
+    run, walls = sl.simulate(Pond(), size=8, duration=32, save_every=0.04), []
+    for stretch in (1, 2):
+        ramp = np.interp(run.time, [26, 32], [1, stretch])[:, None, None]
+        with pytest.raises(StopIteration) as stopped:
+            sl.learn(run.assign(position=ramp * run.position), 0.4)
+        walls.append(stopped.value.value)
+    assert walls[0] == walls[1] and isinstance(walls[0], sl.Disc)

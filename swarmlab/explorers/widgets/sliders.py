@@ -36,6 +36,8 @@ class Slider(widgets.Widget):
         """Take the browser's news, except for the rounding with which each new view begins."""
         if abs(sync_data.get("value", math.inf) - self.value) < 0.501 * self.step:
             sync_data = {name: value for name, value in sync_data.items() if name != "value"}
+        elif isinstance(value := sync_data.get("value"), float):  # such as 159.99999999999997
+            sync_data = sync_data | {"value": float(f"{value:.12g}")}
         super().set_state(sync_data)
 
 

@@ -4,12 +4,12 @@ import ipywidgets as widgets
 
 from swarmlab.core.model import Model
 from swarmlab.explorers import scene
-from swarmlab.explorers.player import Player
+from swarmlab.explorers.player.player import Player
 from swarmlab.simulation.measuring import Measure
 from swarmlab.simulation.options import RunOptions
 
 
-class Aside:
+class SidePlayer:
     """A place for one player. Until there is one, it shows the hint.
 
     Attributes:

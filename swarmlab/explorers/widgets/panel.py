@@ -14,7 +14,7 @@ from IPython.core.getipython import get_ipython
 from IPython.core.interactiveshell import ExecutionInfo
 from matplotlib.figure import Figure
 
-from swarmlab.explorers.surface import Surface
+from swarmlab.explorers.widgets.surface import Surface
 from swarmlab.system.progress import live_notebook
 
 LOOK: dict[str, Any] = {
@@ -37,6 +37,7 @@ class Panel(abc.ABC):
 
     def __init__(self) -> None:
         self._notice, self.message, self.closed = widgets.HTML(), "", False
+        self._has_failed = False
         self._listing = widgets.HTML()  # of the panel's code
         shell: Any = get_ipython()
         request = shell.kernel.get_parent() if hasattr(shell, "kernel") else {}
@@ -45,7 +46,7 @@ class Panel(abc.ABC):
             _by_cell[cell].append(self)
 
     def _say(self, message: str, error: bool = False) -> None:
-        self.message = message
+        self.message, self._has_failed = message, False
         colour = "var(--jp-error-color1, firebrick)" if error else "inherit"
         self._notice.value = (
             f'<div style="color: {colour}; line-height: 1.4">{html.escape(message)}</div>'
@@ -59,15 +60,22 @@ class Panel(abc.ABC):
         self._listing.value = "" if self._listing.value == text else text
 
     @contextlib.contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def _reporting(self, by_the_user: bool = True) -> Iterator[None]:
         """Show any error in the panel, since a widget's callback has nowhere to raise it."""
+        if self._has_failed and by_the_user:
+            self._say("")
         try:
             yield
         except Exception as error:
             self._failed(error)
 
     def _failed(self, error: Exception) -> None:
+        self._refused(error)
+
+    def _refused(self, error: Exception) -> None:
+        """Show an error, until the user next does something that works."""
         self._say(f"{type(error).__name__}: {error}", error=True)
+        self._has_failed = True
 
     @abc.abstractmethod
     def _still(self) -> Figure: ...

@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 from swarmlab.core import checks
 from swarmlab.core.model import Model
 from swarmlab.core.state import MissingVariable, State
-from swarmlab.explorers import panel, scene, zones
-from swarmlab.explorers.live import BURST, LiveRun
-from swarmlab.explorers.surface import Drawing, Surface
+from swarmlab.explorers import scene
+from swarmlab.explorers.player import zones
+from swarmlab.explorers.player.live_run import BURST, LiveRun
+from swarmlab.explorers.widgets import panel
+from swarmlab.explorers.widgets.surface import Drawing, Surface
 from swarmlab.plot import snapshot
 from swarmlab.plot.colours import Colouring
 from swarmlab.simulation import output, rules
@@ -24,13 +26,14 @@ from swarmlab.simulation.options import RunOptions
 
 LARGEST = 20_000
 _MOST_LINKS = 20_000
+_SCRIPTS = ["widgets/surface", "scene", "player/steering", "player/traces", "player/canvas"]
 _VIEWS = {"Show all": "all", "Follow the group": "group", "Follow an animal": "animal"}
 
 
 class Canvas(Drawing):
     """The browser asks for frames as it runs out of them, so no loop runs in the kernel."""
 
-    _esm = "\n".join(map(scene.script, ["surface", "scene", "steering", "traces", "canvas"]))
+    _esm = "\n".join(map(scene.script, _SCRIPTS))
     playing = traitlets.Bool(False).tag(sync=True)
     trails = traitlets.Bool(True).tag(sync=True)
     follows = traitlets.Unicode("all").tag(sync=True)
@@ -64,7 +67,7 @@ class Player(panel.Panel):
         self._links = widgets.ToggleButton(description="Links", **small)
         trails = widgets.ToggleButton(True, description="Trails", **small)
         view = widgets.Dropdown(options=_VIEWS, layout={"width": "auto"})
-        self._play.observe(lambda change: self._set_playing(change["new"]), "value")
+        self._play.observe(lambda change: self._pressed_play(change["new"]), "value")
         self._links.observe(lambda _: self._refresh(), "value")
         trails.observe(lambda change: setattr(self._canvas, "trails", change["new"]), "value")
         view.observe(lambda change: self._follow(change["new"]), "value")
@@ -121,6 +124,11 @@ class Player(panel.Panel):
     def _usual_pace(self) -> int:
         return int(np.clip(0.25 / self._live.last.attrs["dt"], 1, 8))
 
+    def _pressed_play(self, playing: bool) -> None:
+        if playing:
+            self._say(self._live.ending)
+        self._set_playing(playing and not self._live.ending)
+
     def _set_playing(self, playing: bool) -> None:
         self._canvas.playing = self._play.value = playing
         self._play.description = "Pause" if playing else "Play"
@@ -152,14 +160,17 @@ class Player(panel.Panel):
             self._tick(BURST if message == "next" and self._canvas.playing else 0, reply=True)
 
     def _tick(self, frames: int, reply: bool = False) -> None:
-        with self._reporting():
-            if not frames:
+        with self._reporting(by_the_user=not reply):
+            if frames and self._live.was_edited(self._canvas.playing):
+                self.reset()
+            if not frames or self._live.ending:
                 self._send(self._live.now(self.model), reply=reply)
                 return
-            run = self._live.advance(self.model, self._pace.value, frames, self._canvas.playing)
-            if run.attrs["ended"] != "duration":
+            run = self._live.advance(self.model, self._pace.value, frames)
+            self._listing.value = ""  # which no longer repeats the run
+            if self._live.ending:
                 self._set_playing(False)
-                self._say(f"The run ended: {run.attrs['ended']} at time {run.attrs['ended_at']:g}.")
+                self._say(self._live.ending)
             self._send(run, queued=reply, reply=reply)
 
     def _send(self, run: xr.Dataset, queued: bool = False, reply: bool = False) -> None:

@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from swarmlab.explorers import scene
-from swarmlab.explorers.surface import Drawing, Surface
+from swarmlab.explorers.widgets.surface import Drawing, Surface
 
 
 class _Svg(Drawing):
     """Places are fractions of the figure's width and height, from its lower left corner."""
 
-    _esm = "\n".join(map(scene.script, ["surface", "picture"]))
+    _esm = "\n".join(map(scene.script, ["widgets/surface", "widgets/picture"]))
     svg = traitlets.Unicode().tag(sync=True)
     busy = traitlets.Bool(False).tag(sync=True)
     hint = traitlets.Unicode().tag(sync=True)  # what can be done to it, if anything

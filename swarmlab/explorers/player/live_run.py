@@ -42,15 +42,33 @@ class LiveRun:
         self._signatures: Signatures = {}
         self._traced_at = 0.0
         self._stages = [_Stage(model)]
+        self._signature()  # for an edit to be compared with
 
-    def advance(self, model: Model, steps: int, frames: int, playing: bool = False) -> xr.Dataset:
-        """Return the next frames under `model`, `steps` apart. If that fails, nothing changes.
+    @property
+    def ending(self) -> str:
+        """What to tell the user, if an event has ended the run."""
+        if (event := self.last.attrs["ended"]) == "duration":
+            return ""
+        return f"The run ended: {event} at time {self.last.attrs['ended_at']:g}. Press Reset."
 
-        Tracing a user's model takes as long as a few frames last. So while `playing`, an edit to
-        its code is looked for only once a second.
+    def was_edited(self, playing: bool) -> bool:
+        """Whether the model's code, or a global that it reads, has changed since its last step.
+
+        Tracing a user's model takes as long as a few frames last. So while `playing`, an edit is
+        looked for only once a second.
         """
-        if not playing or time.monotonic() > self._traced_at + 1:
-            self._signatures, self._traced_at = {}, time.monotonic()
+        if playing and time.monotonic() < self._traced_at + 1:
+            return False
+        before = self._signature()
+        self._signatures, self._traced_at = {}, time.monotonic()
+        return self._signature() != before
+
+    def _signature(self) -> str:
+        options = self._options.replace(start=State(self.last), duration=0)
+        return set_up(self._stages[-1].model, options, self._signatures).signature
+
+    def advance(self, model: Model, steps: int, frames: int) -> xr.Dataset:
+        """Return the next frames under `model`, `steps` apart. If that fails, nothing changes."""
         state, dt = State(self.last), self.last.attrs["dt"]
         timing = {"duration": frames * steps * dt, "save_every": steps * dt}
         run = output.whole(model, self._options.replace(start=state, **timing), self._signatures)

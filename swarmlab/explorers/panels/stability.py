@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import flattened
 from swarmlab.core.state import State
-from swarmlab.explorers import panel
-from swarmlab.explorers.aside import Aside
-from swarmlab.explorers.controls import Controls
-from swarmlab.explorers.picture import Picture, themed
-from swarmlab.explorers.player import Player
+from swarmlab.explorers.player.player import Player
+from swarmlab.explorers.player.side_player import SidePlayer
+from swarmlab.explorers.widgets import panel
+from swarmlab.explorers.widgets.controls import Controls
+from swarmlab.explorers.widgets.picture import Picture, themed
 from swarmlab.formations import steady
 from swarmlab.formations.branch import can_follow, carried
 from swarmlab.formations.find import NoFormation, nearest_formation
@@ -40,11 +40,11 @@ class StabilityExplorer(panel.Panel):
         super().__init__()
         self._controls = Controls(model, self._update, self._failed)
         self.controls, self.state, self._graph = self._controls.by_name, state, graph
-        self._picture, self._aside = Picture(), Aside({"milling": milling})
+        self._picture, self._side_player = Picture(), SidePlayer({"milling": milling})
         self._last: Frame | None = None  # the last formation that there was
         self._is_live = False
         self._solve()
-        pictures = [self._picture, self._notice, self._aside.widget]
+        pictures = [self._picture, self._notice, self._side_player.widget]
         self.widget = panel.side_by_side([self._controls.widget], pictures)
 
     @property
@@ -55,7 +55,7 @@ class StabilityExplorer(panel.Panel):
     @property
     def flock(self) -> Player | None:
         """The player of a formation that turns, or None."""
-        return self._aside.flock
+        return self._side_player.flock
 
     def _update(self) -> None:
         self._picture.wait()
@@ -89,7 +89,7 @@ class StabilityExplorer(panel.Panel):
     def _draw(self) -> None:
         self._picture.show(themed(self._still()))
         turns = self._exists and self._last is not None and self._last.turning
-        self._aside.widget.layout.display = None if turns else "none"
+        self._side_player.widget.layout.display = None if turns else "none"
         if turns and self._is_live:
             self._play()
         elif self.flock is not None:
@@ -101,7 +101,7 @@ class StabilityExplorer(panel.Panel):
         nudge = np.random.default_rng(0).normal(0, size, self.state.position.shape)
         start = self.state.replace(position=self.state.position + nudge)
         title = f"A run from this formation, nudged by {_NUDGE:.0%} of a link"
-        self._aside.play(title, self.model, RunOptions(start, graph=self._graph))
+        self._side_player.play(title, self.model, RunOptions(start, graph=self._graph))
 
     def _shown(self) -> None:
         super()._shown()

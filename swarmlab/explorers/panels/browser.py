@@ -4,10 +4,10 @@ import ipywidgets as widgets
 import xarray as xr
 from matplotlib.figure import Figure
 
-from swarmlab.explorers import panel
-from swarmlab.explorers.charts import NO_SECOND, chart
-from swarmlab.explorers.picture import Picture, themed
-from swarmlab.explorers.sliders import Menu
+from swarmlab.explorers.widgets import panel
+from swarmlab.explorers.widgets.charts import NO_SECOND, chart
+from swarmlab.explorers.widgets.picture import Picture, themed
+from swarmlab.explorers.widgets.sliders import Menu
 
 
 class Browser(panel.Panel):
@@ -29,6 +29,9 @@ class Browser(panel.Panel):
         names = {name: name for name in listed + dims}
         sizes = table["seed"].sizes if "seed" in table.coords else {}
         swept = [dim for dim in dims if sizes.get(dim, 0) > 1]  # and not a measure's own
+        # A map with holes is a list of points, in which each name takes its values again and again.
+        repeating = [k for k in listed if 1 < len(set(table[k].values)) < table[k].size]
+        swept = repeating if len(repeating) > 1 and "point" in dims else swept
         x, y = swept[:2] if len(swept) > 1 else (next(iter(listed + swept + dims)), None)
         measures = list(table.data_vars)
         self._measure = widgets.Dropdown(options=measures, description="measure", **panel.LOOK)

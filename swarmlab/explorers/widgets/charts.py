@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from swarmlab.explorers import panel
+from swarmlab.explorers.widgets import panel
 from swarmlab.plot import curve, phase_diagram
 from swarmlab.plot.curves import FEWEST_FOR_A_BAND
 

@@ -7,9 +7,10 @@ import ipywidgets as widgets
 
 from swarmlab.core.model import Model
 from swarmlab.core.state import State
-from swarmlab.explorers import panel, scene
-from swarmlab.explorers.controls import Controls
-from swarmlab.explorers.player import LARGEST, Player
+from swarmlab.explorers import scene
+from swarmlab.explorers.player.player import LARGEST, Player
+from swarmlab.explorers.widgets import panel
+from swarmlab.explorers.widgets.controls import Controls
 from swarmlab.measure import nearest_neighbour_distance, polarisation
 from swarmlab.neighbours.graph import Graph
 from swarmlab.plot.colours import Colour
@@ -70,7 +71,7 @@ class Explorer(Player):
     def _use(self, model: Model) -> None:
         for old in self._sliders.children:
             panel.close_all(old)
-        self._model, self._controls = model, Controls(model, self._changed, self._failed)
+        self._model, self._controls = model, Controls(model, self._changed, self._refused)
         self.controls, self._sliders.children = self._controls.by_name, [self._controls.widget]
 
     def _switch(self, model: Model) -> None:
@@ -89,7 +90,7 @@ class Explorer(Player):
         self._model = model
         self._changes += 1
         self._listing.value = ""
-        self._say("")
+        self._say(self._live.ending)
         self._refresh()
 
 

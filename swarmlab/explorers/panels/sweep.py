@@ -1,27 +1,28 @@
 """A sweep that runs as you watch, and whose runs play at a click."""
 
 import dataclasses
-import functools
 import tempfile
 import threading
 from collections.abc import Sequence
 from typing import Any
 
-import ipywidgets as widgets
 import xarray as xr
 from matplotlib.figure import Figure
 
 from swarmlab.core import checks
 from swarmlab.core.model import Model
-from swarmlab.explorers import gestures, panel, survey
-from swarmlab.explorers.aside import Aside
-from swarmlab.explorers.charts import NO_SECOND, chart
-from swarmlab.explorers.controls import Controls
-from swarmlab.explorers.filling import Filling
-from swarmlab.explorers.flock import USUAL_MEASURES
-from swarmlab.explorers.picture import Picture, themed
-from swarmlab.explorers.player import Player
-from swarmlab.explorers.sliders import Menu, Slider
+from swarmlab.explorers.live_sweep import gestures, progressive_sweep
+from swarmlab.explorers.live_sweep.menus import Menus
+from swarmlab.explorers.live_sweep.progressive_sweep import Grid, Pass, spread
+from swarmlab.explorers.live_sweep.worker import Drawn, Listeners, Worker
+from swarmlab.explorers.panels.flock import USUAL_MEASURES
+from swarmlab.explorers.player.player import Player
+from swarmlab.explorers.player.side_player import SidePlayer
+from swarmlab.explorers.widgets import panel
+from swarmlab.explorers.widgets.charts import chart
+from swarmlab.explorers.widgets.controls import Controls
+from swarmlab.explorers.widgets.picture import Picture
+from swarmlab.explorers.widgets.sliders import Slider
 from swarmlab.simulation.arguments import check_model
 from swarmlab.simulation.measuring import Measures, by_name, is_text
 from swarmlab.simulation.options import RunOptions
@@ -45,45 +46,34 @@ class SweepExplorer(panel.Panel):
     def __init__(self, job: Job, names: list[str], points: int, runs: int) -> None:
         super().__init__()
         self._job, self._points, self._runs = job, points, runs
-        self._controls = Controls(job.model, self._changed, self._failed)
+        self._controls = Controls(job.model, self._changed, self._failed, self._widened)
         self.controls = self._controls.by_name
         self.table: xr.Dataset | None = None
-        self._aside = Aside(job.measures, gestures.HINT)
-        self._pass: survey.Pass | None = None  # the one that gave the table
+        self._side_player = SidePlayer(job.measures, gestures.HINT)
+        self._pass: Pass | None = None  # the one that gave the table
         self._chosen: Point | None = None
-        self._zooms: list[survey.Grid] = []
+        self._zooms: list[Grid] = []
         self._store = tempfile.TemporaryDirectory(prefix="swarmlab-", ignore_cleanup_errors=True)
-        # The lock keeps a sweep that has been cancelled from showing what it has just finished.
         self._lock = threading.RLock()
-        self._filling: Filling | None = None
+        self._worker: Worker | None = None
         self._lay_out(names)
-        ends = {name: [self.controls[name].value] for name in self._names}
+        ends = {name: [self.controls[name].value] for name in self._menus.names}
         Plan(job, ends, runs, Executor())  # refuse bad arguments now, in the cell
 
     def _lay_out(self, names: list[str]) -> None:
         numeric = [name for name, control in self.controls.items() if isinstance(control, Slider)]
         if not numeric:
             raise ValueError(f"{type(self.model).__name__} has no number to sweep")
-        for name in names:
-            checks.choice("parameter", name, numeric)
-        x = names[0] if names else numeric[0]
-        y = names[1] if len(names) == 2 else None
-        choices = {name: name for name in numeric}
-        self._x = Menu(choices, x, description="sweep", **panel.LOOK)
-        self._y = Menu({NO_SECOND: None} | choices, y, description="and", **panel.LOOK)
-        measures = list(self._job.measures)
-        self._measure = widgets.Dropdown(options=measures, description="measure", **panel.LOOK)
-        self._x.observe(self._axis_chosen, "value")
-        self._y.observe(self._axis_chosen, "value")
-        self._measure.observe(lambda _: self._restart(), "value")
+        self._menus = menus = Menus(numeric, names, list(self._job.measures), self._axes_chosen)
+        menus.measure.observe(lambda _: self._restart(), "value")
         self._picture = Picture(self._used, gestures.HINT)
         self._back = panel.button("Back", self.back)
         more = panel.button("More runs", self.more_runs)
         buttons = [self._back, more, panel.button("Code", self._show_code)]
         self.widget = panel.side_by_side(
-            [self._x, self._y, self._measure, self._controls.widget],
+            [menus.x, menus.y, menus.measure, self._controls.widget],
             [panel.toolbar(buttons), self._picture, self._notice, self._listing],
-            [self._aside.widget],
+            [self._side_player.widget],
         )
 
     @property
@@ -94,7 +84,7 @@ class SweepExplorer(panel.Panel):
     @property
     def flock(self) -> Player | None:
         """The flock that a click has chosen, with its own `model`, `run` and `code`, or None."""
-        return self._aside.flock
+        return self._side_player.flock
 
     @property
     def code(self) -> str:
@@ -107,10 +97,10 @@ class SweepExplorer(panel.Panel):
         Returns:
             The finished `table`. If there is none, it raises `RuntimeError` with the reason.
         """
-        if self._filling is None and not self.closed:
+        if self._worker is None and not self.closed:
             self._restart()
-        while self._filling is not None and self._filling.thread.is_alive():
-            self._filling.thread.join()
+        while self._worker is not None and self._worker.thread.is_alive():
+            self._worker.thread.join()
         if self.table is None or self.closed:
             raise RuntimeError("The panel was closed" if self.closed else self.message)
         return self.table
@@ -121,8 +111,8 @@ class SweepExplorer(panel.Panel):
         Args:
             **point: a value for each swept name.
         """
-        if self._pass is None or point.keys() != set(self._names):
-            raise ValueError(f"Once there is a table, give a value for each of {self._names}")
+        if self._pass is None or point.keys() != set(self._menus.names):
+            raise ValueError(f"Once there is a table, give a value for each of {self._menus.names}")
         cell = gestures.nearest(self._pass.grid, point)
         self._play(cell)
         self._chosen = cell
@@ -139,7 +129,7 @@ class SweepExplorer(panel.Panel):
         for name, ends in ranges.items():
             kind = type(grid[checks.choice("swept name", name, grid)][0])
             low, high = sorted(kind(checks.number(name, end)) for end in ends)
-            grid[name] = survey.spread(low, high, self._count, reusing=shown[name])
+            grid[name] = spread(low, high, self._count, reusing=shown[name])
         self._zooms.append(grid)
         self._restart()
 
@@ -157,22 +147,18 @@ class SweepExplorer(panel.Panel):
         """Stop any work and remove the widgets. Running the explorer's cell again does this."""
         self._cancel()
         super().close()
-        if self._filling is None or not self._filling.thread.is_alive():  # or else it goes later
+        if self._worker is None or not self._worker.thread.is_alive():  # or else it goes later
             self._store.cleanup()
 
     @property
-    def _names(self) -> list[str]:
-        return [menu.value for menu in (self._x, self._y) if menu.value is not None]
-
-    @property
     def _count(self) -> int:
-        return self._points if len(self._names) == 1 else min(self._points, MOST_ACROSS_A_MAP)
+        return self._points if len(self._menus.names) == 1 else min(self._points, MOST_ACROSS_A_MAP)
 
-    def _grid(self) -> survey.Grid:
+    def _grid(self) -> Grid:
         if self._zooms:
             return dict(self._zooms[-1])
-        sliders = {name: self.controls[name] for name in self._names}
-        return {name: survey.spread(one.min, one.max, self._count) for name, one in sliders.items()}
+        sliders = {name: self.controls[name] for name in self._menus.names}
+        return {name: spread(one.min, one.max, self._count) for name, one in sliders.items()}
 
     def _show_code(self) -> None:
         with self._reporting():
@@ -181,24 +167,26 @@ class SweepExplorer(panel.Panel):
     def _job_now(self) -> Job:
         return dataclasses.replace(self._job, model=self.model, signatures={})
 
-    def _passes(self) -> list[survey.Pass]:
-        return list(survey.passes(self._job_now(), self._grid(), self._runs))
+    def _passes(self) -> list[Pass]:
+        return list(progressive_sweep.passes(self._job_now(), self._grid(), self._runs))
 
-    def _axis_chosen(self, change: dict[str, Any]) -> None:
-        if self._x.value == self._y.value:  # setting a menu calls this again
-            if change["owner"] is self._y and change["old"] is not None:
-                self._x.value = change["old"]  # the axes swap
-            elif change["owner"] is self._x:
-                self._y.value = change["old"]
-            else:
-                self._y.value = None
-            return
+    def _widened(self, name: str, value: float) -> None:
+        """A value was typed for a swept name, and its slider's range now holds it."""
+        if self._zooms:
+            values = self._zooms[-1][name]
+            self.zoom(**{name: (min(values[0], value), max(values[-1], value))})
+        else:
+            self._restart()
+
+    def _axes_chosen(self) -> None:
         self._zooms, self._chosen = [], None
-        self._aside.clear()
+        self._side_player.clear()
         self._restart()
 
     def _changed(self) -> None:
-        survey.check_some_allowed(self._job_now(), self._grid())  # or else the slider springs back
+        progressive_sweep.check_some_allowed(
+            self._job_now(), self._grid()
+        )  # or else the slider springs back
         # Python runs one thread at a time, so the sweep stops first and the flock answers next.
         self._cancel()
         try:
@@ -206,7 +194,7 @@ class SweepExplorer(panel.Panel):
                 self._play(self._chosen)
         except ValueError:  # the model now refuses that point
             self._chosen = None
-            self._aside.clear()
+            self._side_player.clear()
         finally:
             self._restart(settle=True)
 
@@ -216,49 +204,43 @@ class SweepExplorer(panel.Panel):
 
     def _cancel(self) -> None:
         with self._lock:
-            if self._filling is not None:
-                self._filling.cancel.set()
+            if self._worker is not None:
+                self._worker.cancel.set()
 
     def _restart(self, settle: bool = False) -> None:
         self._cancel()
         self.table, self._pass, self._listing.value = None, None, ""
         self._picture.wait()
         self._say("Starting")
-        for name, control in self.controls.items():
-            control.disabled = name in self._names
+        self._controls.hand_over(self._menus.names)
         self._back.disabled = not self._zooms
-        work = functools.partial(self._fill, self._grid(), self._runs, self._measure.value)
-        self._filling = Filling(self._job_now(), work, settle)
-        self._filling.thread.start()
+        work = (
+            self._job_now(),
+            self._grid(),
+            self._runs,
+            self._menus.measure.value,
+            self._store.name,
+        )
+        self._worker = Worker(*work, Listeners(self._lock, self._counted, self._drawn, self._lost))
+        self._worker.start(settle)
 
-    def _fill(self, grid: survey.Grid, runs: int, measure: str, filling: Filling) -> None:
-        def progress(done: int, total: int) -> None:
-            with self._lock:
-                if self.widget.comm is None:  # the widget was closed, and not the panel
-                    filling.cancel.set()
-                filling.check()
-                if done < total and filling.count_is_due():
-                    self._say(f"{done} of {total} runs done.")
+    def _counted(self, done: int, total: int) -> None:
+        if self.widget.comm is None:  # the widget was closed, and not the panel
+            self._cancel()
+        self._say(f"{done} of {total} runs done.")
 
-        try:
-            todo = survey.passes(filling.job, grid, runs)
-            for one, table, failures in survey.tables(todo, self._store.name, progress):
-                figure, ax = chart(table[measure], list(grid))
-                svg = themed(figure)
-                with self._lock:
-                    filling.check()
-                    self.table, self._pass, self._listing.value = table, one, ""
-                    self._picture.show(svg, ax)
-                    self._mark()
-                    done = len(one.points) * one.runs
-                    self._say(f"{done} of {one.total} runs done. {failures}", error=bool(failures))
-        except Exception as error:
-            with self._lock:
-                if not filling.cancel.is_set():
-                    self.table, self._pass = None, None
-                    self._picture.show("")
-                    self._mark()
-                    self._failed(error)
+    def _drawn(self, drawn: Drawn) -> None:
+        self.table, self._pass, self._listing.value = drawn.table, drawn.of, ""
+        self._picture.show(drawn.svg, drawn.ax)
+        self._mark()
+        done, failures = len(drawn.of.points) * drawn.of.runs, drawn.failures
+        self._say(f"{done} of {drawn.of.total} runs done. {failures}", error=bool(failures))
+
+    def _lost(self, error: Exception) -> None:
+        self.table, self._pass = None, None
+        self._picture.show("")
+        self._mark()
+        self._failed(error)
 
     def _used(self, kind: str, what: Any) -> None:
         """Act on a click, a drag or a key. Places come as rows (x, y) of the picture's data."""
@@ -284,21 +266,21 @@ class SweepExplorer(panel.Panel):
         if setup.method.name == "dopri5":  # whose usual step depends on the duration
             options = options.replace(dt=setup.dt)
         where = " and ".join(f"{name} = {value:.4g}" for name, value in point.items())
-        self._aside.play(f"The first run at {where}", setup.model, options)
+        self._side_player.play(f"The first run at {where}", setup.model, options)
 
     def _mark(self) -> None:
         point, table = self._chosen, self.table
         place = None if point is None else list(point.values())
         if place is not None and table is not None and len(place) == 1:  # it is on the curve
-            values = table[self._measure.value]
+            values = table[self._menus.measure.value]
             place.append(0.5 if is_text(values) else float(values.mean("run").interp(point)))
         self._picture.mark(place)
 
     def _still(self) -> Figure:
         most = max(self._points, _MOST_STILL)
         quick = [one for one in self._passes() if one.runs == 1 and len(one.points) <= most]
-        *_, (_, table, _) = survey.tables(quick[-1:], None, lambda *_: None)
-        figure, ax = chart(table[self._measure.value], self._names)
+        *_, (_, table, _) = progressive_sweep.tables(quick[-1:], None, lambda *_: None)
+        figure, ax = chart(table[self._menus.measure.value], self._menus.names)
         ax.set_title(panel.STILL, size=10)
         return figure
 

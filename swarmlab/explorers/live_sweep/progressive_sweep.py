@@ -21,7 +21,7 @@ Grid = dict[str, list[Any]]
 
 @dataclasses.dataclass(frozen=True)
 class Pass:
-    """One whole sweep, over some of a survey's points. `total` is the survey's count of runs."""
+    """One whole sweep, over some of the points. `total` is the count of runs in the last pass."""
 
     job: Job
     points: list[Point]
@@ -51,7 +51,7 @@ def spread(low: float, high: float, count: int, reusing: Iterable[float] = ()) -
 
     Any that is within rounding of one in `reusing` becomes that one, so its runs are reused.
     """
-    values = np.linspace(low, high, count)
+    values = np.array([float(f"{value:.12g}") for value in np.linspace(low, high, count)])
     if isinstance(low, int):
         values = values.round().astype(int)
     for old in reusing:

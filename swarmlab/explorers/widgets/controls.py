@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
 
 from swarmlab.core.model import Model
 from swarmlab.core.parameters import Declaration, flattened
 from swarmlab.core.walls import Wall
-from swarmlab.explorers import panel
-from swarmlab.explorers.sliders import Menu, Slider, slider
+from swarmlab.explorers.widgets import panel
+from swarmlab.explorers.widgets.sliders import Menu, Slider, slider
 
 
 def _control(name: str, declared: Declaration, value: Any, in_full: bool) -> widgets.Widget | None:
@@ -36,9 +37,14 @@ class Controls:
     """
 
     def __init__(
-        self, model: Model, changed: Callable[[], None], failed: Callable[[Exception], None]
+        self,
+        model: Model,
+        changed: Callable[[], None],
+        failed: Callable[[Exception], None],
+        widened: Callable[[str, float], None] | None = None,
     ) -> None:
-        self.model, self._changed, self._failed = model, changed, failed
+        self.model, self._changed, self._failed, self._widened = model, changed, failed, widened
+        self._swept: list[str] = []
         self._syncing = False
         walls = [name for name, value in model.parameters().items() if isinstance(value, Wall)]
         made = {
@@ -50,7 +56,7 @@ class Controls:
         sliders = {name: one for name, one in self.by_name.items() if isinstance(one, Slider)}
         own_ranges = {name: (one.min, one.max) for name, one in sliders.items()}
         # A slider's own readout would clip a typed value to its range, so each has a box instead.
-        box = {"layout": {"width": "84px", "flex": "0 0 auto"}}
+        box = {"layout": {"width": "108px", "flex": "0 0 auto"}}
         self._boxes = {
             name: widgets.FloatText(step=one.step, tooltip=f"Type any value of {name}", **box)
             for name, one in sliders.items()
@@ -65,8 +71,25 @@ class Controls:
         back = panel.button("Reset sliders", lambda: self._take(lambda: model, own_ranges))
         self.widget = widgets.VBox([*rows, panel.toolbar([back])])
 
+    def hand_over(self, swept: list[str]) -> None:
+        """Disable the sliders that a sweep sets. So it does a weight that takes all the rest."""
+        weights = {k: v for k, (declared, v) in flattened(self.model).items() if declared.simplex}
+        rest = [name for name, value in weights.items() if name not in swept and np.any(value)]
+        implied = rest if len(rest) == 1 and weights.keys() & swept else []
+        self._swept = swept
+        for name, control in self.by_name.items():
+            control.disabled = name in swept + implied
+        for name, box in self._boxes.items():
+            box.disabled = name in implied
+
     def _moved(self, name: str, value: Any) -> None:
-        if not self._syncing:
+        if self._syncing:
+            return
+        if name in self._swept and self._widened is not None:
+            slider, value = self.by_name[name], type(self.by_name[name].value)(value)
+            self._show({name: (min(slider.min, value), max(slider.max, value))})
+            self._widened(name, value)
+        else:
             self._take(lambda: self.model.replace(**{name: value}), {})
 
     def _take(self, make: Callable[[], Model], ranges: dict[str, tuple[float, float]]) -> None:

@@ -12,6 +12,7 @@ const PAGE = `<style>
 </style><div id="figure"></div><div id="mark" hidden></div><div id="band" hidden></div>`;
 
 function render({ model, el }) {
+  watchKernel(model, el);
   const frame = el.appendChild(document.createElement("div"));
   frame.className = "swarmlab-picture";
   frame.style.cssText = "position: relative; margin: 2px; user-select: none";

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.spatial import ConvexHull, QhullError, cKDTree
-from scipy.special import cosdg, sindg
+from scipy.spatial import cKDTree
 
 from swarmlab.core.walls import Disc, Rectangle, Wall
 from swarmlab.measure.frames import direction, mean
@@ -14,35 +13,30 @@ from swarmlab.recordings.fit.observations import Cases
 _CLOSE = 0.05  # of the arena's width: this near a stretch of wall, an animal has visited it
 
 
-def find_wall(track: np.ndarray, cases: Cases) -> Wall | None:
-    """The smallest disc or rectangle that holds a track, if that seems to be a wall.
+def snug_wall(points: np.ndarray, hull: np.ndarray, cases: Cases) -> tuple[Wall | None, bool]:
+    """The smallest disc or upright rectangle that holds the points, and whether it is certain.
 
     Any cloud of points fits in some disc. It counts as a wall only if the animals visit much of its
     outline, and if being near it tells how they will move. The thresholds were chosen on nine
     tanks and nine open groups, real and simulated.
     """
-    points = track[..., :2][~np.isnan(track[..., 0])]
-    try:
-        hull = points[ConvexHull(points).vertices]
-    except QhullError:  # they are all on one line
-        return None
     low, high = hull.min(axis=0), hull.max(axis=0)
     # The smallest disc that holds them, which is never larger than a round tank.
     disc = _best_disc(hull, (low + high) / 2, lambda disc: disc.radius / (high - low).max())
-    walls = [disc, _smallest_rectangle(hull)]
+    walls = [disc, Rectangle(tuple((low + high) / 2), tuple(high - low))]
     tree = cKDTree(points[:: len(points) // 200_000 + 1])
     visited = np.array([_visited(w, tree, _CLOSE * np.sqrt((high - low).prod())) for w in walls])
     if visited.max() > 0.9:
-        return walls[visited.argmax()]
+        return walls[visited.argmax()], True
     # Birds that circle a roost look from above like fish in a tank, so 3D takes more evidence.
     enough = visited > (0.3 if cases.position.shape[-1] == 2 else 0.5)
     gains = np.array([_gain(wall, cases) for wall in walls]) * enough
     if gains.max() < 0.01:
-        return None
+        return None, False
     if gains.argmax() == 0 and _visited(disc, tree, disc.radius / 3) > 0.95:
         # Animals that go all round but keep off the wall show its centre best by how they turn.
-        return _best_disc(hull, np.array(disc.centre), lambda disc: -_gain(disc, cases))
-    return walls[gains.argmax()]
+        return _best_disc(hull, np.array(disc.centre), lambda disc: -_gain(disc, cases)), False
+    return walls[gains.argmax()], False
 
 
 def _best_disc(hull: np.ndarray, near: np.ndarray, cost: Callable[[Disc], float]) -> Disc:
@@ -57,19 +51,7 @@ def _best_disc(hull: np.ndarray, near: np.ndarray, cost: Callable[[Disc], float]
     return disc(best.x)
 
 
-def _smallest_rectangle(hull: np.ndarray) -> Rectangle:
-    """It is upright, unless a turn makes it clearly smaller."""
-
-    def axes(angle: float) -> np.ndarray:
-        return np.array([[cosdg(angle), sindg(angle)], [-sindg(angle), cosdg(angle)]])
-
-    areas = {angle: np.ptp(hull @ axes(angle).T, axis=0).prod() for angle in range(-45, 45)}
-    angle = min(areas, key=lambda angle: areas[angle] * (1.05 if angle else 1))
-    low, high = np.quantile(hull @ axes(angle).T, [0, 1], axis=0)
-    return Rectangle(tuple((low + high) / 2 @ axes(angle)), tuple(high - low), angle)
-
-
-def _linear_terms(cases: Cases) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
+def linear_terms(cases: Cases) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
     """Each known case's position, velocity and outcome from above, and terms to forecast that.
 
     The terms include the way to the group's centre, since a swarm's edge is no wall.
@@ -92,7 +74,7 @@ def _along(way: np.ndarray, velocity: np.ndarray) -> np.ndarray:
 
 def _gain(wall: Wall, cases: Cases) -> float:
     """The share of a linear forecast's error that terms for the wall remove."""
-    position, velocity, outcome, terms = _linear_terms(cases)
+    position, velocity, outcome, terms = linear_terms(cases)
 
     def error(terms: list[np.ndarray]) -> float:
         matrix = np.column_stack([term.ravel() / (term.std() or 1) for term in terms])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swarmlab.explorers.survey import Grid
+from swarmlab.explorers.live_sweep.progressive_sweep import Grid
 from swarmlab.sweeps.points import Point
 
 HINT = "Click a point to see its flock, or drag a range to zoom in. Keys: the arrows, + and -."

@@ -21,8 +21,13 @@ class SteeredScene extends Scene {
       if (this.frame.dimension === 3 && !event.shiftKey) turn(event);
       else this.pan([event.movementX, event.movementY]);
     };
-    canvas.onclick = (event) => travelled < CLICK_PIXELS && this.pick([event.offsetX, event.offsetY]);
-    canvas.ondblclick = () => this.home();
+    let before = null; // the chosen animal, which the two clicks of a double-click must not change
+    canvas.onclick = (event) => {
+      if (event.detail > 1 || travelled >= CLICK_PIXELS) return;
+      before = this.frame?.chosen?.index ?? null;
+      this.pick([event.offsetX, event.offsetY]);
+    };
+    canvas.ondblclick = () => (this.choose(before), this.home());
     canvas.onwheel = (event) => {
       if (document.activeElement !== canvas && !event.ctrlKey) return; // the notebook is being scrolled
       event.preventDefault();
@@ -70,7 +75,8 @@ class SteeredScene extends Scene {
     if (!this.frame) return;
     const gaps = this.past.at(-1).map((point) => (present(point) ? Math.hypot(...minus(this.pixel(point), place)) : Infinity));
     const least = gaps.reduce((a, b) => Math.min(a, b));
-    this.choose(least < PICK_PIXELS ? gaps.indexOf(least) : null);
+    if (least < PICK_PIXELS) this.choose(gaps.indexOf(least));
+    else if (this.follows !== "animal") this.choose(null);
   }
 
   // The point in the middle of the view.

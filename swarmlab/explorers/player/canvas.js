@@ -7,6 +7,7 @@ const LOW_WATER = 4; // ask for more when this few frames are left
 const typed = (Type, view) => new Type(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
 
 function render({ model, el }) {
+  watchKernel(model, el);
   const [top, bottom] = [380, 84].map((height) => {
     const canvas = el.appendChild(document.createElement("canvas"));
     canvas.style.cssText = `display: block; width: 100%; outline-offset: -2px; height: ${height}px; touch-action: none;

@@ -1,0 +1,1 @@
+"""One file for each `explore` function, which joins the parts in the other folders."""

@@ -1,0 +1,1 @@
+"""A flock that plays in the browser while the kernel computes it."""
