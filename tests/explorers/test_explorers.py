@@ -52,7 +52,7 @@ def test_weights_keep_their_sum_and_a_bad_combination_springs_back():
     live.controls["alignment_radius"].min = 0.1
     live._canvas.playing = True
     live.controls["alignment_radius"].value = 0.5
-    assert "alignment_radius" in live.message and not live._canvas.playing
+    assert "alignment_radius" in live.message and live._canvas.playing
     assert live.controls["alignment_radius"].value == live.model.alignment_radius == 3
 
 

@@ -182,7 +182,7 @@ def test_browse_opens_two_swept_names_as_a_map_and_a_ramp_as_a_loop():
     browser = sl.browse(sl.sweep(VICSEK, {"noise": [0, 9], "speed": [1, 2]}, **options))
     ax, bar = browser._still().axes
     assert (ax.get_xlabel(), bar.get_ylabel()) == ("noise (°)", "polarisation")
-    browser._menus.y.value = None
+    browser._y.value = None
     (ax,) = browser._still().axes
     title = ax.get_title("left") or ax.get_title()  # whichever the style has chosen
     assert title == "One run at each point\nspeed = 1" and not browser.controls["speed"].disabled
