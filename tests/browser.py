@@ -29,10 +29,14 @@ def chromium():
     return next((path for name in names if name and (path := shutil.which(name))), None)
 
 
+def need(program, advice):
+    """Skip a test where its browser is missing, but never in CI."""
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)
+
+
 def need_chromium():
-    """Skip a test where there is no Chromium, but never in CI."""
-    if chromium() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(ADVICE)
+    need(chromium(), ADVICE)
 
 
 @contextlib.contextmanager

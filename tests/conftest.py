@@ -54,6 +54,16 @@ def chromium():
         yield running
 
 
+@pytest.fixture
+def firefox(tmp_path_factory):
+    from tests import browser, firefox
+
+    browser.need(firefox.program(), firefox.ADVICE)
+    with firefox.launched(tmp_path_factory.mktemp("firefox")) as running:
+        yield running
+        assert not running.errors
+
+
 @pytest.fixture(scope="module", autouse=True)
 def quick_collections():
     """JAX keeps gigabytes of small objects, which each collection of garbage would go through.

@@ -156,9 +156,12 @@ def test_colours_reach_the_canvas_and_the_view_can_be_steered(lab):
     lab.drag(canvas, (right, y))
     lab.wait_for_flock("chosen === '1'")
     lab.page.locator("select", has_text="Follow an animal").select_option("Follow an animal")
-    lab.page.wait_for_function(
-        f"Math.abs(({PATCH})(document.querySelector('{browser.FLOCK}'), {ORANGE})[1] - 0.5) < 0.01"
-    )
+    orange = f"({PATCH})(document.querySelector('{browser.FLOCK}'), {ORANGE})"
+    lab.page.wait_for_function(f"Math.abs({orange}[1] - 0.5) < 0.01")
+    canvas.press("+")
+    canvas.dblclick(position={"x": 40, "y": 60})  # undoes the zoom, and keeps following
+    assert at_rest(lab, "live._player._chosen") == 1
+    assert lab.page.evaluate(orange)[1] == pytest.approx(0.5, abs=0.01)
 
 
 def test_click_and_zoom_a_map(lab):
@@ -226,3 +229,15 @@ def test_a_mill_plays_until_a_drag_takes_it_past_its_fold(lab):
     lab.drag_slider("attraction, A", 0.9, steps=2)
     lab.page.locator(browser.FLOCK).wait_for()
     assert value(lab, "live.result.verdict") == "stable"
+
+
+def test_a_panel_says_when_it_has_lost_its_kernel(lab):
+    show(lab, "flock")
+    lab.wait_for_flock("time == 0")
+    notice = lab.page.locator(".swarmlab-lost")
+    assert not notice.count()
+    lab.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    try:
+        notice.first.wait_for(timeout=30_000)
+    finally:
+        lab.run(0)

@@ -73,6 +73,37 @@ def test_each_slider_shows_the_matching_run_at_the_same_moment(page, made, move)
         assert shown == pytest.approx(one.polarisation.item(), rel=5e-3)
 
 
+def test_a_page_plays_and_follows_its_slider_in_firefox(firefox, made):
+    path, table = made
+    firefox.open(path)
+    assert firefox.ask("document.title") == HOSTILE
+    firefox.until("$('canvas').dataset.time > 0")
+    for i in (0, 2):
+        firefox.drag("input[type=range]:not([aria-label=Time])", 0.5, 0.01 + 0.49 * i)
+        one = table.isel(noise=i, radius=1, run=0)
+        shown = float(firefox.ask("$('.measure b').textContent"))
+        assert shown == pytest.approx(one.polarisation.item(), rel=5e-3)
+
+
+def test_a_logarithmic_grid_is_charted_evenly(page, tmp_path):
+    options = {"size": 10, "duration": 20, "runs": 1}
+    sl.explorable(MODEL, {"speed": [0.001, 0.01, 0.1, 1]}, tmp_path / "log.html", **options)
+    page.goto((tmp_path / "log.html").as_uri())
+    places = set()
+    for share in np.linspace(0, 1, 4):
+        press_to(page, page.get_by_role("slider", name="speed"), share)
+        dots = page.locator(".measure").first.locator(".dot").all()
+        places |= {float(dot.get_attribute("cx")) for dot in dots}
+    assert len(places) == 4 and np.ptp(np.diff(sorted(places))) < 0.1
+
+
+def test_a_page_with_no_grid_shows_its_measures(page, tmp_path):
+    table = sl.explorable(MODEL, {}, tmp_path / "one.html", size=10, duration=20, runs=1)
+    page.goto((tmp_path / "one.html").as_uri())
+    shown = float(page.locator(".measure b").first.inner_text())
+    assert shown == pytest.approx(table.polarisation.item(), rel=5e-3)
+
+
 def test_a_page_is_small_still_plain_text_and_fits_a_phone(page, made):
     assert made[0].stat().st_size < 1e6
     page.set_viewport_size({"width": 340, "height": 700})

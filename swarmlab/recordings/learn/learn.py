@@ -15,11 +15,11 @@ from swarmlab.recordings.fit.fit import Fit
 from swarmlab.recordings.fit.observations import Cases
 from swarmlab.recordings.fit.windows import MOST_WINDOWS, Windows, cut, frame_interval
 from swarmlab.recordings.learn import curves, scales, training
+from swarmlab.recordings.learn.arena import find_wall
 from swarmlab.recordings.learn.learnt import Learnt
 from swarmlab.recordings.learn.noise import with_noise
 from swarmlab.recordings.learn.rivals import social_gain
 from swarmlab.recordings.learn.training import Solution, Unknowns
-from swarmlab.recordings.learn.arena import find_wall
 from swarmlab.system.spelling import suggesting
 
 if TYPE_CHECKING:

@@ -147,6 +147,18 @@ def test_a_film_plays_pauses_and_seeks(page, index):
     assert picture() == first
 
 
+def test_the_film_and_the_filter_work_in_firefox(firefox, index):
+    firefox.open(index)
+    firefox.click(".film button")
+    firefox.until("$('.film canvas').dataset.time > 0.5")
+    firefox.drag(".film input", 0.5, 0.999)
+    firefox.until("$('.film canvas').dataset.time == 20")
+    shown = "[...document.querySelectorAll('.claim')].filter((c) => c.checkVisibility()).length"
+    assert firefox.ask(shown) == 3
+    firefox.click("button[data-verdict^=depends]")
+    assert firefox.ask(shown) == 1
+
+
 def test_the_cards_move_unless_the_reader_prefers_not(page, index):
     page.goto(index.as_uri())
     preview = page.locator(".card canvas")
@@ -172,6 +184,11 @@ def test_the_filter_shows_one_verdict_with_its_figures(page, index):
     expect(page.locator("#varies")).to_contain_text("What decides: The choice.")
     page.get_by_role("button", name="1 differs").click()
     assert shown() == (["fails"], 0)
+    page.emulate_media(media="print")
+    expect(page.locator("#filtered")).to_be_visible()
+    page.emulate_media(media="screen")
+    page.get_by_role("button", name="fail as printed").click()
+    assert shown()[0] == ["fails", "varies"]
     page.locator(".card a").click()
     assert shown() == (["fails", "holds", "varies"], 2)
     page.locator("img").first.click()
