@@ -160,7 +160,7 @@ def test_colours_reach_the_canvas_and_the_view_can_be_steered(lab):
     lab.page.wait_for_function(f"Math.abs({orange}[1] - 0.5) < 0.01")
     canvas.press("+")
     canvas.dblclick(position={"x": 40, "y": 60})  # undoes the zoom, and keeps following
-    assert at_rest(lab, "live._player._chosen") == 1
+    assert at_rest(lab, "live._chosen") == 1
     assert lab.page.evaluate(orange)[1] == pytest.approx(0.5, abs=0.01)
 
 
