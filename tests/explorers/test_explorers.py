@@ -279,6 +279,18 @@ def test_animate(tmp_path, monkeypatch):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+def test_a_video_takes_a_title_and_a_size(tmp_path):
+    run = sl.simulate(VEES, size=12, duration=0.25, save_every=0.25)
+    pictures = []
+    for title in ("", "Vees for $5 & $6"):
+        sl.animate(run, tmp_path / "a.gif", title=title, pixels=(850, 478))
+        pictures.append(np.asarray(Image.open(tmp_path / "a.gif").convert("L")))
+    assert pictures[0].shape == (478, 850)
+    assert (pictures[1][:48] < 128).sum() > (pictures[0][:48] < 128).sum() + 200
+    sl.animate(run, tmp_path / "a.mp4", pixels=(1280, 720))
+    assert next(imageio_ffmpeg.read_frames(str(tmp_path / "a.mp4")))["size"] == (1280, 720)
+
+
 def test_a_run_that_has_ended_stays_ended():
     class Brief(sl.models.Vicsek):
         def events(self, before, after):
