@@ -1,5 +1,7 @@
 """From a guess to a cycle: where to start the solver, and how many steps it must take."""
 
+import contextlib
+
 import numpy as np
 
 from swarmlab.core.model import FirstOrder
@@ -23,7 +25,8 @@ _A_FORMATION = (
 _NOWHERE = (
     "No cycle was found near this guess. Its motion may settle into a formation, blow up, never "
     "repeat, or jump where mates change. Try the end of a long run as the guess, with the period "
-    "that it shows, or hold the mates with graph=."
+    "that it shows, or hold the mates with graph=. Steady motion round a circle is a formation, "
+    "for find_formation(..., turning=True)."
 )
 NOT_SMOOTH = (
     "The equation jumps along this motion, as where mates change, or it changes too fast to "
@@ -152,8 +155,9 @@ def _problem(here: Linearisation, period: float) -> Problem:
             f"{period:g}. Pass its own period exactly."
         )
     driven = bool(np.ptp(first / here.scales.changes, axis=0).max() > 1e-12)
-    if not driven and own_frame(here, 1e-6).is_formation(1e-6):
-        raise NoCycle(_A_FORMATION)
+    with contextlib.suppress(ValueError):  # it seems to turn, but the model cannot keep that up
+        if not driven and own_frame(here, 1e-6).is_formation(1e-6):
+            raise NoCycle(_A_FORMATION)
     motions, kinds = all_motions(here.equation)
     symmetries = motions.mixed(Symmetries(here, motions, kinds).speeds(kinds != "boost"))
     kept = conserved(here, motions.places, [here.model], motion=False)

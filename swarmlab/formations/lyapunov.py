@@ -22,6 +22,7 @@ from swarmlab.system.spelling import suggesting
 
 Arrays = dict[str, np.ndarray]  # a state's position, velocity and variables, by name
 _SHARE = 0.03  # of the spacing: the usual distance between the two runs
+_FINEST = 1e-7  # of a value: the least typical size, which keeps a disturbance above rounding
 _BLOCKS = 10  # the first lets the group settle, and the second lets the disturbance find its form
 
 
@@ -135,14 +136,20 @@ def _ruler(simulation: Simulation, frames: Arrays, distance: float | None) -> _R
     # A group may have shrunk to a point, and a lone animal has only its own path.
     spacing = max(_spacing(position[-1]), 1e-3 * _spacing(position[0]))
     spacing = spacing or _SHARE * float(np.nanmax(np.nanstd(position, axis=0))) or 1.0
+    largest = np.nanmax(abs(position))
+    if distance is not None and distance < 1e-13 * largest:
+        raise ValueError(f"distance must be over {1e-13 * largest:.0e}, or rounding would hide it")
+    spacing = max(spacing, _FINEST * largest)
     sizes, ranges = {"position": spacing}, {}
     if not isinstance(simulation.model, FirstOrder):
-        sizes["velocity"] = np.nanmean(frames["velocity"] ** 2) ** 0.5 or spacing / simulation.dt
+        speed = np.nanmean(frames["velocity"] ** 2) ** 0.5
+        sizes["velocity"] = max(speed, spacing / simulation.duration)
     for name in simulation.start.variables.keys() - {UNWRAPPED}:
         values = frames[name]
         if values.dtype == float and (np.ptp(values, axis=0) > 0).any():  # unlike a fixed trait
-            ranges[name] = np.nanmax(values) - np.nanmin(values)
-            sizes[name] = np.nanmax(np.nanstd(values, axis=0))
+            least = _FINEST * np.nanmax(abs(values))
+            ranges[name] = max(np.nanmax(values) - np.nanmin(values), least)
+            sizes[name] = max(np.nanmax(np.nanstd(values, axis=0)), least)
     share = _SHARE if distance is None else distance / spacing
     return _Ruler(simulation.model, {k: share * sizes[k] for k in sorted(sizes)}, ranges)
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from swarmlab.formations.linearise import Linearisation
 
 _TRIAL_SIZES = np.logspace(-24, 24, 96, endpoint=False)
-_NUDGE = 1e-4
+_NUDGE, _MERGED = 1e-4, 1e-3
 
 
 class Scales(NamedTuple):
@@ -73,6 +73,11 @@ def scales_at(here: "Linearisation", least: Scales | None = None) -> Scales:
         units = np.maximum(units, least.units)
         return Scales(units, np.maximum(abs(here.jacobian) @ units / units, least.rates))
 
+    # Oscillators that fall into step all but merge, and their spacing then says nothing.
+    if 0 < spacing < _MERGED * abs(here.state.position).max():
+        natural = _nonlinear_at(here, per_size * (group == 0))
+        if spacing < _MERGED * natural:
+            units[group == 0] *= natural / spacing
     # A variable's value, or a lone animal's position, may be near zero by chance.
     for number in range(1 if spacing else 0, len(counts)):
         own = group == number

@@ -22,7 +22,8 @@ class Symmetries:
         scales = here.scales
         self._fields = motions.fields(here.y) / scales.units
         sizes = motions.sizes(here.y, scales)
-        self._sizes = np.where(sizes > 0, sizes, 1)  # of each motion at unit speed
+        least = np.where(kinds == "rotation", 1e-3, 0)  # animals that have merged hardly turn
+        self._sizes = np.where(sizes > least, sizes, 1)  # of each motion at unit speed
         later = _LATER / max(scales.rates.max(), abs(here.rates / scales.units).max())
         self._nudged = here.y + later * here.rates + _NUDGE * scales.random(1)[0]
         self._defects = np.hstack([self._defect(here.y, 0), self._defect(self._nudged, later)])

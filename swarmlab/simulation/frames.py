@@ -78,9 +78,12 @@ def batches(
     parts = _batches(simulation, np.union1d(stops, [1]), cancel)
     batch = next(parts)
     first, elapsed = batch.part(slice(1)), min(simulation.dt, simulation.duration)
-    if abs(batch.arrays[NEARBY_TIME][1]) > 0.49 * elapsed:  # or else that step was too long
-        nearby = {NEARBY_VELOCITY: batch.arrays["velocity"][1:2], NEARBY_TIME: np.array([elapsed])}
-        first.arrays.update(nearby)
+    later, piece = batch.arrays["velocity"][1:2], abs(batch.arrays[NEARBY_TIME][1])
+    if piece < 0.49 * elapsed:  # that step was too long, and had to be cut
+        elapsed = piece / 16
+        brief = simulation._replace(steps=1, duration=elapsed)
+        later = next(_batches(brief, np.array([0, 1]), cancel)).arrays["velocity"][1:2]
+    first.arrays.update({NEARBY_VELOCITY: later, NEARBY_TIME: np.array([elapsed])})
     yield first
     wants_step_one = 1 in stops[:2] or (batch.ended and batch.step[-1] == 1)
     rest = batch.part(slice(1 if wants_step_one else 2, None))

@@ -264,6 +264,16 @@ def test_a_rate_comes_from_the_runs_own_steps(method, tmp_path):
     assert_allclose(axes[1].collections[0].get_array().compressed().mean(), -5, rtol=0.01)
 
 
+def test_the_first_frame_of_a_stiff_run_has_its_acceleration():
+    class Dragged(sl.models.CuckerSmale):
+        def acceleration(self, state, mates):
+            return 1 - 300 * state.velocity
+
+    run = sl.simulate(Dragged(), sl.State(np.eye(2), np.zeros((2, 2))), duration=0.1)
+    assert run.subdivided
+    assert measure.acceleration(run).values[0] == pytest.approx(2**0.5, rel=0.03)
+
+
 def test_a_run_without_its_velocities_is_differenced_as_a_recording_is():
     start = sl.State([[0, 0]], [[1, 0]])
     run = sl.simulate(Circling(), start, duration=0.5, dt=0.01, save_every=0.01)

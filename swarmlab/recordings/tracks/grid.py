@@ -11,18 +11,22 @@ from swarmlab.recordings.tracks.text import clocks
 
 
 class Clock(NamedTuple):
-    """Row k is in frame `slot[k]`, and frame n is at the time `(start + n) × step`."""
+    """Row k is in frame `slot[k]`, and frame n is at the time `(start + n) × step`.
+
+    If the rows' own times are off those ticks, row k is `late[k]` after its frame.
+    """
 
     slot: np.ndarray
     start: float
     step: float
     unit: str
+    late: np.ndarray | None = None
 
 
 def arrange(
     rows: Rows, fps: float | None, interval: float | None, date_format: str | None, min_frames: int
-) -> tuple[np.ndarray, list[Any], np.ndarray, dict[str, Any]]:
-    """The times, the identities, the positions and what is known of the clock."""
+) -> tuple[np.ndarray, list[Any], np.ndarray, np.ndarray | None, dict[str, Any]]:
+    """The times, the identities, the positions, how late each is, and facts about the clock."""
     time, started = (None, "") if rows.time is None else clocks.seconds(rows.time, date_format)
     timed = rows.time is not None and rows.time.dtype.kind not in "iuf"
     unit = "s" if timed or date_format else rows.time_unit
@@ -64,7 +68,7 @@ def arrange(
         clock = _by_time(time, who, seen, unit, interval or (rows.fps and 1 / rows.fps), rows.notes)
     if fps is not None:
         per_slot = np.ptp(key) / max(clock.slot.max(), 1) if frame is not None else 1
-        clock = clock._replace(step=(per_slot or 1) / fps, unit="s")
+        clock = clock._replace(step=(per_slot or 1) / fps, unit="s", late=None)
     order = sorted(np.flatnonzero(kept), key=lambda k: _natural(rows.names[k]))
     column = np.zeros(len(kept), int)
     column[order] = range(len(order))
@@ -81,13 +85,19 @@ def arrange(
         _report_twins(
             rows, len(place), len(first), (array[place] != position).any(1).sum(), interval
         )
+    late = None
+    if clock.late is not None:
+        late = np.zeros((int(frames), len(order)))
+        taken, first = np.unique(place, return_index=True)
+        late.flat[taken] = clock.late[seen][first]
     about = {
         "time_unit": clock.unit,
         "started": started,
         "fps": clock.unit == "s" and 1 / clock.step,
     }
     times = (clock.start + np.arange(int(frames))) * clock.step
-    return times, [rows.names[k] for k in order], array.reshape(len(times), len(order), -1), about
+    names = [rows.names[k] for k in order]
+    return times, names, array.reshape(len(times), len(order), -1), late, about
 
 
 def _natural(name: Any) -> Any:
@@ -144,7 +154,9 @@ def _by_time(
         notes.append(
             f"Times moved by up to {shift * step:.3g}, to a clock that ticks every {step:.4g}."
         )
-    return Clock(slot, time.min() / step, step, unit)
+    return Clock(
+        slot, time.min() / step, step, unit, step * (ticks - slot) if shift > 0.01 else None
+    )
 
 
 def _usual_step(gaps: np.ndarray) -> float:

@@ -60,17 +60,35 @@ def smoothed(position: np.ndarray, window: int) -> np.ndarray:
     return position + total / count
 
 
-def velocities(position: np.ndarray, step: float, box: Box) -> tuple[np.ndarray, np.ndarray]:
+def velocities(
+    position: np.ndarray, step: float | np.ndarray, box: Box
+) -> tuple[np.ndarray, np.ndarray]:
     """Central differences, one-sided beside a gap and NaN between two; and each step's speed."""
     steps = np.empty((len(position) + 1, *position.shape[1:]))
     steps[[0, -1]] = np.nan
     np.subtract(position[1:], position[:-1], out=steps[1:-1])
     steps = shortest(steps, box)
-    steps /= step
+    steps[1:-1] /= step
     velocity = np.fmin(steps[:-1], steps[1:])  # these two take whichever side is known
     velocity += np.fmax(steps[:-1], steps[1:])
     velocity /= 2
     return velocity, length(steps[:-1])
+
+
+def at_ticks(position: np.ndarray, late: np.ndarray, step: float, box: Box) -> np.ndarray | None:
+    """Where the animals were at the ticks, if they were really seen so much later, or else None.
+
+    Uneven times may be true, or only rounded. The true clock is the one that gives smoother motion.
+    """
+    intervals = step + np.diff(late, axis=0)[..., None]
+    moves = shortest(np.diff(position, axis=0), box)
+    even, uneven = (np.nansum(length(np.diff(moves / dt, axis=0))) for dt in (step, intervals))
+    if not uneven < 0.5 * even:
+        return None
+    moved = position - np.nan_to_num(velocities(position, intervals, box)[0]) * late[..., None]
+    if box is None:
+        return moved
+    return into_box(moved, box, np.minimum(np.nanmin(position, axis=(0, 1)), 0))
 
 
 def jumps(speed: np.ndarray) -> np.ndarray:

@@ -116,7 +116,9 @@ def read_tracks(
         rows.position = rows.position[:, :2]  # some trackers write a z of zero for a flat video
     with files.naming(source if isinstance(source, Path) else name):
         doubts.settle_names(rows, is_guessed="individual" not in columns)
-        time, names, position, attrs = grid.arrange(rows, fps, interval, date_format, min_frames)
+        time, names, position, late, attrs = grid.arrange(
+            rows, fps, interval, date_format, min_frames
+        )
         if missing is None and (unseen := placeholders(position)).any():
             position[unseen] = np.nan
             rows.notes.append(f"Positions such as (0, 0), taken as unseen: {unseen.sum():,}.")
@@ -132,6 +134,9 @@ def read_tracks(
     box = boxes.checked(box, position.shape[2])
     if not is_open:
         doubts.check_box(position, box)
+    if late is not None and (moved := motion.at_ticks(position, late, step, box)) is not None:
+        position = moved
+        rows.notes.append("The uneven times fit the motion, so positions were moved to the ticks.")
     if max_speed is not None:
         raw, position = position, without_jumps(position, max_speed * step, box)
         rows.notes += doubts.about_blanks(raw, position)

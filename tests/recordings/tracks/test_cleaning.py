@@ -1,6 +1,7 @@
 """Outliers, boxes and animals at rest."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -88,3 +89,17 @@ def test_limits_of_speed_that_leave_nothing_are_reported():
 def test_a_run_is_smoothed_in_its_own_box():
     run = sl.simulate(sl.models.Vicsek(speed=0.3, box=(3, 4)), size=5, duration=30, save_every=1)
     assert sl.measure.speed(sl.read_tracks(run, smooth=3)).max() < 0.31
+
+
+@pytest.mark.parametrize("box", [None, 3])
+@pytest.mark.parametrize("is_rounded", [False, True])
+def test_uneven_times_give_true_speeds_whether_they_are_exact_or_rounded(is_rounded, box):
+    ticks = 0.025 * np.arange(400)
+    written = ticks.round(2)
+    seen_at = ticks if is_rounded else written
+    x, y = seen_at % (box or np.inf), 1 + 0.5 * np.sin(seen_at)
+    tracks = sl.read_tracks(pd.DataFrame({"time": written, "id": 0, "x": x, "y": y}), box=box)
+    assert tracks.time.values == pytest.approx(ticks)
+    expected = np.hypot(1, 0.5 * np.cos(ticks))
+    assert sl.measure.speed(tracks).values[:, 0] == pytest.approx(expected, abs=2e-3)
+    assert not is_rounded or (tracks.position.values[:, 0] == np.c_[x, y]).all()
