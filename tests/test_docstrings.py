@@ -25,7 +25,8 @@ def found(name):
 def test_a_function_explains_its_arguments_and_its_result(name):
     text, signature = inspect.getdoc(found(name)), inspect.signature(found(name))
     assert text
-    entries = re.findall(r"^    ([\w, *]+):", text.partition("Args:")[2], re.M)
+    arguments = text.partition("Args:")[2].partition("Example:")[0]
+    entries = re.findall(r"^    ([\w, *]+):", arguments, re.M)
     explained = {word for entry in entries for word in re.findall(r"\w+", entry)}
     assert set(signature.parameters) - {"self"} == explained
     if signature.return_annotation not in (None, "None"):

@@ -59,7 +59,7 @@ def lyapunov(
         An `Estimate` of the rate, per unit of the model's time, with its 95% interval.
 
     Example:
-        >>> sl.lyapunov(sl.models.Vicsek(), size=100, duration=500).above(0)
+        >>> sl.lyapunov(sl.models.Vicsek(speed=0.3), size=100, duration=500).above(0)
         True
     """
     options = RunOptions(start, size, dimension, duration, dt, seed=seed, graph=graph)

@@ -177,10 +177,13 @@ def test_the_unit_of_time_does_not_matter(unit):
     assert (found.lag, found.weak) == pytest.approx((unit, 1), rel=1e-3)
 
 
-def test_a_run_whose_positions_were_changed_is_not_fitted_in_silence():
+def test_a_run_whose_positions_were_changed_is_fitted_as_a_recording():
     run = sl.simulate(Spring(), size=4, duration=3, save_every=0.05)
     noise = np.random.default_rng(0).normal(0, 0.02, run.position.shape)
+    noisy = run.assign(position=run.position + noise)
     with warnings.catch_warnings(action="error"):
-        sl.fit(Spring(1), run, ["stiffness"])
-    with pytest.warns(UserWarning, match="do not follow from its velocities"):
-        sl.fit(Spring(1), run.assign(position=run.position + noise), ["stiffness"])
+        exact, found, recorded = (
+            sl.fit(Spring(1), one, ["stiffness"]).model.stiffness
+            for one in (run, noisy, noisy.drop_vars("velocity"))
+        )
+    assert exact == pytest.approx(0.5, rel=0.01) and found == pytest.approx(recorded)

@@ -188,7 +188,7 @@ def test_the_filter_shows_one_verdict_with_its_figures(page, index):
     expect(page.locator("#filtered")).to_be_visible()
     page.emulate_media(media="screen")
     page.get_by_role("button", name="fail as printed").click()
-    assert shown()[0] == ["fails", "varies"]
+    assert shown()[0] == ["fails"]  # what the other turns on is left open
     page.locator(".card a").click()
     assert shown() == (["fails", "holds", "varies"], 2)
     page.locator("img").first.click()

@@ -43,7 +43,7 @@ def refuse_binary(head: bytes) -> None:
 
 def refuse_text(opening: str) -> None:
     """Raise if a text that begins so is not a table."""
-    if "\0" in opening:
+    if min(opening, default=" ") < "\t":  # a control code, such as NUL
         raise NotTracks(f"This is neither text nor a known tracker's file. {_EXPORT}")
     for pattern, kind in _TEXT.items():
         if re.match(pattern, opening.lstrip()[:2000], re.S | re.I):
