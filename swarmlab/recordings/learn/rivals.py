@@ -10,8 +10,10 @@ from swarmlab.recordings.learn.training import Solution
 
 
 def _linearised(solution: Solution, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals and their Jacobian, in cases that begin with the training windows."""
     unknowns, values = solution.unknowns, solution.values
-    return unknowns.residuals(values, cases), unknowns.jacobian(values, cases)
+    later = unknowns.jacobian(values, cases.part(slice(len(solution.jacobian), None)))
+    return unknowns.residuals(values, cases), np.concatenate([solution.jacobian, later])
 
 
 def social_gain(
@@ -35,12 +37,10 @@ def social_gain(
         windows = (np.arange(count)[:, None] + sign * shifts) % count
         return array[windows, np.arange(size)] if array.ndim > 1 else array
 
-    strangers = _linearised(social, jax.tree.map(lambda array: shifted(array, 1), cases))
-    later = cases.part(slice(len(social.jacobian), None))
-    jacobian = np.concatenate([social.jacobian, social.unknowns.jacobian(social.values, later)])
-    residuals = social.unknowns.residuals(social.values, cases)
-    own = social.without_each_block(residuals, jacobian, blocks, overlap)[1]
-    residuals, jacobian = (shifted(part, -1) for part in strangers)
+    own = social.without_each_block(*_linearised(social, cases), blocks, overlap)[1]
+    strangers = jax.tree.map(lambda array: shifted(array, 1), cases)
+    residuals = shifted(social.unknowns.residuals(social.values, strangers), -1)
+    jacobian = shifted(social.unknowns.jacobian(social.values, strangers), -1)
     rivals = [
         alone.without_each_block(*_linearised(alone, cases), blocks, overlap)[1],
         social.without_each_block(residuals, jacobian, blocks, overlap)[1],
