@@ -91,17 +91,14 @@ def _fades(name: str) -> bool:
     return name in TABLES and name != "propulsion"
 
 
-def _residuals(
-    unknowns: Unknowns, values: Array, case: Cases, seed: Array, steps: int = STEPS
-) -> Array:
-    scheme, dt = Scheme(Method("map"), steps, window=True), unknowns.dt * STEPS / steps
-    guess = forecast(unknowns.at(values), scheme, case, dt, jax.random.key(seed), "")
+def _residuals(unknowns: Unknowns, values: Array, case: Cases, seed: Array) -> Array:
+    scheme = Scheme(Method("map"), STEPS, window=True)
+    guess = forecast(unknowns.at(values), scheme, case, unknowns.dt, jax.random.key(seed), "")
     return jnp.where(case.known[:, None], guess - case.outcome, 0)
 
 
 def _jacobian(unknowns: Unknowns, values: Array, case: Cases, seed: Array) -> Array:
-    """It only points the search, so half as many steps will do."""
-    return jax.jacfwd(_residuals, 1)(unknowns, values, case, seed, STEPS // 2)
+    return jax.jacfwd(_residuals, 1)(unknowns, values, case, seed)
 
 
 @dataclasses.dataclass(frozen=True)
