@@ -7,6 +7,7 @@ the step in a setting that a correct model cannot tell from any other.
 import functools
 import inspect
 import random
+import threading
 from collections.abc import Callable, Iterator
 
 import equinox as eqx
@@ -53,6 +54,7 @@ _READS_ABSENT = (
 _IN_A_STEP = {"attends_to", "velocity", "acceleration", "step", "rates", "noisy", "noisy_rates"}
 _KEY = jax.ShapeDtypeStruct((), jax.eval_shape(jax.random.key, 0).dtype)
 _passed: set[tuple[type, str, bool]] = set()
+_one_at_a_time = threading.RLock()  # JAX's searches for leaks would see each other's references
 
 
 def step_signature(
@@ -75,9 +77,10 @@ def step_signature(
     signature = program.signature_of(function, model, state, links, 1.0, _KEY, known=known)
     case = type(model), signature, transforming()
     if signature and case not in _passed:
-        if mistake := _mistake(model, state, signature):
-            raise TypeError(f"{type(model).__name__} {mistake}")
-        _passed.add(case)
+        with _one_at_a_time:
+            if case not in _passed and (mistake := _mistake(model, state, signature)):
+                raise TypeError(f"{type(model).__name__} {mistake}")
+            _passed.add(case)
     return signature
 
 
@@ -108,7 +111,8 @@ def _mistake(model: Model, state: State, signature: str) -> str:
         return _FROZEN_NOISE
     if transforming():  # the other tests cannot tell the caller's tracers from the model's
         return ""
-    if checks.traced(first.consts) or _leaks(trace):
+    # A true leak repeats. Garbage that another thread is still collecting only looks like one.
+    if checks.traced(first.consts) or all(_leaks(trace) for _ in range(3)):
         return KEEPS_VALUES
     if not signature.endswith(program.CALLS_PYTHON) and digest(first) != digest(trace()):
         return _FROZEN_NOISE

@@ -1,5 +1,7 @@
 """Mistakes that would run in silence are honoured or refused, and correct models run."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -226,3 +228,13 @@ def test_what_is_unusual_but_right_is_not_refused():
 def test_the_right_name_is_suggested(call, meant):
     with pytest.raises((TypeError, ValueError), match=f"Did you mean '{meant}'"):
         call()
+
+
+def test_threads_that_meet_a_new_model_together_do_not_refuse_it():
+    class Mine(sl.models.CristianiFrascaPiccoli):
+        def velocity(self, state, mates):
+            return 2 * super().velocity(state, mates)
+
+    with ThreadPoolExecutor(6) as pool:
+        first, *others = pool.map(lambda _: sl.simulate(Mine(), size=5, duration=0), range(6))
+    assert all(run.identical(first) for run in others)
