@@ -54,7 +54,7 @@ _READS_ABSENT = (
 _IN_A_STEP = {"attends_to", "velocity", "acceleration", "step", "rates", "noisy", "noisy_rates"}
 _KEY = jax.ShapeDtypeStruct((), jax.eval_shape(jax.random.key, 0).dtype)
 _passed: set[tuple[type, str, bool]] = set()
-_one_at_a_time = threading.RLock()  # JAX's searches for leaks would see each other's references
+_one_at_a_time = threading.RLock()  # so that a sweep's threads do not repeat or disturb an audit
 
 
 def step_signature(
@@ -111,8 +111,8 @@ def _mistake(model: Model, state: State, signature: str) -> str:
         return _FROZEN_NOISE
     if transforming():  # the other tests cannot tell the caller's tracers from the model's
         return ""
-    # A true leak repeats. Garbage that another thread is still collecting only looks like one.
-    if checks.traced(first.consts) or all(_leaks(trace) for _ in range(3)):
+    # A true leak repeats. Another thread, such as a profiler's, may hold a value for a moment.
+    if all(checks.traced(trace().consts) or _leaks(trace) for _ in range(3)):
         return KEEPS_VALUES
     if not signature.endswith(program.CALLS_PYTHON) and digest(first) != digest(trace()):
         return _FROZEN_NOISE

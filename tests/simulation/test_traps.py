@@ -1,7 +1,5 @@
 """Mistakes that would run in silence are honoured or refused, and correct models run."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -230,11 +228,14 @@ def test_the_right_name_is_suggested(call, meant):
         call()
 
 
-def test_threads_that_meet_a_new_model_together_do_not_refuse_it():
-    class Mine(sl.models.CristianiFrascaPiccoli):
-        def velocity(self, state, mates):
-            return 2 * super().velocity(state, mates)
+def test_a_value_that_is_held_only_once_is_no_memory():
+    held = []
 
-    with ThreadPoolExecutor(6) as pool:
-        first, *others = pool.map(lambda _: sl.simulate(Mine(), size=5, duration=0), range(6))
-    assert all(run.identical(first) for run in others)
+    class Watched(Spring):
+        def acceleration(self, state, mates):
+            if jax.config.jax_check_tracer_leaks and not held:
+                held.append(state.position)
+            return super().acceleration(state, mates)
+
+    run = sl.simulate(Watched(), size=3, duration=1)
+    assert held and run.position.equals(sl.simulate(Spring(), size=3, duration=1).position)
